@@ -1,0 +1,25 @@
+/** In order of precedence: of several rules that refuse a statement, the client hears of the first. */
+export const RULE_IDS = [
+  'mixed-placeholders',
+  'foreign-placeholder',
+  'parameter-gap',
+  'quoted-placeholder',
+  'parameter-count',
+  'list-parameter',
+  'unparsable',
+  'stacked-statements',
+  'inline-literal',
+  'unlisted-statement',
+  'statement-limit',
+] as const;
+
+export type RuleId = (typeof RULE_IDS)[number];
+
+/** The rules whose findings can be mended, and so may be set to `rewrite`. */
+export const REWRITABLE_RULES: readonly RuleId[] = ['foreign-placeholder', 'list-parameter', 'inline-literal'];
+
+export const ACTIONS = ['warn', 'block', 'rewrite'] as const;
+export type Action = (typeof ACTIONS)[number];
+
+/** A mode, or the setting of one rule. */
+export type Level = Action | 'off';
