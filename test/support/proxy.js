@@ -1,0 +1,122 @@
+import { spawn } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { atExit, scratch, until } from './util.js';
+
+export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+
+/** The environment without the developer's own settings, or the test runner's loaders. */
+export const cleanEnv = () =>
+  Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(BINDGUARD_|NODE_OPTIONS$|_?TAP)/.test(name)));
+
+/** Starts a process that ends with this one. `exited` resolves with `{ code, signal, stdout, stderr }`. */
+export function launch(command, args, { env, ...options } = {}) {
+  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], env: { ...cleanEnv(), ...env }, ...options });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr'])
+    child[name]?.setEncoding('utf8').on('data', (text) => (output[name] += text));
+  atExit(() => child.kill('SIGKILL'));
+  const exited = new Promise((resolve, reject) => {
+    child.on('error', reject).on('close', (code, signal) => resolve({ code, signal, ...output }));
+  });
+  return { child, output, exited };
+}
+
+/** Runs `bindguard ...args` to its end. */
+export const runCli = (args, options) =>
+  launch(process.execPath, [CLI, ...args], { timeout: 120_000, killSignal: 'SIGKILL', ...options }).exited;
+
+/** The samples in Prometheus's text format, as `{ name, labels, value }`. */
+export function parseMetrics(text) {
+  return [...text.matchAll(/^(\w+)(?:\{(.*)\})? (\S+)$/gm)].map(([, name, labels = '', value]) => ({
+    name,
+    labels: Object.fromEntries(
+      [...labels.matchAll(/(\w+)="((?:[^"\\]|\\.)*)"/g)].map(([, label, quoted]) => [
+        label,
+        quoted.replace(/\\(.)/g, (_, escaped) => (escaped === 'n' ? '\n' : escaped)),
+      ]),
+    ),
+    value: Number(value),
+  }));
+}
+
+/**
+ * Runs the built `bindguard serve` on free ports, and resolves once it is ready.
+ *
+ *     const proxy = await startProxy({ upstream: postgres.url, mode: 'block' });
+ *     t.teardown(proxy.stop);
+ *
+ * @param {object} config the configuration file's content; `upstream` is required
+ * @param {object} [options]
+ * @param {Record<string, string>} [options.files] written beside the configuration file, which may name them
+ * @param {string[]} [options.args] more flags
+ * @param {string[]} [options.nodeArgs] flags for Node
+ * @param {Record<string, string>} [options.env] more variables
+ */
+export async function startProxy(config, { files, args = [], nodeArgs = [], env } = {}) {
+  if (!config.upstream) throw new Error('startProxy needs an upstream that the test started');
+  const directory = scratch(files);
+  const configFile = path.join(directory, 'bindguard.yaml');
+  let current = { listen: '127.0.0.1:0', admin: '127.0.0.1:0', ...config };
+  fs.writeFileSync(configFile, JSON.stringify(current, null, 2));
+  const command = [...nodeArgs, CLI, 'serve', '--config', configFile, ...args];
+  const { child, output, exited } = launch(process.execPath, command, { env });
+
+  const running = () => child.exitCode === null && child.signalCode === null;
+  const log = () => output.stdout + output.stderr;
+  const records = () => (output.stdout.match(/^\{.*\}(?=\n)/gm) ?? []).map((line) => JSON.parse(line));
+  const ready = await until(async () => {
+    if (!running()) throw new Error(`the proxy did not start: ${await exited.then(log)}`);
+    return records().find((record) => record.event === 'ready');
+  }, 'the proxy to start');
+  const [port, adminPort] = [ready.listen, ready.admin].map((address) => Number(address.split(':').at(-1)));
+
+  const get = (route, init) =>
+    fetch(`http://127.0.0.1:${adminPort}${route}`, { signal: AbortSignal.timeout(60_000), ...init });
+  const metrics = async () => (await get('/metrics')).text();
+
+  /** The sum of the metric's series that carry all of `labels`. */
+  const metric = async (name, labels = {}) =>
+    parseMetrics(await metrics())
+      .filter((sample) => sample.name === name)
+      .filter((sample) => Object.entries(labels).every(([label, value]) => sample.labels[label] === value))
+      .reduce((sum, sample) => sum + sample.value, 0);
+
+  return {
+    port,
+    adminPort,
+    child,
+    directory,
+    configFile,
+    exited,
+    get,
+    metrics,
+    metric,
+    /** All output so far. It can lag behind a query's reply, so wait for a line with `until`. */
+    log,
+    /** The log's JSON lines, parsed. */
+    records,
+
+    /**
+     * Sends SIGHUP, and resolves with whether the proxy took the file. An object replaces those top-level settings
+     * (`undefined` removes one), and a string replaces the file.
+     */
+    async reload(change = {}) {
+      const reloads = () => records().filter((record) => record.event === 'reload');
+      const before = reloads().length;
+      const next = typeof change === 'string' ? current : { ...current, ...change };
+      fs.writeFileSync(configFile, typeof change === 'string' ? change : JSON.stringify(next, null, 2));
+      child.kill('SIGHUP');
+      const taken = (await until(() => reloads()[before], 'the reload')).result === 'success';
+      if (taken) current = next;
+      return taken;
+    },
+
+    /** Ends the proxy at once. For a drain, send SIGTERM to `child` and await `exited`. */
+    stop() {
+      child.kill('SIGKILL');
+      return exited;
+    },
+  };
+}
