@@ -1,56 +1,144 @@
 import { once } from 'node:events';
 import net, { type AddressInfo } from 'node:net';
 import type { Logger } from 'pino';
+import { parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
+import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
+import { Connection, type Host, type Phase } from './connection.js';
 import { ConnectionCounts } from './counts.js';
+import { Refusal } from './failure.js';
+import { Incidents } from './incidents.js';
+import { loadSettings, type Settings } from './settings.js';
+import { after } from './timer.js';
+import { Wire } from './wire.js';
 
 export { ConnectionCounts };
+
+/** Drivers show an error only once they have settled TLS, so this many clients past the limit may get that far. */
+const OVERFLOW_CONNECTIONS = 100;
+/** How long the last errors have to reach their clients when a drain ends. */
+const FAREWELL_SECONDS = 1;
+const BACKLOG = 4096;
+
+const shuttingDown = () => new Refusal('shutdown', '57P03', 'the proxy is shutting down');
 
 /** Accepts clients and relays each to a server connection of its own. */
 export class Proxy {
   readonly counts = new ConnectionCounts();
-  private readonly listener = net.createServer((client) => this.accept(client));
-  private readonly clients = new Set<net.Socket>();
+  private settings: Settings;
+  private readonly host: Host;
+  private readonly listener = net.createServer({ pauseOnConnect: true, allowHalfOpen: true });
+  private readonly connections = new Set<Connection>();
+  private readonly inPhase = { greeting: 0, cancelling: 0, authenticating: 0, open: 0, refused: 0, closed: 0 };
+  private drained: Promise<void> | undefined;
+  private onMove: (() => void) | undefined;
 
+  /** Throws if `config` names a bad certificate. */
   constructor(
-    private config: Config,
-    readonly engine: Engine,
-    readonly log: Logger,
-  ) {}
+    config: Config,
+    engine: Engine,
+    private readonly log: Logger,
+  ) {
+    this.settings = loadSettings(config);
+    this.host = {
+      engine,
+      incidents: new Incidents(this.counts, log),
+      objection: () => this.objection(),
+      moved: (connection, from) => this.moved(connection, from),
+    };
+    this.listener.on('connection', (socket) => this.accept(socket));
+  }
 
   get ready(): boolean {
-    return this.listener.listening;
+    return this.listener.listening && !this.drained;
   }
 
   async listen(): Promise<AddressInfo> {
-    const { hostname, port } = new URL(`postgres://${this.config.listen}`);
-    await once(this.listener.listen(Number(port), hostname), 'listening');
+    await once(this.listener.listen({ ...parseAddress(this.settings.config.listen), backlog: BACKLOG }), 'listening');
+    this.listener.on('error', (error) => this.host.incidents.acceptFailed(error));
     return this.listener.address() as AddressInfo;
   }
 
   /** Throws if `config` names a bad certificate. Nothing changes until the returned function is called. */
   prepareReload(config: Config): () => void {
-    return () => void (this.config = config);
+    const settings = loadSettings(config);
+    return () => void (this.settings = settings);
   }
 
-  async drain(): Promise<void> {
-    for (const client of this.clients) client.destroy();
-    await once(this.listener.close(), 'close');
+  /** Resolves when every connection is closed: by itself, between transactions, or at `timeouts.drain`. */
+  drain(): Promise<void> {
+    return (this.drained ??= this.runDrain());
   }
 
-  private accept(client: net.Socket): void {
-    const { hostname, port } = new URL(this.config.upstream);
-    const server = net.connect(Number(port || 5432), hostname).on('error', () => client.destroy());
-    this.clients.add(client);
-    this.counts.accepted++;
-    this.counts.open++;
-    client.on('error', () => server.destroy());
-    client.on('close', () => {
-      this.clients.delete(client);
-      this.counts.open--;
-      server.destroy();
+  /** The port stays open meanwhile, as the server's does, so that a running statement can still be cancelled. */
+  private async runDrain(): Promise<void> {
+    const { inPhase, connections } = this;
+    for (const connection of connections) connection.drain(shuttingDown());
+    await this.until(() => inPhase.open + inPhase.cancelling === 0, this.settings.config.timeouts.drain);
+    if (inPhase.open > 0)
+      this.log.warn({ connections: inPhase.open }, 'timeouts.drain has passed; closing connections');
+    this.listener.close();
+    for (const connection of connections) connection.terminate(shuttingDown());
+    await this.until(() => connections.size === 0, FAREWELL_SECONDS);
+    for (const connection of connections) connection.destroy();
+    await this.until(() => connections.size === 0, FAREWELL_SECONDS);
+  }
+
+  private async until(done: () => boolean, seconds: number): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      timer = after(seconds, resolve);
+      this.onMove = () => done() && resolve();
+      this.onMove();
     });
-    client.pipe(server).pipe(client);
+    clearTimeout(timer);
   }
+
+  private accept(socket: net.Socket): void {
+    const { settings, counts } = this;
+    const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
+    counts.accepted++;
+    // A client that has already reset the connection has no address, and overrides could not be matched.
+    if (address === undefined) return void socket.destroy();
+
+    const { limits, workers } = settings.config;
+    const excess = counts.pending - Math.ceil(limits.pending_connections / workers);
+    const overflow = excess < 0 ? undefined : tooManyPending(limits.pending_connections);
+    if (overflow && excess >= OVERFLOW_CONNECTIONS) {
+      this.host.incidents.refused(overflow.reason, overflow.message, address);
+      socket.on('error', () => {}).write(fatalResponse(overflow.code, `bindguard: ${overflow.message}`));
+      return void socket.destroy();
+    }
+
+    const connection = new Connection(this.host, Wire.adopt(socket, settings.tuning), address);
+    this.connections.add(connection);
+    this.moved(connection);
+    void connection.run(settings, overflow);
+  }
+
+  private objection(): Refusal | undefined {
+    if (this.drained) return shuttingDown();
+    const { limits, workers } = this.settings.config;
+    if (this.inPhase.open + this.inPhase.authenticating < Math.ceil(limits.connections / workers)) return undefined;
+    return new Refusal(
+      'connection-limit',
+      '53300',
+      `too many connections: limits.connections is ${limits.connections}`,
+    );
+  }
+
+  private moved(connection: Connection, from?: Phase): void {
+    if (from) this.inPhase[from]--;
+    this.inPhase[connection.phase]++;
+    if (connection.phase === 'closed') this.connections.delete(connection);
+    this.counts.open = this.inPhase.open;
+    this.counts.pending = this.connections.size - this.inPhase.open;
+    this.onMove?.();
+  }
+}
+
+function tooManyPending(limit: number): Refusal {
+  const message = `too many connections are logging in: limits.pending_connections is ${limit}`;
+  return new Refusal('pending-limit', '53300', message);
 }

@@ -1,0 +1,85 @@
+import { isIP } from 'node:net';
+import tls from 'node:tls';
+import { ALPN_PROTOCOL, SSL_REQUEST } from '../protocol/startup.js';
+import type { UpstreamStage } from './counts.js';
+import { causeOf, UpstreamFailure } from './failure.js';
+import type { Opening } from './opening.js';
+import type { Settings } from './settings.js';
+import { Wire } from './wire.js';
+
+/** Whether to ask the server for TLS, and whether to go on without it. */
+export type Encryption = 'none' | 'preferred' | 'required';
+
+export function firstChoice({ upstream }: Settings): Encryption {
+  if (upstream.sslmode === 'disable' || upstream.sslmode === 'allow') return 'none';
+  return upstream.sslmode === 'prefer' ? 'preferred' : 'required';
+}
+
+/** What `allow` and `prefer` try when pg_hba.conf has rejected their first choice. */
+export function secondChoice({ upstream }: Settings, rejected: Wire): Encryption | undefined {
+  if (upstream.sslmode === 'allow') return 'required';
+  return upstream.sslmode === 'prefer' && rejected.tls ? 'none' : undefined;
+}
+
+/** Opens `opening.server`, in place of any earlier one. The host's name is looked up afresh each time. */
+export function dial(opening: Opening, settings: Settings, encryption: Encryption): Promise<Wire> {
+  const seconds = settings.config.timeouts.connect;
+  let stage: UpstreamStage = 'connect';
+  const timedOut = () => new UpstreamFailure(stage, `no answer within timeouts.connect (${seconds} s)`);
+  return opening.within(seconds, timedOut, async () => {
+    const server = await connect(opening, settings);
+    if (encryption === 'none') return server;
+    stage = 'tls';
+    if (!(await requestTls(opening, server))) {
+      if (encryption === 'preferred') return server;
+      throw new UpstreamFailure('tls', `it does not offer TLS, which sslmode=${settings.upstream.sslmode} needs`);
+    }
+    startTls(server, settings);
+    if (await opening.handshake(server)) return server;
+    if (encryption === 'required') throw new UpstreamFailure('tls', `TLS failed: ${causeOf(server.error)}`);
+    stage = 'connect';
+    return connect(opening, settings);
+  });
+}
+
+async function connect(opening: Opening, { upstream, tuning }: Settings): Promise<Wire> {
+  const { host, port, socketPath } = upstream;
+  opening.server?.destroy();
+  const server = Wire.connect(socketPath ? { path: socketPath } : { host, port }, tuning);
+  opening.server = server;
+  server.listener = opening;
+  await opening.until('server', () => !server.connecting);
+  if (server.error && server.exhausted) {
+    throw new UpstreamFailure(server.error.syscall === 'getaddrinfo' ? 'resolve' : 'connect', causeOf(server.error));
+  }
+  return server;
+}
+
+async function requestTls(opening: Opening, server: Wire): Promise<boolean> {
+  server.write(SSL_REQUEST);
+  await opening.until('server', () => server.has(1) || server.ended);
+  const answer = server.take(server.held.length).toString('latin1');
+  if (answer === 'N') return false;
+  if (answer === 'S' && !server.ended) return true;
+  if (answer === '' || answer === 'S') throw new UpstreamFailure('connect', causeOf(server.error));
+  if (/^[SN]/.test(answer))
+    throw new UpstreamFailure('tls', 'received unencrypted data after its answer to SSLRequest');
+  // The text of an error is not passed on: nothing has yet shown that it comes from the server.
+  throw new UpstreamFailure('tls', `it answered SSLRequest with ${answer[0] === 'E' ? 'an error' : 'invalid data'}`);
+}
+
+function startTls(server: Wire, { upstream, serverContext }: Settings): void {
+  const { host, sslmode, sslrootcert } = upstream;
+  server.encrypt((socket) =>
+    tls.connect({
+      socket,
+      host,
+      servername: isIP(host) ? undefined : host,
+      secureContext: serverContext,
+      ALPNProtocols: [ALPN_PROTOCOL],
+      // libpq checks the chain in every mode once it has a root certificate.
+      rejectUnauthorized: sslmode === 'verify-ca' || sslmode === 'verify-full' || sslrootcert !== undefined,
+      checkServerIdentity: sslmode === 'verify-full' ? tls.checkServerIdentity : () => undefined,
+    }),
+  );
+}

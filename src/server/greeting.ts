@@ -1,0 +1,97 @@
+import { type SecureContext, TLSSocket } from 'node:tls';
+import { ALPN_PROTOCOL, readStartupPacket, type StartupParameters, TLS_HANDSHAKE_RECORD } from '../protocol/startup.js';
+import { causeOf, ClientLeft, Refusal } from './failure.js';
+import type { Opening } from './opening.js';
+import type { Settings } from './settings.js';
+
+const ACCEPTED = Buffer.from('S');
+const DECLINED = Buffer.from('N');
+
+export interface Startup {
+  readonly kind: 'StartupMessage';
+  readonly packet: Buffer;
+  readonly parameters: StartupParameters;
+  readonly userBytes: Buffer;
+}
+
+export type Greeting = Startup | { readonly kind: 'CancelRequest'; readonly packet: Buffer };
+
+const malformed = (message: string, hint?: string) => new Refusal('bad-startup', '08P01', message, hint);
+
+/** Settles encryption with a new client, and reads the packet that says what it wants. */
+export async function greet(opening: Opening, settings: Settings): Promise<Greeting> {
+  const { client } = opening;
+  const { clientContext, config } = settings;
+  const answered = new Set<string>();
+
+  await opening.until('client', () => client.has(1));
+  if (client.held[0] === TLS_HANDSHAKE_RECORD) {
+    if (!clientContext) throw new Refusal('tls-handshake', '08P01', 'direct TLS was tried, but tls.cert is not set');
+    await acceptTls(opening, clientContext, config.timeouts.tls);
+    // Without ALPN, a client of some other protocol could be led here and taken for one of ours.
+    if (client.tls?.alpnProtocol !== ALPN_PROTOCOL) {
+      throw new Refusal('tls-handshake', '08P01', `direct TLS needs the ALPN protocol "${ALPN_PROTOCOL}"`);
+    }
+  }
+
+  for (;;) {
+    const packet = await readPacket(opening, config.limits.startup_bytes);
+    const request = readStartupPacket(packet);
+    switch (request.kind) {
+      case 'invalid':
+        throw new Refusal('bad-startup', request.code, request.reason);
+      case 'CancelRequest':
+        // Exempt from tls.require, as on the server: most drivers send it in plain text whatever their sslmode.
+        return { kind: request.kind, packet };
+      case 'StartupMessage':
+        if (config.tls.require && !client.tls) {
+          throw new Refusal('tls-required', '28000', 'TLS is required', 'Connect with sslmode=require or stricter.');
+        }
+        return { ...request, packet };
+    }
+    if (client.tls || answered.has(request.kind)) throw malformed(`unexpected ${request.kind}`);
+    answered.add(request.kind);
+    // Whoever sits on the path could have put these bytes there, to have them taken as encrypted.
+    if (client.held.length > 0) throw malformed(`received unencrypted data after ${request.kind}`);
+    if (request.kind === 'SSLRequest' && clientContext) {
+      client.write(ACCEPTED);
+      await acceptTls(opening, clientContext, config.timeouts.tls);
+    } else {
+      client.write(DECLINED);
+    }
+  }
+}
+
+async function readPacket(opening: Opening, limit: number): Promise<Buffer> {
+  const { client } = opening;
+  await opening.until('client', () => client.has(4));
+  const length = client.held.readUInt32BE(0);
+  if (length < 8) throw malformed('invalid length of startup packet');
+  // Like the server's own limit, this one leaves out the length word.
+  if (length - 4 > limit) {
+    throw malformed(
+      `the startup packet is longer than limits.startup_bytes (${limit})`,
+      'This port speaks the PostgreSQL protocol.',
+    );
+  }
+  await opening.until('client', () => client.has(length));
+  return client.take(length);
+}
+
+async function acceptTls(opening: Opening, secureContext: SecureContext, seconds: number): Promise<void> {
+  const { client } = opening;
+  if (client.ended || client.broken) throw new ClientLeft();
+  client.encrypt((plain) => new TLSSocket(plain, { isServer: true, secureContext, ALPNProtocols: [ALPN_PROTOCOL] }));
+  let secure = false;
+  try {
+    secure = await opening.within(
+      seconds,
+      () => new Refusal('timeout', '57014', `the TLS handshake took longer than timeouts.tls (${seconds} s)`),
+      () => opening.handshake(client),
+    );
+  } finally {
+    // In mid-handshake there is no way to send an error.
+    if (!secure) client.destroy();
+  }
+  if (!secure) throw new Refusal('tls-handshake', '08P01', `the TLS handshake failed: ${causeOf(client.error)}`);
+}

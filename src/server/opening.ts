@@ -1,0 +1,67 @@
+import { ClientLeft } from './failure.js';
+import { after } from './timer.js';
+import type { Wire, WireListener } from './wire.js';
+
+/** The two sockets of a connection that is not yet authenticated, and the means to wait on them. */
+export class Opening implements WireListener {
+  server: Wire | undefined;
+  /** A cancel request is delivered even if its sender does not wait. */
+  outlivesClient = false;
+  /** Whose turn it is, so that a timeout blames the right side. */
+  waitingFor: 'client' | 'server' = 'client';
+  private failure: Error | undefined;
+  private wake: (() => void) | undefined;
+
+  constructor(readonly client: Wire) {
+    client.listener = this;
+  }
+
+  /** Both wires stay paused, so their bytes are read from `held` instead. */
+  received(): void {}
+
+  changed(): void {
+    this.wake?.();
+  }
+
+  /** Makes the present wait, and every later one, throw `failure`. */
+  abort(failure: Error): void {
+    this.failure ??= failure;
+    this.changed();
+  }
+
+  /** Calls `look` after each change on either socket, until it gives something. */
+  async until<T>(side: 'client' | 'server', look: () => T | undefined | false): Promise<T> {
+    this.waitingFor = side;
+    for (;;) {
+      if (this.failure) throw this.failure;
+      const found = look();
+      if (found) return found;
+      const { client } = this;
+      // A client that has sent its queries ahead and closed is still served, as it would be by the server.
+      const left = side === 'client' ? client.ended : client.exhausted || client.broken;
+      if (left && !this.outlivesClient) throw new ClientLeft();
+      await new Promise<void>((resolve) => (this.wake = resolve));
+    }
+  }
+
+  async within<T>(seconds: number, failure: () => Error, work: () => Promise<T>): Promise<T> {
+    const timer = after(seconds, () => this.abort(failure()));
+    try {
+      return await work();
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Whether the TLS handshake that has just begun on `wire` succeeds. */
+  async handshake(wire: Wire): Promise<boolean> {
+    const side = wire === this.client ? 'client' : 'server';
+    let secure = false;
+    wire.tls?.once(side === 'client' ? 'secure' : 'secureConnect', () => {
+      secure = true;
+      this.changed();
+    });
+    await this.until(side, () => secure || wire.ended);
+    return secure;
+  }
+}

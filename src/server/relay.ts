@@ -1,0 +1,160 @@
+import type { Conversation, Identity, Link } from '../session/link.js';
+import type { Engine } from '../session/engine.js';
+import type { Incidents } from './incidents.js';
+import type { Wire, WireListener } from './wire.js';
+
+/** How long the server has to take the last bytes of a client that is gone. */
+const VANISHED_CLIENT_MS = 1500;
+/** Replies that the session makes up are not held back by pausing the server, so they have a bound of their own. */
+const MAX_CLIENT_QUEUE_BYTES = 32 * 1024 * 1024;
+const TERMINATE = 0x58;
+
+type Fault = Parameters<Link['close']>[0];
+
+/** Joins the two sockets of an authenticated connection to its session. */
+export class Relay implements Link, WireListener {
+  private conversation: Conversation | undefined;
+  private closing = false;
+  private clientHeld = false;
+  private clientEndTold = false;
+  private goodbyeSent = false;
+  private vanishedTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly client: Wire,
+    private readonly server: Wire,
+    private readonly incidents: Incidents,
+    /** Called once, when both sockets are closed. */
+    private onClosed: (() => void) | undefined,
+  ) {}
+
+  start(engine: Engine, identity: Identity): void {
+    this.client.listener = this.server.listener = this;
+    try {
+      this.conversation = engine.open(identity, this);
+    } catch (error) {
+      this.crash(error);
+    }
+    this.changed();
+  }
+
+  drain(): void {
+    this.tell((conversation) => conversation.drain());
+  }
+
+  terminate(code: string, message: string): void {
+    this.tell((conversation) => conversation.terminate(code, message));
+    this.close();
+  }
+
+  destroy(): void {
+    this.closing = true;
+    this.client.destroy();
+    this.server.destroy();
+  }
+
+  toServer(bytes: Buffer, start: number, end: number): void {
+    // Only the count of lost servers rests on this, so a look at the last five bytes is enough.
+    this.goodbyeSent = end - start >= 5 && bytes[end - 5] === TERMINATE && bytes[end - 1] === 4;
+    this.server.write(bytes, start, end);
+    if (this.server.queued > 0) this.regulate();
+  }
+
+  toClient(bytes: Buffer, start: number, end: number): void {
+    this.client.write(bytes, start, end);
+    if (this.client.queued > 0) this.regulate();
+  }
+
+  holdClient(held: boolean): void {
+    this.clientHeld = held;
+    this.regulate();
+  }
+
+  close(fault?: Fault): void {
+    if (this.closing) return;
+    this.closing = true;
+    if (fault) this.incidents.fault(fault.side, fault.reason);
+    this.client.finish();
+    this.server.finish();
+  }
+
+  received(wire: Wire, bytes: Buffer, length: number): void {
+    if (this.closing) return;
+    try {
+      if (wire === this.server) this.conversation?.fromServer(bytes, 0, length);
+      else if (!this.server.broken) this.conversation?.fromClient(bytes, 0, length);
+    } catch (error) {
+      this.crash(error);
+    }
+  }
+
+  changed(): void {
+    const { client, server } = this;
+    if (client.closed && server.closed) return this.dispose();
+    if (client.error && !this.vanishedTimer) {
+      this.vanishedTimer = setTimeout(() => this.destroy(), VANISHED_CLIENT_MS);
+    }
+    if (this.closing) return;
+    if (server.exhausted) return this.serverEnded();
+    if (client.exhausted && !this.clientEndTold) {
+      this.clientEndTold = true;
+      this.tell((conversation) => conversation.clientEnded());
+    }
+    this.regulate();
+  }
+
+  /**
+   * A full socket pauses only the side that feeds it, so a client may write a long pipeline before it reads.
+   * Once the server is gone the client is read, to no purpose but to let it finish writing and read its error.
+   */
+  private regulate(): void {
+    const { client, server } = this;
+    server.setPaused(client.full);
+    const flooded = client.queued > MAX_CLIENT_QUEUE_BYTES;
+    client.setPaused(!server.broken && (this.clientHeld || server.full || flooded));
+  }
+
+  private serverEnded(): void {
+    const { error } = this.server;
+    if (this.goodbyeSent || this.client.ended) return this.close();
+    const cause = error?.message ?? 'the server closed it';
+    this.incidents.upstream('session', `lost the connection to the server: ${cause}`);
+    // A server that hangs up has said all that a direct client would hear, and a second FATAL would hide the first.
+    if (!error || error.code === 'ECONNRESET' || error.code === 'EPIPE') this.close();
+    else this.terminate('08006', `bindguard: lost the connection to the server: ${cause}`);
+  }
+
+  private tell(call: (conversation: Conversation) => void): void {
+    try {
+      if (this.conversation && !this.closing) call(this.conversation);
+    } catch (error) {
+      this.crash(error);
+    }
+  }
+
+  private crash(error: unknown): void {
+    this.incidents.crash(error);
+    // Whatever a failed session still holds must not reach the database.
+    this.server.finish();
+    try {
+      this.conversation?.terminate('XX000', 'bindguard: internal error');
+    } catch {
+      // The first error is logged, and the client is told by the close.
+    }
+    this.close();
+  }
+
+  private dispose(): void {
+    const { onClosed } = this;
+    if (!onClosed) return;
+    this.onClosed = undefined;
+    this.closing = true;
+    clearTimeout(this.vanishedTimer);
+    try {
+      this.conversation?.dispose();
+    } catch (error) {
+      this.incidents.crash(error);
+    }
+    onClosed();
+  }
+}

@@ -1,0 +1,267 @@
+import { writeSync } from 'node:fs';
+import net from 'node:net';
+import type { TLSSocket } from 'node:tls';
+
+const KiB = 1024;
+/** Every plain socket reads into this buffer. Each read is dealt with, or copied, before the next begins. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(128 * KiB);
+const NOTHING = Buffer.alloc(0);
+/** A paused wire reads this far ahead: a short pause then costs no system call, and does not hide a close. */
+const READ_AHEAD_BYTES = 16 * KiB;
+/** Every TLS write passes through the queue, so a queue does not yet mean a slow peer. */
+const TLS_QUEUE_BYTES = 128 * KiB;
+const PROBE_MS = 500;
+const LINGER_MS = 1000;
+const LINGER_BYTES = 16 * KiB * KiB;
+
+export type SocketTuning = Pick<net.ServerOpts, 'noDelay' | 'keepAlive' | 'keepAliveInitialDelay'>;
+
+export interface WireListener {
+  /** The bytes are valid only during the call. */
+  received(wire: Wire, bytes: Buffer, length: number): void;
+  /** Bytes were held, the queue drained, or the peer went away. Never called from inside a method of the wire. */
+  changed(): void;
+}
+
+/** Node gives no public way to a socket's descriptor. Where this one fails, the wire uses the stream methods. */
+type SocketInternals = { _handle?: { fd?: number } | null };
+const internals = (socket: net.Socket) => socket as unknown as SocketInternals;
+
+/** One socket, plain or TLS. It starts paused, and what arrives while it is paused gathers in `held`. */
+export class Wire {
+  held: Buffer = NOTHING;
+  /** Nothing more will arrive, though `held` may still have bytes. */
+  ended = false;
+  /** Nothing more can be sent, and writes are dropped. What the peer sent before it left can still be read. */
+  broken = false;
+  closed = false;
+  error: NodeJS.ErrnoException | undefined;
+  listener: WireListener | undefined;
+  tls: TLSSocket | undefined;
+
+  private socket: net.Socket;
+  private fd = -1;
+  private paused = true;
+  private stalled = false;
+  private readAhead = READ_AHEAD_BYTES;
+  private finishing = false;
+  private discarded = 0;
+  private probeTimer: NodeJS.Timeout | undefined;
+  private lingerTimer: NodeJS.Timeout | undefined;
+
+  private constructor(open: (options: net.SocketConstructorOpts) => net.Socket) {
+    const onread = { buffer: READ_BUFFER, callback: (length: number) => this.arrive(READ_BUFFER, length) };
+    this.socket = open({ allowHalfOpen: true, onread } as net.SocketConstructorOpts);
+    this.watch(this.socket);
+  }
+
+  /** Takes over a socket that was accepted with `pauseOnConnect`. */
+  static adopt(accepted: net.Socket, tuning: SocketTuning): Wire {
+    const handle = internals(accepted)._handle;
+    // A listener cannot be given `onread`, so the handle moves to a socket that has it.
+    const wire = new Wire((options) => {
+      if (!handle) return accepted;
+      internals(accepted)._handle = null;
+      accepted.destroy();
+      return new net.Socket({ ...options, handle } as net.SocketConstructorOpts);
+    });
+    wire.socket.setNoDelay(tuning.noDelay).setKeepAlive(tuning.keepAlive, tuning.keepAliveInitialDelay);
+    if (!handle) wire.readAsStream();
+    wire.findDescriptor();
+    return wire;
+  }
+
+  /** The listener hears of a change once `connecting` is over, for better or worse. */
+  static connect(target: net.SocketConnectOpts, tuning: SocketTuning): Wire {
+    const wire = new Wire((options) => new net.Socket({ ...options, ...tuning }));
+    wire.socket.connect(target, () => {
+      wire.findDescriptor();
+      wire.listener?.changed();
+    });
+    return wire;
+  }
+
+  get connecting(): boolean {
+    return this.socket.connecting;
+  }
+
+  get queued(): number {
+    return this.socket.writableLength;
+  }
+
+  /** The peer reads more slowly than we write. The listener hears of a change when that is over. */
+  get full(): boolean {
+    return this.queued > (this.tls ? TLS_QUEUE_BYTES : 0) && this.socket.writableNeedDrain && !this.broken;
+  }
+
+  /** All that the peer sent has been handed over. */
+  get exhausted(): boolean {
+    return this.ended && this.held.length === 0;
+  }
+
+  /** Moves the wire onto TLS. Held bytes are taken as the start of the handshake. */
+  encrypt(wrap: (plain: net.Socket) => TLSSocket): TLSSocket {
+    const plain = this.socket.removeAllListeners('data').pause();
+    if (this.held.length > 0) plain.unshift(this.held);
+    this.held = NOTHING;
+    this.stalled = false;
+    this.socket = this.tls = wrap(plain);
+    // Outside a tls.Server, an error after the handshake is reported only by this event.
+    this.tls.on('_tlsError', (error: Error) => this.socket.destroy(error));
+    this.watch(this.tls);
+    this.readAsStream();
+    return this.tls;
+  }
+
+  write(bytes: Buffer, start = 0, end = bytes.length): void {
+    const { socket } = this;
+    // `destroyed` also guards the descriptor, whose number may by now belong to another connection.
+    if (this.broken || this.finishing || socket.destroyed) return;
+    if (this.fd >= 0 && !this.tls && socket.writableLength === 0) {
+      start += this.writeNow(bytes, start, end);
+      if (this.broken) return;
+    }
+    if (start === end) return;
+    const rest = Buffer.allocUnsafe(end - start);
+    bytes.copy(rest, 0, start, end);
+    socket.write(rest);
+  }
+
+  setPaused(paused: boolean): void {
+    if (this.paused === paused) return;
+    this.paused = paused;
+    if (!paused && this.held.length > 0) process.nextTick(() => this.release());
+  }
+
+  /** Whether `length` bytes are held. If not, the wire reads on until they are. */
+  has(length: number): boolean {
+    this.readAhead = Math.max(length, READ_AHEAD_BYTES);
+    this.regulate();
+    return this.held.length >= length;
+  }
+
+  take(length: number): Buffer {
+    const taken = this.held.subarray(0, length);
+    this.held = length < this.held.length ? this.held.subarray(length) : NOTHING;
+    this.readAhead = READ_AHEAD_BYTES;
+    this.regulate();
+    return taken;
+  }
+
+  /**
+   * Delivers what was written, then closes. Closing on unread input would reset the connection and could take
+   * our last bytes with it, so input is read and dropped until the peer closes too, or for a short while.
+   */
+  finish(): void {
+    if (this.finishing || this.closed) return;
+    this.finishing = true;
+    this.take(this.held.length);
+    if (this.broken || this.connecting) return this.destroy();
+    this.socket.end(() => {
+      if (!this.closed) this.lingerTimer = setTimeout(() => this.destroy(), LINGER_MS);
+    });
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  private findDescriptor(): void {
+    this.fd = internals(this.socket)._handle?.fd ?? -1;
+  }
+
+  private readAsStream(): void {
+    this.socket.on('data', (chunk: Buffer) => this.arrive(chunk, chunk.length)).resume();
+  }
+
+  private watch(socket: net.Socket): void {
+    // A failed write would destroy the socket, and with it a FATAL or a COMMIT that is still to be read.
+    const tolerate = (done: () => void) => (error?: Error | null) => {
+      if (error) this.markBroken(error);
+      done();
+    };
+    const write = socket._write.bind(socket);
+    socket._write = (chunk, encoding, done) => write(chunk, encoding, tolerate(done));
+    const writev = socket._writev?.bind(socket);
+    if (writev) socket._writev = (chunks, done) => writev(chunks, tolerate(done));
+
+    socket.on('error', (error) => (this.error ??= error));
+    socket.on('drain', () => this.listener?.changed());
+    socket.on('end', () => {
+      this.ended = true;
+      this.listener?.changed();
+    });
+    socket.on('close', () => {
+      if (socket !== this.socket) return;
+      clearTimeout(this.probeTimer);
+      clearTimeout(this.lingerTimer);
+      // A paused TLS stream may have decrypted more than it has handed over.
+      socket.removeAllListeners('data');
+      while (!this.finishing && socket.readableLength > 0) {
+        const rest = socket.read() as Buffer | null;
+        if (!rest) break;
+        this.held = Buffer.concat([this.held, rest]);
+      }
+      this.ended = this.broken = this.closed = true;
+      if (!this.paused) this.release();
+      this.listener?.changed();
+    });
+  }
+
+  private arrive(bytes: Buffer, length: number): void {
+    if (this.finishing) {
+      this.discarded += length;
+      if (this.discarded > LINGER_BYTES) this.destroy();
+    } else if (this.paused || this.held.length > 0) {
+      this.held = Buffer.concat([this.held, bytes.subarray(0, length)]);
+      // A resume() that was still pending can restart a socket that has been stopped since.
+      if (this.stalled) this.socket.pause();
+      this.regulate();
+      this.listener?.changed();
+    } else {
+      this.listener?.received(this, bytes, length);
+    }
+  }
+
+  private release(): void {
+    if (this.paused || this.held.length === 0) return;
+    const bytes = this.take(this.held.length);
+    this.listener?.received(this, bytes, bytes.length);
+    this.listener?.changed();
+  }
+
+  private regulate(): void {
+    const stalled = this.held.length >= this.readAhead;
+    if (stalled === this.stalled || this.closed) return;
+    this.stalled = stalled;
+    if (!stalled) return void this.socket.resume();
+    this.socket.pause();
+    this.probeTimer ??= setTimeout(() => this.probe(), PROBE_MS);
+  }
+
+  /** A socket that is not read reports nothing, but an empty write fails once the peer has reset it. */
+  private probe(): void {
+    this.probeTimer = undefined;
+    if (!this.stalled || this.broken || this.socket.destroyed || this.fd < 0) return;
+    this.writeNow(READ_BUFFER, 0, 0);
+    this.probeTimer = setTimeout(() => this.probe(), PROBE_MS);
+  }
+
+  private writeNow(bytes: Buffer, start: number, end: number): number {
+    try {
+      return writeSync(this.fd, bytes, start, end - start);
+    } catch (thrown) {
+      const error = thrown as NodeJS.ErrnoException;
+      if (error.syscall === undefined) throw error;
+      if (error.code !== 'EAGAIN' && error.code !== 'ENOBUFS') this.markBroken(error);
+      return 0;
+    }
+  }
+
+  private markBroken(error: Error): void {
+    if (this.broken) return;
+    this.broken = true;
+    this.error ??= error;
+    process.nextTick(() => (this.finishing ? this.destroy() : this.listener?.changed()));
+  }
+}
