@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { atExit, scratch, until } from './util.js';
+import { atExit, freePort, scratch, until } from './util.js';
 
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
@@ -58,7 +58,10 @@ export async function startProxy(config, { files, args = [], nodeArgs = [], env 
   if (!config.upstream) throw new Error('startProxy needs an upstream that the test started');
   const directory = scratch(files);
   const configFile = path.join(directory, 'bindguard.yaml');
-  let current = { listen: '127.0.0.1:0', admin: '127.0.0.1:0', ...config };
+  // Port 0 cannot clash with another test, but only the log tells which port it became.
+  const announces = !config.log?.level?.match(/warn|error/) && config.log?.format !== 'pretty';
+  const address = async () => `127.0.0.1:${announces ? 0 : await freePort()}`;
+  let current = { listen: await address(), admin: await address(), ...config };
   fs.writeFileSync(configFile, JSON.stringify(current, null, 2));
   const command = [...nodeArgs, CLI, 'serve', '--config', configFile, ...args];
   const { child, output, exited } = launch(process.execPath, command, { env });
@@ -68,7 +71,11 @@ export async function startProxy(config, { files, args = [], nodeArgs = [], env 
   const records = () => (output.stdout.match(/^\{.*\}(?=\n)/gm) ?? []).map((line) => JSON.parse(line));
   const ready = await until(async () => {
     if (!running()) throw new Error(`the proxy did not start: ${await exited.then(log)}`);
-    return records().find((record) => record.event === 'ready');
+    if (announces) return records().find((record) => record.event === 'ready');
+    return fetch(`http://${current.admin}/readyz`).then(
+      (response) => response.ok && current,
+      () => false,
+    );
   }, 'the proxy to start');
   const [port, adminPort] = [ready.listen, ready.admin].map((address) => Number(address.split(':').at(-1)));
 
@@ -103,12 +110,13 @@ export async function startProxy(config, { files, args = [], nodeArgs = [], env 
      * (`undefined` removes one), and a string replaces the file.
      */
     async reload(change = {}) {
-      const reloads = () => records().filter((record) => record.event === 'reload');
-      const before = reloads().length;
+      const reloads = () => metric('bindguard_config_reloads_total');
+      const before = await reloads();
       const next = typeof change === 'string' ? current : { ...current, ...change };
       fs.writeFileSync(configFile, typeof change === 'string' ? change : JSON.stringify(next, null, 2));
       child.kill('SIGHUP');
-      const taken = (await until(() => reloads()[before], 'the reload')).result === 'success';
+      await until(async () => (await reloads()) > before, 'the reload');
+      const taken = (await metric('bindguard_config_last_reload_successful')) === 1;
       if (taken) current = next;
       return taken;
     },

@@ -1,0 +1,50 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { UserError } from '../config/errors.js';
+import { manifest } from '../manifest.js';
+import { printable } from '../telemetry/printable.js';
+import type { ServeFlags } from './serve.js';
+
+const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+
+const program = new Command('bindguard')
+  .description(manifest.description)
+  .version(manifest.version)
+  .showHelpAfterError('(add --help for usage)')
+  .addHelpText(
+    'after',
+    examples('bindguard demo', 'bindguard serve --upstream postgres://db:5432 --mode block', 'bindguard help serve'),
+  );
+
+/** A command that runs the proxy. Defaults stay out of commander, where they would beat the file and the variables. */
+const proxyCommand = (name: string) =>
+  program
+    .command(name)
+    .option('-c, --config <file>', 'configuration file, YAML or JSON')
+    .option('--upstream <url>', 'the PostgreSQL server, as postgres://host:port')
+    .option('--listen <host:port>', 'where clients connect (default: 127.0.0.1:6433)')
+    .option('--admin <host:port>', 'where metrics, probes and the page are served (default: 127.0.0.1:9433)')
+    .option('--mode <mode>', 'warn, block, rewrite or off (default: warn)');
+
+// Each command is imported when it runs, so that --help does not wait for the parser.
+proxyCommand('serve')
+  .summary('run the proxy')
+  .description('Run the proxy. Flags beat BINDGUARD_* variables, which beat the file. SIGHUP reloads; SIGTERM drains.')
+  .option('--workers <count>', 'processes that serve connections (default: 1)')
+  .addHelpText(
+    'after',
+    examples(
+      'bindguard serve --upstream postgres://db:5432',
+      'bindguard serve --upstream "postgres://db?sslmode=verify-full" --mode rewrite',
+      'BINDGUARD_LOG_LEVEL=debug bindguard serve --config /etc/bindguard/bindguard.yaml',
+    ),
+  )
+  .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  // Anything but a user's mistake is a fault of ours, and its stack is worth reporting.
+  const text = error instanceof UserError ? error.message : ((error as Error).stack ?? String(error));
+  process.stderr.write(`bindguard: ${text.split('\n').map(printable).join('\n')}\n`, () => process.exit(1));
+}

@@ -1,0 +1,79 @@
+import path from 'node:path';
+import { coerce, type Path, setAt, shapeOf, valueAt } from './coerce.js';
+import { messageOf, UserError } from './errors.js';
+import { readText } from './read-text.js';
+import { type Config, configSchema, FILE_SETTINGS } from './schema.js';
+import { KiB, MiB } from './units.js';
+import { formatUpstream, parseUpstream } from './upstream.js';
+import { validate } from './validate.js';
+import { type Assignment, CONFIG_VARIABLE, readVariables } from './variables.js';
+import { parseYaml } from './yaml-file.js';
+
+export interface Sources {
+  /** The default is $BINDGUARD_CONFIG, or else no file. */
+  readonly file?: string;
+  /** Top-level settings by name, as the command line gave them. */
+  readonly flags?: Readonly<Record<string, string | undefined>>;
+  /** The default is the process's own. */
+  readonly env?: NodeJS.ProcessEnv;
+}
+
+/** Two ways to give one thing: the stronger source's way replaces the other. */
+const RIVALS: Record<string, string | undefined> = { admin_token: 'admin_token_file', admin_token_file: 'admin_token' };
+
+function readFlags(flags: Sources['flags'] = {}): Assignment[] {
+  return Object.entries(flags).flatMap(([setting, value]) =>
+    value === undefined ? [] : [{ setting, value, origin: `--${setting.replaceAll('_', '-')}` }],
+  );
+}
+
+function readToken(file: string, origin: string): string {
+  try {
+    const token = readText(file, 4 * KiB).trim();
+    if (token === '') throw new UserError(`${file} is empty`);
+    return token;
+  } catch (error) {
+    throw new UserError(`${origin}: admin_token_file: ${messageOf(error)}`);
+  }
+}
+
+/**
+ * Flags beat variables, which beat the file. In the result every path is absolute, `upstream` holds no credentials,
+ * and `admin_token` holds the content of `admin_token_file`. `onFile` hears of each file before anything reads it.
+ */
+export function loadConfig(sources: Sources = {}, onFile: (file: string) => void = () => {}): Config {
+  const env = sources.env ?? process.env;
+  const file = sources.file ?? (env[CONFIG_VARIABLE] || undefined);
+  if (file === '') throw new UserError('--config needs the name of a file');
+  if (file) onFile(file);
+  const written = parseYaml(file ? readText(file, MiB) : '', file ?? 'configuration', configSchema);
+
+  const origins = new Map<string, string>();
+  for (const { setting, value, origin } of [...readVariables(env), ...readFlags(sources.flags)]) {
+    const rival = RIVALS[setting];
+    if (rival && !origins.has(rival)) setAt(written.data, [rival], undefined);
+    setAt(written.data, setting.split('.'), value);
+    origins.set(setting, origin);
+  }
+  const locate = (at: Path) => origins.get(at.join('.')) ?? written.locate(at);
+  const config = validate(configSchema, coerce(written.data, shapeOf(configSchema)), locate);
+
+  const resolve = (setting: string, name: string) => {
+    const absolute = path.resolve(file && !origins.has(setting) ? path.dirname(file) : '', name);
+    onFile(absolute);
+    return absolute;
+  };
+  for (const setting of FILE_SETTINGS) {
+    const name = valueAt(config, setting.split('.')) as string | undefined;
+    if (name === undefined) continue;
+    // Later errors quote the path, and this one would be a private key.
+    if (name.includes('-----BEGIN'))
+      throw new UserError(`${locate(setting.split('.'))}: ${setting}: expected the name of a file, not its content`);
+    setAt(config, setting.split('.'), resolve(setting, name));
+  }
+  const upstream = parseUpstream(config.upstream);
+  const sslrootcert = upstream.sslrootcert && resolve('upstream', upstream.sslrootcert);
+  config.upstream = formatUpstream({ ...upstream, sslrootcert });
+  if (config.admin_token_file) config.admin_token = readToken(config.admin_token_file, locate(['admin_token_file']));
+  return config;
+}
