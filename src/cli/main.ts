@@ -41,6 +41,15 @@ proxyCommand('serve')
   )
   .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 
+proxyCommand('demo')
+  .summary('try it in front of a throwaway PostgreSQL with sample data')
+  .description('Run the proxy in front of a throwaway PostgreSQL with sample data, or with --upstream your own.')
+  .addHelpText(
+    'after',
+    examples('bindguard demo', 'bindguard demo --mode block', 'bindguard demo --upstream postgres://db:5432'),
+  )
+  .action(async (flags: ServeFlags) => (await import('./demo.js')).demo(flags));
+
 try {
   await program.parseAsync();
 } catch (error) {

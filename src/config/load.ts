@@ -14,6 +14,8 @@ export interface Sources {
   readonly file?: string;
   /** Top-level settings by name, as the command line gave them. */
   readonly flags?: Readonly<Record<string, string | undefined>>;
+  /** Top-level settings that apply where the file does not have them. */
+  readonly defaults?: Readonly<Record<string, unknown>>;
   /** The default is the process's own. */
   readonly env?: NodeJS.ProcessEnv;
 }
@@ -47,6 +49,9 @@ export function loadConfig(sources: Sources = {}, onFile: (file: string) => void
   if (file === '') throw new UserError('--config needs the name of a file');
   if (file) onFile(file);
   const written = parseYaml(file ? readText(file, MiB) : '', file ?? 'configuration', configSchema);
+  for (const [key, value] of Object.entries(sources.defaults ?? {})) {
+    if (valueAt(written.data, [key]) === undefined) setAt(written.data, [key], structuredClone(value));
+  }
 
   const origins = new Map<string, string>();
   for (const { setting, value, origin } of [...readVariables(env), ...readFlags(sources.flags)]) {
