@@ -1,0 +1,7 @@
+// Runs `npm test` on the Node line that the container uses, whichever Node is installed.
+import path from 'node:path';
+import { must, nodeLts, run } from './tools.js';
+
+const env = { PATH: `${path.dirname(nodeLts())}${path.delimiter}${process.env.PATH}` };
+console.log(`npm test on Node ${must('node', ['--version'], { env }).trim()}`);
+process.exitCode = run('npm', ['test', '--', ...process.argv.slice(2)], { env, stdio: 'inherit' }).status ?? 1;
