@@ -1,0 +1,120 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "bindguard.metadata" (dict "root" .) | nindent 2 }}
+spec:
+  {{- if not .Values.autoscaling.enabled }}
+  replicas: {{ .Values.replicaCount }}
+  {{- end }}
+  strategy:
+    rollingUpdate:
+      maxUnavailable: 0
+      maxSurge: 1
+  selector:
+    matchLabels:
+      {{- include "bindguard.selectorLabels" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- merge (include "bindguard.selectorLabels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+      annotations:
+        {{- merge (dict "checksum/config" (include "bindguard.restartChecksum" .)) .Values.podAnnotations | toYaml | nindent 8 }}
+    spec:
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: {{ add .Values.shutdownDelaySeconds (include "bindguard.drainSeconds" .) 5 }}
+      securityContext:
+        {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      containers:
+        - name: bindguard
+          image: {{ include "bindguard.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - serve
+            - --config=/etc/bindguard/bindguard.yaml
+            - --listen={{ .Values.listenAddress }}:6433
+            - --admin={{ .Values.listenAddress }}:9433
+          {{- with .Values.extraEnv }}
+          env:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
+          ports:
+            - name: postgres
+              containerPort: 6433
+            - name: admin
+              containerPort: 9433
+          startupProbe:
+            httpGet:
+              path: /readyz
+              port: admin
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 30
+          readinessProbe:
+            httpGet:
+              path: /readyz
+              port: admin
+            periodSeconds: 5
+            timeoutSeconds: 3
+          {{- /* Patient, because a restart cuts every connection of a proxy that may only be busy. */}}
+          livenessProbe:
+            httpGet:
+              path: /healthz
+              port: admin
+            periodSeconds: 10
+            timeoutSeconds: 5
+            failureThreshold: 6
+          {{- with .Values.shutdownDelaySeconds }}
+          lifecycle:
+            preStop:
+              exec:
+                command: [sleep, {{ . | quote }}]
+          {{- end }}
+          securityContext:
+            {{- toYaml .Values.securityContext | nindent 12 }}
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+          volumeMounts:
+            - name: config
+              mountPath: /etc/bindguard
+              readOnly: true
+      volumes:
+        {{- /* One volume, so that the kubelet swaps the settings and the files that they name together. */}}
+        - name: config
+          projected:
+            defaultMode: 288 # 0440
+            sources:
+              - configMap:
+                  name: {{ include "bindguard.fullname" . | quote }}
+              {{- with .Values.tls.secretName }}
+              - secret:
+                  name: {{ . | quote }}
+                  items:
+                    - { key: tls.crt, path: tls.crt }
+                    - { key: tls.key, path: tls.key }
+              {{- end }}
+              {{- range $path, $secret := dict "upstream-ca.crt" .Values.upstreamCA "admin-token" .Values.adminToken }}
+              {{- if $secret.secretName }}
+              - secret:
+                  name: {{ $secret.secretName | quote }}
+                  items:
+                    - { key: {{ $secret.key | quote }}, path: {{ $path }} }
+              {{- end }}
+              {{- end }}
+      topologySpreadConstraints:
+        {{- with .Values.topologySpreadConstraints }}
+        {{- toYaml . | nindent 8 }}
+        {{- else }}
+        {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
+        - topologyKey: {{ . }}
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "bindguard.selectorLabels" $ | nindent 14 }}
+        {{- end }}
+        {{- end }}
+      {{- range $key, $value := pick .Values "affinity" "imagePullSecrets" "nodeSelector" "priorityClassName" "tolerations" }}
+      {{- if $value }}
+      {{- dict $key $value | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}

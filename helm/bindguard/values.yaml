@@ -1,0 +1,121 @@
+# The server, or the pooler in front of it: postgres://host:port?sslmode=verify-full. Required.
+upstream: ''
+
+# The settings of bindguard.yaml, but for addresses, file paths and the token, which the chart fills in.
+# Helm reads a bare off as false: write 'off' in quotes.
+config:
+  mode: warn
+  timeouts:
+    # The pod's grace period is worked out from this.
+    drain: 25s
+
+# The allowlist: its text (--set-file allowlist=allowlist.yaml), or its keys written out here.
+# Enforce it with config.rules.unlisted-statement.
+allowlist: null
+
+# A kubernetes.io/tls Secret with the certificate that clients see.
+tls:
+  secretName: ''
+
+# A Secret with the authority that signed the server's certificate.
+upstreamCA:
+  secretName: ''
+  key: ca.crt
+
+# A Secret with the token for the page and /api/. Without one they refuse every request.
+adminToken:
+  secretName: ''
+  key: token
+
+# No image is published. Build the Dockerfile, then load it into the nodes or push it to your own registry.
+image:
+  repository: localhost/bindguard
+  # The chart's appVersion when empty.
+  tag: ''
+  # Takes the place of the tag.
+  digest: ''
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+replicaCount: 2
+
+# '[::]' on an IPv6 or dual-stack cluster.
+listenAddress: 0.0.0.0
+
+service:
+  type: ClusterIP
+  port: 5432
+  annotations: {}
+
+# For one worker. There is no CPU limit, because a throttled proxy delays every statement.
+resources:
+  requests:
+    cpu: 250m
+    memory: 256Mi
+  limits:
+    memory: 1Gi
+
+# How long a pod that is being deleted still accepts connections, while the nodes stop routing to it.
+shutdownDelaySeconds: 5
+
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 10
+  targetCPUUtilizationPercentage: 70
+
+# An empty list of peers admits nobody.
+networkPolicy:
+  enabled: false
+  # Who may send SQL: by default, every pod in the release's namespace.
+  clients:
+    - podSelector: {}
+  # Who may reach the metrics, the page and /api/. Add Prometheus's namespace.
+  admin:
+    - podSelector: {}
+  # Egress rules that reach the server. DNS is added to them. Without any, egress is not restricted.
+  egress: []
+
+# The next two need the Prometheus Operator. Give them the labels that your Prometheus selects.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# A ConfigMap for Grafana's dashboard sidecar.
+dashboard:
+  enabled: false
+  labels:
+    grafana_dashboard: '1'
+  annotations: {}
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+  seccompProfile:
+    type: RuntimeDefault
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+# When empty, replicas are spread over nodes and zones where that is possible.
+topologySpreadConstraints: []
+affinity: {}
+nodeSelector: {}
+tolerations: []
+priorityClassName: ''
+podAnnotations: {}
+podLabels: {}
+extraEnv: []
+fullnameOverride: ''

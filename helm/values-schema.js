@@ -1,0 +1,88 @@
+// Writes bindguard/values.schema.json: `npm run helm:schema`. Its `config` is the proxy's own schema.
+import { writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import { configSchema } from '../dist/config/schema.js';
+import { REWRITABLE_RULES } from '../dist/policy/rule-ids.js';
+
+const port = z.int().min(1).max(65535);
+const strings = z.record(z.string(), z.string());
+const optionalName = z.string().regex(/^([a-z0-9]([-.a-z0-9]*[a-z0-9])?)?$/);
+const secretKey = z.strictObject({ secretName: optionalName, key: z.string().min(1) });
+const feature = (shape) => z.strictObject({ enabled: z.boolean(), ...shape });
+/** Passed to Kubernetes as it is, and checked there. */
+const opaque = z.looseObject({});
+const opaques = z.array(opaque);
+
+const { tls, ...settings } = configSchema.shape;
+// The chart fills these in.
+const OWN = ['upstream', 'listen', 'admin', 'admin_token', 'admin_token_file', 'allowlist', 'watch'];
+const config = z
+  .strictObject({ ...settings, tls: tls.unwrap().omit({ cert: true, key: true }).optional() })
+  .omit(Object.fromEntries(OWN.map((name) => [name, true])));
+
+const values = z.strictObject({
+  upstream: z.string().regex(/^(postgres(ql)?:\/\/\S+)?$/),
+  config,
+  allowlist: z.union([z.string(), z.strictObject({ version: z.int(), statements: opaques })]).nullish(),
+  tls: z.strictObject({ secretName: optionalName }),
+  upstreamCA: secretKey,
+  adminToken: secretKey,
+  image: z.strictObject({
+    repository: z.string().min(1),
+    tag: z.string(),
+    digest: z.string().regex(/^(sha256:[0-9a-f]{64})?$/),
+    pullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']),
+  }),
+  imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
+  replicaCount: z.int().min(0),
+  listenAddress: z.enum(['0.0.0.0', '[::]']),
+  service: z.strictObject({ type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']), port, annotations: strings }),
+  resources: z.strictObject({ requests: opaque, limits: opaque }).partial(),
+  shutdownDelaySeconds: z.int().min(0),
+  podDisruptionBudget: feature({ maxUnavailable: z.union([z.int().min(0), z.string().regex(/^\d+%$/)]) }),
+  autoscaling: feature({
+    minReplicas: z.int().min(1),
+    maxReplicas: z.int().min(1),
+    targetCPUUtilizationPercentage: z.int().min(1),
+  }),
+  networkPolicy: feature({ clients: opaques, admin: opaques, egress: opaques }),
+  serviceMonitor: feature({ interval: z.string().regex(/^(\d+(h|m|s))+$/), labels: strings }),
+  prometheusRule: feature({ labels: strings }),
+  dashboard: feature({ labels: strings, annotations: strings }),
+  podSecurityContext: opaque,
+  securityContext: opaque,
+  topologySpreadConstraints: opaques,
+  affinity: opaque,
+  nodeSelector: strings,
+  tolerations: opaques,
+  priorityClassName: z.string(),
+  podAnnotations: strings,
+  podLabels: strings,
+  extraEnv: opaques,
+  fullnameOverride: optionalName,
+  // Helm adds this to the values of a subchart.
+  global: opaque.optional(),
+});
+
+export const schemaFile = fileURLToPath(new URL('bindguard/values.schema.json', import.meta.url));
+
+/** Which rules can be rewritten is a refinement in the proxy's schema, and JSON Schema gets none of those. */
+function spellOutRules(record) {
+  const levels = record.additionalProperties.enum;
+  const levelsOf = (rule) => levels.filter((level) => level !== 'rewrite' || REWRITABLE_RULES.includes(rule));
+  record.properties = Object.fromEntries(record.propertyNames.enum.map((rule) => [rule, { enum: levelsOf(rule) }]));
+  record.additionalProperties = false;
+}
+
+export const valuesSchema = z.toJSONSchema(values, {
+  target: 'draft-7',
+  io: 'input',
+  override({ jsonSchema }) {
+    if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+    if (jsonSchema.propertyNames?.enum) spellOutRules(jsonSchema);
+    for (const key of ['propertyNames', 'default', 'description']) delete jsonSchema[key];
+  },
+});
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) writeFileSync(schemaFile, JSON.stringify(valuesSchema));

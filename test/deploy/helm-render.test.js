@@ -1,0 +1,209 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import t from 'tap';
+import YAML from 'yaml';
+import { configSchema, RESTART_SETTINGS } from '../../dist/config/schema.js';
+import { schemaFile, valuesSchema } from '../../helm/values-schema.js';
+import { scratch } from '../support/util.js';
+import { CHART, find, render, runHelm, validate } from './kubernetes.js';
+import { helm, must, readFile, ROOT } from './tools.js';
+
+// The first build takes minutes, which must not count against a test.
+t.setTimeout(0);
+helm();
+
+const upstream = 'postgres://db:5432';
+const peers = [{ namespaceSelector: { matchLabels: { team: 'shop' } } }];
+const VALUE_SETS = {
+  documented: YAML.parse(/```yaml\n(.*?)```/s.exec(readFile('docs/deployment.md'))[1], { version: '1.1' }),
+  minimal: { upstream },
+  everything: {
+    upstream: `${upstream}?sslmode=verify-full`,
+    config: { mode: 'block', workers: 2, tls: { require: true }, timeouts: { drain: 120.5 } },
+    allowlist: { version: 1, statements: [{ name: 'one', sql: 'SELECT $1' }] },
+    tls: { secretName: 'tls' },
+    upstreamCA: { secretName: 'ca' },
+    adminToken: { secretName: 'token' },
+    autoscaling: { enabled: true },
+    networkPolicy: { enabled: true, admin: peers, egress: [{ to: peers, ports: [{ port: 5432 }] }] },
+    serviceMonitor: { enabled: true, labels: { release: 'monitoring' } },
+    prometheusRule: { enabled: true },
+    dashboard: { enabled: true, annotations: { grafana_folder: 'Databases' } },
+  },
+  placed: {
+    upstream,
+    image: { repository: 'registry.example/bindguard', digest: `sha256:${'0'.repeat(64)}` },
+    imagePullSecrets: [{ name: 'registry' }],
+    listenAddress: '[::]',
+    service: { type: 'LoadBalancer', port: 6432, annotations: { internal: 'true' } },
+    shutdownDelaySeconds: 0,
+    podDisruptionBudget: { maxUnavailable: '25%' },
+    networkPolicy: { enabled: true, clients: [], admin: [] },
+    podSecurityContext: { runAsUser: null, runAsGroup: null, fsGroup: null },
+    topologySpreadConstraints: [{ topologyKey: 'rack', maxSkew: 2, whenUnsatisfiable: 'DoNotSchedule' }],
+    nodeSelector: { pool: 'proxies' },
+    tolerations: [{ key: 'dedicated', operator: 'Exists' }],
+    priorityClassName: 'high',
+    podLabels: { team: 'shop', 'app.kubernetes.io/name': 'other' },
+    podAnnotations: { note: 'a: b' },
+    extraEnv: [{ name: 'NODE_OPTIONS', value: '--max-old-space-size=512' }],
+  },
+};
+const rendered = Object.fromEntries(Object.entries(VALUE_SETS).map(([name, values]) => [name, render(values)]));
+const templateOf = (objects) => find(objects, 'Deployment').spec.template;
+const selects = (selector, labels) => Object.entries(selector).every(([key, value]) => labels[key] === value);
+
+t.test('the chart is in step with the code', async (t) => {
+  t.strictSame(JSON.parse(fs.readFileSync(schemaFile, 'utf8')), valuesSchema, 'or run `npm run helm:schema`');
+  t.equal(YAML.parse(readFile(`${CHART}/Chart.yaml`)).appVersion, JSON.parse(readFile('package.json')).version);
+});
+
+for (const [name, objects] of Object.entries(rendered)) {
+  t.test(`the ${name} values`, async (t) => {
+    const { status, output } = runHelm(['lint', '--strict', CHART], VALUE_SETS[name]);
+    t.equal(status, 0, 'lint', { output });
+
+    const { metadata, spec } = templateOf(objects);
+    const [{ ports, args }] = spec.containers;
+    for (const object of objects.filter(({ kind }) => /^(Deployment|Service|PodDisruption.*|Network.*)$/.test(kind))) {
+      const selector = object.spec.selector ?? object.spec.podSelector;
+      t.ok(selects(selector.matchLabels ?? selector, metadata.labels), `the ${object.kind} selects the pods`);
+    }
+    for (const [service, flag] of Object.entries({ bindguard: '--listen', 'bindguard-admin': '--admin' })) {
+      const targets = find(objects, 'Service', service).spec.ports.map(({ targetPort }) => targetPort);
+      const reached = ports.filter((port) => targets.includes(port.name)).map((port) => port.containerPort);
+      t.same(reached, [args.find((arg) => arg.startsWith(flag)).replace(/.*:/, '')], `${service} reaches ${flag}`);
+    }
+  });
+}
+
+t.test('every object fits the oldest supported Kubernetes API, and the newest', async (t) => {
+  for (const version of ['1.27', '1.37']) t.has(validate(Object.values(rendered).flat(), version), { valid: true });
+  const misspelt = structuredClone(find(rendered.minimal, 'Deployment'));
+  misspelt.spec.template.spec.enableServiceLink = false;
+  t.has(validate([misspelt], '1.37'), { valid: false }, 'an unknown field would be noticed');
+});
+
+t.test('upstream alone gives a restricted, spread and guarded Deployment', async (t) => {
+  const objects = render({}, { args: ['--set', `upstream=${upstream}`] });
+  const kinds = objects.map(({ kind }) => kind).sort();
+  t.strictSame(kinds, ['ConfigMap', 'Deployment', 'PodDisruptionBudget', 'Service', 'Service']);
+  const { spec } = templateOf(objects);
+  t.has(spec, {
+    automountServiceAccountToken: false,
+    securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
+    topologySpreadConstraints: [{ topologyKey: 'kubernetes.io/hostname' }],
+  });
+  t.has(spec.containers[0].securityContext, {
+    allowPrivilegeEscalation: false,
+    readOnlyRootFilesystem: true,
+    capabilities: { drop: ['ALL'] },
+  });
+  t.match(spec.containers[0].image, /^localhost\//, 'nothing is pulled from a registry');
+});
+
+t.test('the grace period outlasts the delay and the drain, in any unit', async (t) => {
+  for (const drain of [undefined, 120.5, '90', '1500ms', '2 MIN', '0.5h', '1d']) {
+    const objects = render({ upstream, config: { timeouts: { drain } } });
+    const { timeouts } = configSchema.parse(YAML.parse(find(objects, 'ConfigMap').data['bindguard.yaml']));
+    const { containers, terminationGracePeriodSeconds } = templateOf(objects).spec;
+    const delay = Number(containers[0].lifecycle.preStop.exec.command[1]);
+    t.equal(terminationGracePeriodSeconds, delay + Math.ceil(timeouts.drain) + 5, `drain: ${drain}`);
+  }
+});
+
+t.test('what a reload cannot change replaces the pods', async (t) => {
+  const changes = {
+    listen: { listenAddress: '[::]' },
+    admin: { listenAddress: '[::]' },
+    workers: { config: { workers: 2 } },
+    'log.format': { config: { log: { format: 'pretty' } } },
+    upstream: { upstream: 'postgres://elsewhere' },
+  };
+  t.strictSame(Object.keys(changes), [...RESTART_SETTINGS, 'upstream']);
+  for (const [setting, values] of Object.entries(changes)) {
+    t.notSame(templateOf(render({ upstream, ...values })), templateOf(rendered.minimal), setting);
+  }
+});
+
+t.test('the optional objects', async (t) => {
+  const objects = rendered.everything;
+  t.equal(find(objects, 'Deployment').spec.replicas, undefined, 'an upgrade leaves the autoscaler its count');
+  t.equal(find(objects, 'HorizontalPodAutoscaler').spec.scaleTargetRef.name, 'bindguard');
+
+  const { selector, endpoints } = find(objects, 'ServiceMonitor').spec;
+  const scraped = objects.filter((o) => o.kind === 'Service' && selects(selector.matchLabels, o.metadata.labels));
+  t.strictSame(
+    scraped.map((service) => [service.metadata.name, service.spec.ports[0].name]),
+    [['bindguard-admin', endpoints[0].port]],
+  );
+
+  t.has(find(objects, 'NetworkPolicy').spec, {
+    policyTypes: ['Ingress', 'Egress'],
+    ingress: [
+      { from: peers, ports: [{ port: 'admin' }] },
+      { from: [{ podSelector: {} }], ports: [{ port: 'postgres' }] },
+    ],
+    egress: [{ ports: [{ port: 53 }] }, { to: peers }],
+  });
+  t.strictSame(find(rendered.placed, 'NetworkPolicy').spec.ingress, [], 'no peers admit nobody');
+});
+
+t.test('a packaged chart holds the dashboard and the alerts of deploy/', async (t) => {
+  const directory = scratch();
+  must(helm(), ['package', CHART, '--destination', directory]);
+  const objects = render(VALUE_SETS.everything, { chart: path.join(directory, fs.readdirSync(directory)[0]) });
+  const { data } = find(objects, 'ConfigMap', 'bindguard-dashboard');
+  t.equal(data['bindguard.json'], readFile('deploy/grafana/dashboard.json'));
+
+  const rules = JSON.stringify(find(objects, 'PrometheusRule').spec);
+  const scope = 'namespace=\\"shop\\", job=\\"bindguard-admin\\"';
+  t.equal(rules.split(scope).length - 1, rules.match(/bindguard_/g).length, 'each selector names this release');
+  const unscoped = rules.replaceAll(`{${scope}}`, '').replaceAll(`${scope}, `, '');
+  t.strictSame(JSON.parse(unscoped), YAML.parse(readFile('deploy/prometheus/alerts.yaml')));
+  t.match(must('promtool', ['check', 'rules', 'rules.yaml'], { cwd: scratch({ 'rules.yaml': rules }) }), 'SUCCESS');
+});
+
+t.test('a checkout without symbolic links is told so', async (t) => {
+  const chart = path.join(scratch(), 'bindguard');
+  fs.cpSync(path.join(ROOT, CHART), chart, { recursive: true, dereference: true });
+  const link = fs.readlinkSync(path.join(ROOT, CHART, 'files/dashboard.json'));
+  fs.rmSync(path.join(chart, 'files/dashboard.json'));
+  fs.writeFileSync(path.join(chart, 'files/dashboard.json'), link);
+  t.throws(() => render(VALUE_SETS.everything, { chart }), /must be a symbolic link/);
+});
+
+t.test('names stay valid and distinct for any release', async (t) => {
+  for (const release of ['a'.repeat(53), 'shop.eu', 'true']) {
+    const objects = render(VALUE_SETS.everything, { release });
+    const names = objects.filter(({ kind }) => kind === 'Service').map(({ metadata }) => metadata.name);
+    t.equal(new Set(names).size, 2);
+    for (const name of names) t.match(name, /^[a-z][-a-z0-9]{0,61}[a-z0-9]$/);
+    t.equal(templateOf(objects).metadata.labels['app.kubernetes.io/instance'], release);
+  }
+});
+
+t.test('mistakes are refused, by name', async (t) => {
+  const utf16 = path.join(scratch({ list: Buffer.from('\ufeffversion: 1\n', 'utf16le') }), 'list');
+  for (const [values, message, args] of [
+    [{ upstream: '' }, /upstream is required/],
+    [{ upstream: 'mysql://db' }, /\/upstream/],
+    [{ upstream: 'postgres://app:secret@db' }, /leave the credentials out/],
+    [{ upstream: 'postgres://db?password=secret' }, /leave the credentials out/],
+    [{ replicas: 3 }, /'replicas' not allowed/],
+    [{ config: { mode: 'blok' } }, /\/config\/mode.*'block'/],
+    [{ config: { rules: { 'inline-literals': 'block' } } }, /inline-literals/],
+    [{ config: { rules: { unparsable: 'rewrite' } } }, /\/config\/rules\/unparsable/],
+    [{ config: { timeouts: { drain: '0s' } } }, /drain must be above 0/],
+    [{ config: { limits: { conections: 5 } } }, /'conections' not allowed/],
+    [{ config: { admin_token: 'secret' } }, /'admin_token' not allowed/],
+    [{ config: { tls: { require: true } } }, /set tls.secretName/],
+    [{ config: { auth: 'password' } }, /set tls.secretName/],
+    [{ config: { rules: { 'unlisted-statement': 'block' } } }, /needs an allowlist/],
+    [{ upstreamCA: { secretName: 'ca' } }, /needs sslmode=verify-full/],
+    [{ autoscaling: { enabled: true, minReplicas: 11 } }, /greater than autoscaling.maxReplicas/],
+    [{}, /save it as UTF-8/, ['--set-file', `allowlist=${utf16}`]],
+  ]) {
+    t.throws(() => render({ upstream, ...values }, { args }), message, String(message));
+  }
+});

@@ -1,0 +1,98 @@
+import path from 'node:path';
+import t from 'tap';
+import { makeCertificate } from '../support/certificates.js';
+import { startPostgres } from '../support/postgres.js';
+import { scratch, until } from '../support/util.js';
+import { connect, errorOf, rowsOf } from '../support/wire.js';
+import { find, render, startPod } from './kubernetes.js';
+
+t.setTimeout(0);
+
+const server = makeCertificate();
+const postgres = await startPostgres({
+  tls: server,
+  setup: `CREATE TABLE staff (id int, name text); INSERT INTO staff VALUES (1, 'Zoë')`,
+});
+t.teardown(postgres.destroy);
+
+const LITERAL = 'SELECT name FROM staff WHERE id = 1';
+const LISTED = 'SELECT name FROM staff WHERE id = $1';
+const UNLISTED = 'SELECT id FROM staff WHERE name = $1';
+const podTemplate = (objects) => find(objects, 'Deployment').spec.template;
+
+t.test('upstream alone gives a pod that serves, passes its probes and drains', async (t) => {
+  const pod = await startPod(render({ upstream: postgres.url }));
+  t.teardown(pod.stop);
+  for (const probe of ['startupProbe', 'readinessProbe', 'livenessProbe']) t.equal(await pod.probe(probe), 200, probe);
+
+  const client = await connect(pod.port);
+  t.strictSame(rowsOf(await client.query(`BEGIN; ${LITERAL}`)), [['Zoë']]);
+  pod.child.kill('SIGTERM');
+  await until(async () => (await pod.probe('readinessProbe')) !== 200);
+  t.equal(await pod.probe('livenessProbe'), 200, 'a draining pod is not restarted');
+  t.notOk(errorOf(await client.query('COMMIT')));
+  t.equal((await pod.exited).code, 0);
+});
+
+t.test('an upgrade of the policy and the allowlist reaches open connections', async (t) => {
+  const before = render({ upstream: postgres.url });
+  const pod = await startPod(before);
+  t.teardown(pod.stop);
+  const client = await connect(pod.port);
+  t.notOk(errorOf(await client.execute(UNLISTED, ['Zoë'])));
+
+  function upgrade(values, args) {
+    const after = render({ upstream: postgres.url, ...values }, { args });
+    t.strictSame(podTemplate(after), podTemplate(before), 'the pods are not replaced');
+    pod.apply(after);
+  }
+  const config = {
+    mode: 'block',
+    rules: { 'unlisted-statement': 'block' },
+    overrides: [{ match: { application: 'migrator' }, mode: 'off', rules: { 'unlisted-statement': 'off' } }],
+  };
+  const saved = `\ufeff# Reviewed.\r\nversion: 1\r\nstatements:\r\n  - name: by-id\r\n    sql: ${LISTED}\r\n`;
+  upgrade({ config }, ['--set-file', `allowlist=${path.join(scratch({ saved }), 'saved')}`]);
+  const refusal = await until(async () => errorOf(await client.execute(UNLISTED, ['Zoë'])));
+  t.match(refusal.message, /^bindguard: unlisted-statement/);
+  t.match(errorOf(await client.query(LITERAL)).message, /^bindguard: inline-literal/);
+  t.strictSame(rowsOf(await client.execute(LISTED, ['1'])), [['Zoë']]);
+  const migrator = await connect(pod.port, { application_name: 'migrator' });
+  t.strictSame(rowsOf(await migrator.query(LITERAL)), [['Zoë']]);
+
+  upgrade({ config, allowlist: { version: 1, statements: [{ name: 'by-name', sql: UNLISTED }] } });
+  await until(async () => !errorOf(await client.execute(UNLISTED, ['Zoë'])));
+  t.match(errorOf(await client.execute(LISTED, ['1'])).message, /^bindguard: unlisted-statement/);
+});
+
+t.test('certificates and the token come from Secrets, and a renewed certificate is served', async (t) => {
+  const objects = render({
+    upstream: `${postgres.url}?sslmode=verify-full`,
+    config: { tls: { require: true }, limits: { statement_bytes: 32 * 2 ** 20 } },
+    tls: { secretName: 'front' },
+    upstreamCA: { secretName: 'back', key: 'root.pem' },
+    adminToken: { secretName: 'admin' },
+  });
+  const token = 'a-token-for-this-test-only';
+  const secrets = ({ cert, key }) => ({
+    front: { 'tls.crt': cert, 'tls.key': key },
+    back: { 'root.pem': server.ca },
+    admin: { token: `${token}\n` },
+  });
+  const [first, renewed] = [makeCertificate(), makeCertificate()];
+  const pod = await startPod(objects, secrets(first));
+  t.teardown(pod.stop);
+
+  const client = await connect(pod.port, { tls: { ca: first.ca } });
+  t.strictSame(rowsOf(await client.query('SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()')), [['t']]);
+  await t.rejects(connect(pod.port), /bindguard: .*TLS/);
+
+  const api = (headers) => pod.get('/api/statements', { headers }).then((response) => response.status);
+  t.equal(await api({}), 401);
+  t.equal(await api({ authorization: `Bearer ${token}` }), 200);
+  t.equal(await pod.probe('readinessProbe'), 200, 'the kubelet needs no token');
+
+  pod.apply(objects, secrets(renewed));
+  const later = await until(() => connect(pod.port, { tls: { ca: renewed.ca } }).catch(() => undefined));
+  t.strictSame(rowsOf(await later.query(LITERAL)), [['Zoë']]);
+});
