@@ -1,0 +1,72 @@
+import t from 'tap';
+import { literalsHandled, passed, ranAsMeant, refusedBy, sameAsDirect } from './harness/checks.js';
+import { MODES, startRig } from './harness/rig.js';
+
+const { route } = await startRig(t, { settings: { log_statement: 'all', log_parameter_max_length: 0 } });
+
+/** Runs the scenarios directly and in each mode, where `check(t, mode, results, direct)` judges them. */
+function compare(driver, scenarios, check) {
+  return t.test(driver, async (t) => {
+    const direct = await (await route(t)).play(driver, scenarios);
+    await t.test('direct', async (t) => {
+      for (const scenario of scenarios) if (scenario !== 'mistakes') ranAsMeant(t, direct[scenario]);
+    });
+    for (const mode of MODES) {
+      await t.test(mode, async (t) => check(t, mode, await (await route(t, { mode })).play(driver, scenarios), direct));
+    }
+  });
+}
+
+/** Equal rows do not show that anything was lifted, but the server's log does. */
+function lifted(t, mode, result, direct, literal) {
+  t.match(direct.serverLog, literal, 'directly, the server sees the literal');
+  t.equal(literal.test(result.serverLog), mode === 'warn', 'it sees the literal only in warn mode');
+}
+
+function usual(t, mode, results, direct) {
+  passed(t, results.bound, direct.bound);
+  literalsHandled(t, mode, results.concatenated, direct.concatenated);
+  lifted(t, mode, results.concatenated, direct.concatenated, /age > \d/);
+}
+
+for (const driver of ['postgres.js', 'psycopg 3', 'asyncpg', 'pgx']) {
+  await compare(driver, ['bound', 'concatenated'], usual);
+}
+
+await compare('pgJDBC', ['bound', 'metadata', 'concatenated'], (t, mode, results, direct) => {
+  usual(t, mode, results, direct);
+  passed(t, results.metadata, direct.metadata);
+});
+
+await compare('node-postgres', ['bound', 'concatenated', 'mistakes'], (t, mode, results, direct) => {
+  usual(t, mode, results, direct);
+  for (const [name, rule] of [
+    ['a quoted placeholder', 'quoted-placeholder'],
+    ['a question mark', 'foreign-placeholder'],
+    ['a named placeholder', 'foreign-placeholder'],
+    ['too few values', 'parameter-count'],
+  ]) {
+    const outcome = results.mistakes.steps[name];
+    t.ok(direct.mistakes.steps[name].error, `${name} fails directly`);
+    if (mode === 'warn') t.strictSame(outcome, direct.mistakes.steps[name], name);
+    else if (mode === 'rewrite' && rule === 'foreign-placeholder') t.same(outcome.value?.rows, [{ name: 'Ann' }], name);
+    else refusedBy(t, rule, outcome, name);
+  }
+});
+
+// The last two put bound values into the text themselves, so sound code looks concatenated.
+
+await compare('pgJDBC in simple mode', ['bound', 'concatenated'], (t, mode, results, direct) => {
+  if (mode === 'block') refusedBy(t, 'inline-literal', results.bound.steps['repeated query'], 'a PreparedStatement');
+  else sameAsDirect(t, results.bound, direct.bound);
+  lifted(t, mode, results.bound, direct.bound, /FROM employees WHERE id = \('2'/);
+  literalsHandled(t, mode, results.concatenated, direct.concatenated);
+});
+
+await compare('psycopg2', ['bound', 'concatenated', 'stacked'], (t, mode, results, direct) => {
+  passed(t, results.bound, direct.bound);
+  literalsHandled(t, mode, results.concatenated, direct.concatenated);
+  lifted(t, mode, results.concatenated, direct.concatenated, /SELECT \* FROM employees WHERE id = \d/);
+  if (mode === 'block') refusedBy(t, 'stacked-statements', results.stacked.steps.execute_batch, 'execute_batch');
+  else sameAsDirect(t, results.stacked, direct.stacked);
+});

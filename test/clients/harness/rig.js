@@ -1,0 +1,88 @@
+import fs from 'node:fs';
+import { startPostgres } from '../../support/postgres.js';
+import { parseMetrics, startProxy } from '../../support/proxy.js';
+import { here } from './install.js';
+import { startProgram } from './program.js';
+
+export const MODES = ['warn', 'block', 'rewrite'];
+export const PASSWORD = 'only for tests';
+
+// The developer's own PGSSLMODE, PGOPTIONS or PGSERVICE must not steer a client.
+for (const name of Object.keys(process.env)) if (/^PG[A-Z]/.test(name)) delete process.env[name];
+
+const TABLES = ['employees', 'departments', 'payments', 'notes', 'samples', 'ledger'];
+const CONTENTS = `SELECT ${TABLES.map((table) => `ARRAY(SELECT t::text FROM ${table} t ORDER BY id) AS ${table}`)}`;
+
+/** The counts of bindguard_violations_total that are above zero, keyed by "rule action". */
+async function violations(proxy) {
+  const counts = {};
+  for (const { name, labels, value } of proxy ? parseMetrics(await proxy.metrics()) : []) {
+    if (name !== 'bindguard_violations_total' || !value) continue;
+    const key = `${labels.rule} ${labels.action}`;
+    counts[key] = (counts[key] ?? 0) + value;
+  }
+  return counts;
+}
+
+/** A PostgreSQL that asks for SCRAM, and routes to it that each lead to a fresh copy of schema.sql. */
+export async function startRig(t, { bin, settings } = {}) {
+  const postgres = await startPostgres({
+    bin,
+    settings,
+    hba: 'host all all 127.0.0.1/32 scram-sha-256',
+    setup: ['app', 'restorer'].map((user) => `CREATE ROLE ${user} LOGIN SUPERUSER PASSWORD '${PASSWORD}';`).join(''),
+  });
+  t.teardown(postgres.destroy);
+  const template = await postgres.createDatabase(fs.readFileSync(here('schema.sql'), 'utf8'));
+
+  /** Goes through a proxy with this configuration, or directly if there is none. */
+  async function route(t, config, { database, files } = {}) {
+    database ??= await postgres.createDatabase('', `TEMPLATE ${template}`);
+    const proxy = config && (await startProxy({ upstream: postgres.url, ...config }, { files }));
+    if (proxy) t.teardown(proxy.stop);
+    const env = {
+      PGHOST: '127.0.0.1',
+      PGPORT: String((proxy ?? postgres).port),
+      PGUSER: 'app',
+      PGPASSWORD: PASSWORD,
+      PGDATABASE: database,
+    };
+
+    let seen = {};
+    /** The violations since the last call. */
+    async function newViolations() {
+      const before = seen;
+      seen = await violations(proxy);
+      const changes = Object.entries(seen).map(([key, count]) => [key, count - (before[key] ?? 0)]);
+      return Object.fromEntries(changes.filter(([, count]) => count));
+    }
+    const tables = async () => (await postgres.query(CONTENTS, { database }))[0];
+
+    /** Starts a client program. Each `run` resolves with what a scenario saw, broke and left in the tables. */
+    function start(name) {
+      const program = startProgram(name, env);
+      return {
+        stop: program.stop,
+        async run(scenario) {
+          const [before, logged] = [await tables(), postgres.log().length];
+          const steps = await program.run(scenario);
+          const serverLog = postgres.log().slice(logged);
+          return { steps, violations: await newViolations(), before, tables: await tables(), serverLog };
+        },
+      };
+    }
+
+    /** Runs a program from start to end, and resolves with each scenario's result by name. */
+    async function play(name, scenarios) {
+      const program = start(name);
+      const results = {};
+      for (const scenario of scenarios) results[scenario] = await program.run(scenario);
+      await program.stop();
+      return results;
+    }
+
+    return { proxy, env, database, newViolations, tables, start, play };
+  }
+
+  return { postgres, route };
+}

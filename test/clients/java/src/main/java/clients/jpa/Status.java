@@ -1,0 +1,6 @@
+package clients.jpa;
+
+public enum Status {
+  ACTIVE,
+  ON_LEAVE
+}

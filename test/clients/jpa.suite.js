@@ -1,0 +1,150 @@
+import path from 'node:path';
+import t from 'tap';
+import { runCli } from '../support/proxy.js';
+import { scratch } from '../support/util.js';
+import { literalsHandled, passed, ranAsMeant, refusedBy, sameAsDirect } from './harness/checks.js';
+import { MODES, startRig } from './harness/rig.js';
+
+const { route } = await startRig(t);
+
+// What becomes of each step in Mistakes.java. docs/jpa.md has the same table.
+const works = (value) => ({ direct: { value } });
+const caught = (message) => ({ direct: { error: { message } } });
+const fails = (code, rest) => ({ direct: { error: { code } }, ...rest });
+const list = (repaired) => fails('42883', { block: 'list-parameter', repaired });
+const bytea = fails('42883', { hint: /bound as bytea/ });
+const COMMON = {
+  'mended: ?1': works('[Ann]'),
+  'an array for IN': list(/^\[Ann, Bob\]$/),
+  'an array for NOT IN': list(/^\[O'Neil, Zoë 雪, Anders, /),
+  'mended: = ANY': works('[Ann, Bob]'),
+  'a quoted placeholder in JDBC': caught(/column index is out of range/),
+  'mended: wildcards outside': works('[Ann]'),
+  'a serialized list': bytea,
+  'a null bound as bytea': bytea,
+};
+const MISTAKES = {
+  Hibernate: {
+    ...COMMON,
+    ':name in a native query': works('[Ann]'),
+    'a quoted placeholder in JPQL': caught(/No parameter named/),
+    'a quoted placeholder in a native query': caught(/No parameter labelled/),
+    'a list where one value belongs': fails('42883'),
+    'a list in a native query': works('[Ann, Bob]'),
+    'an untyped null': works(/^\[Anders/),
+    'mixed styles in JPQL': works('[Ann]'),
+    'mixed styles in a native query': works('[Ann]'),
+    'a gap in the numbers': caught(/Gap between/),
+    'an unset parameter': caught(/No argument for named parameter/),
+  },
+  EclipseLink: {
+    ...COMMON,
+    // The provider drops the value, so numbering the placeholder cannot save the query.
+    ':name in a native query': fails('42601', { block: 'foreign-placeholder', rewrite: 'parameter-count' }),
+    'a quoted placeholder in JPQL': caught(/does not exist in the query string/),
+    'a quoted placeholder in a native query': { ...works('[]'), block: 'inline-literal' },
+    'a list where one value belongs': caught(/Can't infer the SQL type/),
+    'a list in a native query': caught(/Can't infer the SQL type/),
+    'an untyped null': fails('42883'),
+    'mixed styles in JPQL': caught(/must not be mixed/),
+    'mixed styles in a native query': fails('42601', { block: 'mixed-placeholders', rewrite: 'mixed-placeholders' }),
+    'a gap in the numbers': works('[Ann]'),
+    'an unset parameter': caught(/not found in the list of parameters/),
+  },
+};
+
+function checkMistakes(t, table, mode, { steps }, direct) {
+  for (const [name, { hint, repaired, [mode]: rule }] of Object.entries(table)) {
+    const [outcome, original] = [steps[name], direct.steps[name]];
+    if (rule) refusedBy(t, rule, outcome, name);
+    else if (repaired && mode === 'rewrite') t.match(outcome, { value: repaired }, `${name}: repaired`);
+    else if (hint) {
+      t.match(outcome.error?.hint, hint, `${name}: our hint`);
+      t.strictSame({ ...outcome.error, hint: null }, { ...original.error, hint: null }, `${name}: the server's error`);
+    } else t.strictSame(outcome, original, name);
+  }
+}
+
+function checkRollback(t, mode, result, direct) {
+  if (mode !== 'block') return sameAsDirect(t, result, direct);
+  t.match(result.steps['the exception'].value, /bindguard: inline-literal: /, 'the exception carries our message');
+  t.equal(result.steps['the write was kept'].value, false, 'the transaction is rolled back');
+  t.equal(result.steps['the pool kept its connection'].value, true, 'the pool keeps its connection');
+  t.strictSame(result.tables, result.before);
+}
+
+/** EclipseLink binds the literals of JPQL, so that step looks sound on the wire. */
+function withoutJpql(t, result, direct) {
+  const { JPQL, ...steps } = result.steps;
+  t.strictSame(JPQL, direct.steps.JPQL, 'concatenated JPQL passes');
+  return { ...result, steps };
+}
+
+const SCENARIOS = ['bound', 'mistakes', 'concatenated', 'rollback', 'constants'];
+
+for (const provider of ['Hibernate', 'EclipseLink']) {
+  await t.test(provider, async (t) => {
+    const hibernate = provider === 'Hibernate';
+    const direct = await (await route(t)).play(provider, SCENARIOS);
+    await t.test('direct', async (t) => {
+      for (const scenario of SCENARIOS) if (scenario !== 'mistakes') ranAsMeant(t, direct[scenario]);
+      t.equal(direct.rollback.steps['the write was kept'].value, true);
+      t.strictSame(Object.keys(direct.mistakes.steps).sort(), Object.keys(MISTAKES[provider]).sort());
+      for (const [name, { direct: outcome }] of Object.entries(MISTAKES[provider])) {
+        t.match(direct.mistakes.steps[name], outcome, name);
+      }
+    });
+
+    for (const mode of MODES) {
+      await t.test(mode, async (t) => {
+        const app = (await route(t, { mode })).start(provider);
+        passed(t, await app.run('bound'), direct.bound);
+        checkMistakes(t, MISTAKES[provider], mode, await app.run('mistakes'), direct.mistakes);
+
+        const concatenated = await app.run('concatenated');
+        t.strictSame(concatenated.violations, { [`inline-literal ${mode}`]: hibernate ? 3 : 2 }, 'one count for each');
+        const judged = hibernate || mode !== 'block' ? concatenated : withoutJpql(t, concatenated, direct.concatenated);
+        literalsHandled(t, mode, judged, direct.concatenated);
+
+        checkRollback(t, mode, await app.run('rollback'), direct.rollback);
+
+        const constants = await app.run('constants');
+        if (hibernate) literalsHandled(t, mode, constants, direct.constants);
+        else t.strictSame([constants.steps, constants.violations], [direct.constants.steps, {}], 'constants are bound');
+
+        if (mode === 'rewrite') {
+          const { steps, violations } = await app.run('many values');
+          t.strictSame(violations, { 'inline-literal rewrite': hibernate ? 20_000 : 10_000 });
+          for (const [name, outcome] of Object.entries(steps)) {
+            t.equal(outcome.value?.found, 3, `${name}: 10,000 values find the three departments`, { outcome });
+            t.equal(outcome.value?.executions.length, 1, `${name}: they leave one statement on the server`);
+            t.ok(outcome.value?.executions[0] > 9990, `${name}: that statement served them`, { outcome });
+          }
+        }
+        await app.stop();
+      });
+    }
+  });
+}
+
+await t.test("a learned allowlist admits Hibernate's constants, and nothing else", async (t) => {
+  const learning = await route(t, { mode: 'warn', learn: true });
+  const app = learning.start('Hibernate');
+  const first = { bound: await app.run('bound'), constants: await app.run('constants') };
+  // A literal counts as a constant after 20 calls.
+  for (let calls = 1; calls < 20; calls++) await app.run('constants');
+  await app.run('concatenated');
+  await app.stop();
+
+  const allowlist = path.join(scratch(), 'allowlist.yaml');
+  const learn = await runCli(['learn', '--admin', `127.0.0.1:${learning.proxy.adminPort}`, '--output', allowlist]);
+  t.equal(learn.code, 0, 'learn succeeds', { learn });
+
+  const enforcing = await route(t, { mode: 'block', allowlist, rules: { 'unlisted-statement': 'block' } });
+  const results = await enforcing.play('Hibernate', ['bound', 'constants', 'concatenated']);
+  ranAsMeant(t, results.constants);
+  passed(t, results.bound, first.bound);
+  passed(t, results.constants, first.constants);
+  for (const [name, outcome] of Object.entries(results.concatenated.steps))
+    refusedBy(t, 'inline-literal', outcome, name);
+});
