@@ -22,6 +22,8 @@ const COMMON = {
   'mended: wildcards outside': works('[Ann]'),
   'a serialized list': bytea,
   'a null bound as bytea': bytea,
+  'mended: a typed null': works('[]'),
+  'mended: a cast': works(/^\[Anders/),
 };
 const MISTAKES = {
   Hibernate: {

@@ -82,7 +82,7 @@ for (const settings of POOLERS) {
 
         const { proxy } = proxied;
         const notices = () => proxy.records().filter(({ event }) => event === 'statements-lost');
-        const hits = () => proxy.metric('bindguard_cache_hits_total');
+        const hits = () => proxy.metric('bindguard_statement_cache_hits_total');
         if (!keepsStatements) await until(() => notices().length, 'the notice', 10_000);
         const before = await hits();
         await work(proxied.env, CLIENTS, mode !== 'block');

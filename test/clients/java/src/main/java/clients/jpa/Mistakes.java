@@ -42,7 +42,12 @@ class Mistakes extends Scenario implements Consumer<Steps> {
         .setParameter(1, SerializationUtils.serialize(new ArrayList<>(List.of(1L, 2L)))).getResultList());
     step(s, "a null bound as bytea", () -> jdbc.query("SELECT name FROM employees WHERE department_id = ?",
         statement -> statement.setNull(1, Types.VARBINARY), (row, n) -> row.getString(1)));
-    step(s, "an untyped null", () -> names("department_id IS NOT DISTINCT FROM ?1").setParameter(1, null).getResultList());
+    step(s, "mended: a typed null", () -> jdbc.query("SELECT name FROM employees WHERE department_id = ?",
+        statement -> statement.setNull(1, Types.BIGINT), (row, n) -> row.getString(1)));
+    step(s, "an untyped null", () -> names("department_id IS NOT DISTINCT FROM ?1")
+        .setParameter(1, null).getResultList());
+    step(s, "mended: a cast", () -> names("department_id IS NOT DISTINCT FROM CAST(?1 AS bigint)")
+        .setParameter(1, null).getResultList());
     step(s, "a list in a native query", () -> names("id IN (?1)").setParameter(1, List.of(1L, 2L)).getResultList());
 
     step(s, "mixed styles in JPQL", () -> em
