@@ -1,6 +1,7 @@
-// Writes bindguard/values.schema.json: `npm run helm:schema`. Its `config` is the proxy's own schema.
+// Writes bindguard/values.schema.json: `npm run generate`. Its `config` is the proxy's own schema.
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import * as prettier from 'prettier';
 import { z } from 'zod';
 import { configSchema } from '../dist/config/schema.js';
 import { REWRITABLE_RULES } from '../dist/policy/rule-ids.js';
@@ -85,4 +86,7 @@ export const valuesSchema = z.toJSONSchema(values, {
   },
 });
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) writeFileSync(schemaFile, JSON.stringify(valuesSchema));
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  const style = await prettier.resolveConfig(schemaFile);
+  writeFileSync(schemaFile, await prettier.format(JSON.stringify(valuesSchema), { ...style, parser: 'json' }));
+}

@@ -7,8 +7,6 @@ import { connect, errorOf, rowsOf } from '../support/wire.js';
 import { buildImage, startContainer } from './image.js';
 import { readFile } from './tools.js';
 
-t.setTimeout(0);
-
 const image = buildImage();
 const { Entrypoint, Cmd, Env, Healthcheck } = image.config;
 const inImage = (command, env) => startContainer(image, command, env).exited;
@@ -73,7 +71,7 @@ t.test('it serves, reports its health, and drains on SIGTERM', async (t) => {
 
   container.signal('SIGTERM');
   await until(async () => (await health()) === 1, 'the health check to fail');
-  t.notOk(errorOf(await client.query('COMMIT')));
+  t.equal((await client.query('COMMIT'))[0]?.tag, 'COMMIT');
   t.equal((await container.exited).code, 0);
   t.strictSame(await postgres.query('TABLE notes'), [{ id: 2 }]);
 });

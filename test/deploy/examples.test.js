@@ -10,8 +10,6 @@ import { connect, rowsOf } from '../support/wire.js';
 import { find, parseObjects, startPod, validate } from './kubernetes.js';
 import { composeLoader, must, readFile, ROOT, run } from './tools.js';
 
-t.setTimeout(0);
-
 const { drain } = configSchema.parse({}).timeouts;
 const postgres = await startPostgres();
 t.teardown(postgres.destroy);

@@ -8,10 +8,6 @@ import { scratch } from '../support/util.js';
 import { CHART, find, render, runHelm, validate } from './kubernetes.js';
 import { helm, must, readFile, ROOT } from './tools.js';
 
-// The first build takes minutes, which must not count against a test.
-t.setTimeout(0);
-helm();
-
 const upstream = 'postgres://db:5432';
 const peers = [{ namespaceSelector: { matchLabels: { team: 'shop' } } }];
 const VALUE_SETS = {
@@ -54,7 +50,7 @@ const templateOf = (objects) => find(objects, 'Deployment').spec.template;
 const selects = (selector, labels) => Object.entries(selector).every(([key, value]) => labels[key] === value);
 
 t.test('the chart is in step with the code', async (t) => {
-  t.strictSame(JSON.parse(fs.readFileSync(schemaFile, 'utf8')), valuesSchema, 'or run `npm run helm:schema`');
+  t.strictSame(JSON.parse(fs.readFileSync(schemaFile, 'utf8')), valuesSchema, 'or run `npm run generate`');
   t.equal(YAML.parse(readFile(`${CHART}/Chart.yaml`)).appVersion, JSON.parse(readFile('package.json')).version);
 });
 

@@ -6,8 +6,6 @@ import { scratch, until } from '../support/util.js';
 import { connect, errorOf, rowsOf } from '../support/wire.js';
 import { find, render, startPod } from './kubernetes.js';
 
-t.setTimeout(0);
-
 const server = makeCertificate();
 const postgres = await startPostgres({
   tls: server,
@@ -30,7 +28,7 @@ t.test('upstream alone gives a pod that serves, passes its probes and drains', a
   pod.child.kill('SIGTERM');
   await until(async () => (await pod.probe('readinessProbe')) !== 200);
   t.equal(await pod.probe('livenessProbe'), 200, 'a draining pod is not restarted');
-  t.notOk(errorOf(await client.query('COMMIT')));
+  t.equal((await client.query('COMMIT'))[0]?.tag, 'COMMIT');
   t.equal((await pod.exited).code, 0);
 });
 
@@ -39,7 +37,7 @@ t.test('an upgrade of the policy and the allowlist reaches open connections', as
   const pod = await startPod(before);
   t.teardown(pod.stop);
   const client = await connect(pod.port);
-  t.notOk(errorOf(await client.execute(UNLISTED, ['Zoë'])));
+  t.strictSame(rowsOf(await client.execute(UNLISTED, ['Zoë'])), [['1']]);
 
   function upgrade(values, args) {
     const after = render({ upstream: postgres.url, ...values }, { args });
@@ -61,7 +59,7 @@ t.test('an upgrade of the policy and the allowlist reaches open connections', as
   t.strictSame(rowsOf(await migrator.query(LITERAL)), [['Zoë']]);
 
   upgrade({ config, allowlist: { version: 1, statements: [{ name: 'by-name', sql: UNLISTED }] } });
-  await until(async () => !errorOf(await client.execute(UNLISTED, ['Zoë'])));
+  await until(async () => rowsOf(await client.execute(UNLISTED, ['Zoë'])).length === 1);
   t.match(errorOf(await client.execute(LISTED, ['1'])).message, /^bindguard: unlisted-statement/);
 });
 

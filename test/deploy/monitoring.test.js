@@ -8,8 +8,6 @@ import { freePort, scratch, until } from '../support/util.js';
 import { connect } from '../support/wire.js';
 import { must, readFile, ROOT, run } from './tools.js';
 
-t.setTimeout(0);
-
 const CASES = 'test/deploy/alerts.cases.yaml';
 const alerts = YAML.parse(readFile('deploy/prometheus/alerts.yaml')).groups.flatMap((group) => group.rules);
 const dashboard = JSON.parse(readFile('deploy/grafana/dashboard.json'));
