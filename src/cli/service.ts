@@ -1,17 +1,13 @@
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Logger } from 'pino';
 import { AdminServer } from '../admin/server.js';
 import { formatAddress, parseAddress } from '../config/address.js';
 import { causeOf, UserError } from '../config/errors.js';
 import type { LiveConfig } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
-import { Proxy } from '../server/proxy.js';
-import { Engine } from '../session/engine.js';
-import { LogSink, writeToStdout } from '../telemetry/log-sink.js';
-import { createLogger } from '../telemetry/log.js';
-import { addProcessMetrics, Metrics } from '../telemetry/metrics.js';
+import { Cluster } from '../server/cluster.js';
+import { singleProcess, Worker, type Workers } from '../server/worker.js';
 
 /** How long past timeouts.drain the last goodbyes may take. */
 const GRACE_SECONDS = 2;
@@ -34,26 +30,19 @@ export async function bound(
 }
 
 /** The parts of a running proxy, wired together. */
-export class Service {
-  readonly sink = new LogSink(writeToStdout());
-  readonly log: Logger;
-  readonly metrics: Metrics;
-  readonly engine: Engine;
-  readonly proxy: Proxy;
+export class Service extends Worker {
+  /** This process alone, or a pool that leaves this process's own engine and proxy idle. */
+  readonly workers: Workers;
   private readonly admin: AdminServer;
 
   constructor(private readonly config: LiveConfig) {
     const { current } = config;
-    this.log = createLogger(current.log, this.sink);
-    this.metrics = new Metrics(this.log, current.limits.label_values, this.sink);
-    this.engine = new Engine(current, this.metrics);
-    this.proxy = new Proxy(current, this.engine, this.log);
-    this.metrics.exposeConnections(this.proxy.counts);
-    addProcessMetrics(this.metrics.registry);
+    super(current);
+    this.workers = current.workers > 1 ? new Cluster(this, current) : singleProcess(this);
     this.admin = new AdminServer({
       log: this.log,
-      metrics: () => this.metrics.registry.metrics(),
-      ready: () => this.proxy.ready,
+      metrics: () => this.workers.metrics(),
+      ready: () => this.workers.ready,
     });
   }
 
@@ -62,12 +51,12 @@ export class Service {
     const { current } = this.config;
     await this.engine.start();
     const admin = await bound('admin', current, this.admin.listen(parseAddress(current.admin)));
-    const listen = await bound('listen', current, this.proxy.listen());
+    const listen = await bound('listen', current, this.workers.listen());
     const { upstream, mode } = current;
     this.log.info({ event: 'ready', listen, admin, upstream, mode, version: manifest.version }, 'bindguard is ready');
     this.config.attach({
       log: this.log,
-      apply: (next) => this.apply(next),
+      apply: (next) => this.workers.apply(next),
       count: (result) => this.metrics.countReload(result),
     });
     return { listen, admin };
@@ -77,20 +66,18 @@ export class Service {
   async stop(hurry: Promise<unknown>): Promise<void> {
     this.config.detach();
     const { drain } = this.config.current.timeouts;
-    this.log.info({ event: 'draining', connections: this.proxy.counts.open }, 'shutting down');
+    // Not awaited: a worker that is stuck must not delay the drain of the others.
+    void this.workers
+      .ask('openConnections')
+      .then(
+        (counts) => counts.reduce((sum, count) => sum + count, 0),
+        () => undefined,
+      )
+      .then((connections) => this.log.info({ event: 'draining', connections }, 'shutting down'));
     const deadline = drain > 0 ? [sleep((drain + GRACE_SECONDS) * 1000, undefined, { ref: false })] : [];
-    await Promise.race([this.proxy.drain().then(() => this.engine.stop()), hurry, ...deadline]);
+    await Promise.race([this.workers.drain().then(() => this.engine.stop()), hurry, ...deadline]);
     this.admin.close();
     this.log.info({ event: 'stopped' }, 'stopped');
     await this.sink.flush();
-  }
-
-  /** The two steps that can fail come first, and neither changes anything when it does. */
-  private apply(next: Config): void {
-    const commit = this.proxy.prepareReload(next);
-    this.engine.reconfigure(next);
-    commit();
-    this.log.level = next.log.level;
-    this.metrics.violations.maxLabelValues = next.limits.label_values;
   }
 }

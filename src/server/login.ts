@@ -110,8 +110,8 @@ class Login {
         throw new Refusal(
           'authentication',
           '28000',
-          'SCRAM channel binding cannot pass through a proxy that has its own certificate: ' +
-            "set auth: password, give bindguard the server's certificate and key, " +
+          'SCRAM channel binding cannot pass through the proxy: ' +
+            "set auth: password or give bindguard the server's certificate and key (both need the client to use TLS), " +
             'or connect with channel_binding=disable',
         );
       }

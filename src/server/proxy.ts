@@ -19,7 +19,7 @@ export { ConnectionCounts };
 const OVERFLOW_CONNECTIONS = 100;
 /** How long the last errors have to reach their clients when a drain ends. */
 const FAREWELL_SECONDS = 1;
-const BACKLOG = 4096;
+export const BACKLOG = 4096;
 
 const shuttingDown = () => new Refusal('shutdown', '57P03', 'the proxy is shutting down');
 
@@ -54,10 +54,36 @@ export class Proxy {
     return this.listener.listening && !this.drained;
   }
 
+  /** Another worker would serve the next client better. */
+  get crowded(): boolean {
+    const { connections, pending_connections } = this.settings.config.limits;
+    const { open, pending } = this.counts;
+    return open + pending >= this.share(connections) || pending >= this.share(pending_connections);
+  }
+
   async listen(): Promise<AddressInfo> {
     await once(this.listener.listen({ ...parseAddress(this.settings.config.listen), backlog: BACKLOG }), 'listening');
     this.listener.on('error', (error) => this.host.incidents.acceptFailed(error));
     return this.listener.address() as AddressInfo;
+  }
+
+  /** Takes a socket from which nothing has been read. */
+  accept(socket: net.Socket): void {
+    const { settings, counts } = this;
+    const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
+    counts.accepted++;
+    // A client that has already reset the connection has no address, and overrides could not be matched.
+    if (address === undefined) return void socket.destroy();
+
+    const { limits } = settings.config;
+    const excess = counts.pending - this.share(limits.pending_connections);
+    const overflow = excess < 0 ? undefined : tooManyPending(limits.pending_connections);
+    if (overflow && excess >= OVERFLOW_CONNECTIONS) return turnAway(socket, overflow, this.host.incidents);
+
+    const connection = new Connection(this.host, Wire.adopt(socket, settings.tuning), address);
+    this.connections.add(connection);
+    this.moved(connection);
+    void connection.run(settings, overflow);
   }
 
   /** Throws if `config` names a bad certificate. Nothing changes until the returned function is called. */
@@ -95,32 +121,15 @@ export class Proxy {
     clearTimeout(timer);
   }
 
-  private accept(socket: net.Socket): void {
-    const { settings, counts } = this;
-    const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
-    counts.accepted++;
-    // A client that has already reset the connection has no address, and overrides could not be matched.
-    if (address === undefined) return void socket.destroy();
-
-    const { limits, workers } = settings.config;
-    const excess = counts.pending - Math.ceil(limits.pending_connections / workers);
-    const overflow = excess < 0 ? undefined : tooManyPending(limits.pending_connections);
-    if (overflow && excess >= OVERFLOW_CONNECTIONS) {
-      this.host.incidents.refused(overflow.reason, overflow.message, address);
-      socket.on('error', () => {}).write(fatalResponse(overflow.code, `bindguard: ${overflow.message}`));
-      return void socket.destroy();
-    }
-
-    const connection = new Connection(this.host, Wire.adopt(socket, settings.tuning), address);
-    this.connections.add(connection);
-    this.moved(connection);
-    void connection.run(settings, overflow);
+  /** The limits are for all workers together. */
+  private share(limit: number): number {
+    return Math.ceil(limit / this.settings.config.workers);
   }
 
   private objection(): Refusal | undefined {
     if (this.drained) return shuttingDown();
-    const { limits, workers } = this.settings.config;
-    if (this.inPhase.open + this.inPhase.authenticating < Math.ceil(limits.connections / workers)) return undefined;
+    const { limits } = this.settings.config;
+    if (this.inPhase.open + this.inPhase.authenticating < this.share(limits.connections)) return undefined;
     return new Refusal(
       'connection-limit',
       '53300',
@@ -138,7 +147,14 @@ export class Proxy {
   }
 }
 
-function tooManyPending(limit: number): Refusal {
+export function tooManyPending(limit: number): Refusal {
   const message = `too many connections are logging in: limits.pending_connections is ${limit}`;
   return new Refusal('pending-limit', '53300', message);
+}
+
+/** Refuses a client without waiting to hear from it, and so at no cost in descriptors. */
+export function turnAway(socket: net.Socket, refusal: Refusal, incidents: Incidents): void {
+  incidents.refused(refusal.reason, refusal.message, socket.remoteAddress ?? '');
+  socket.on('error', () => {}).write(fatalResponse(refusal.code, `bindguard: ${refusal.message}`));
+  socket.destroy();
 }

@@ -1,0 +1,115 @@
+import { once } from 'node:events';
+import net, { type AddressInfo, type Socket } from 'node:net';
+import { parseAddress } from '../config/address.js';
+import type { Config } from '../config/schema.js';
+import type { Child } from './cluster-child.js';
+import { Refusal } from './failure.js';
+import type { Incidents } from './incidents.js';
+import { BACKLOG, tooManyPending, turnAway } from './proxy.js';
+import { after } from './timer.js';
+
+interface Waiting {
+  readonly socket: Socket;
+  /** The workers that have not taken it. */
+  readonly tried: Set<Child>;
+  insist: boolean;
+  timer?: NodeJS.Timeout;
+}
+
+/**
+ * Listens in the primary, and deals the sockets to the workers in turn. Node's own round robin would drop for good a
+ * worker that once ran out of descriptors, and would close the port whenever no worker is alive.
+ */
+export class Dealer {
+  private readonly listener = net.createServer({ pauseOnConnect: true }, (socket) => this.accept(socket));
+  private readonly waiting = new Set<Waiting>();
+  private readonly workers = new Set<Child>();
+  /** Workers with no offer under way, the longest idle first. A stuck worker thus holds up one client only. */
+  private readonly idle = new Set<Child>();
+
+  constructor(
+    private readonly config: () => Config,
+    private readonly incidents: Incidents,
+  ) {}
+
+  get listening(): boolean {
+    return this.listener.listening;
+  }
+
+  async listen(): Promise<AddressInfo> {
+    await once(this.listener.listen({ ...parseAddress(this.config().listen), backlog: BACKLOG }), 'listening');
+    this.listener.on('error', (error) => this.incidents.acceptFailed(error));
+    return this.listener.address() as AddressInfo;
+  }
+
+  add(child: Child): void {
+    this.workers.add(child);
+    this.idle.add(child);
+    this.deal();
+  }
+
+  remove(child: Child): void {
+    this.workers.delete(child);
+    this.idle.delete(child);
+    this.deal();
+  }
+
+  close(): void {
+    this.listener.close();
+    for (const client of this.waiting) this.refuse(client, noWorker());
+  }
+
+  private accept(socket: Socket): void {
+    const { pending_connections: limit } = this.config().limits;
+    socket.on('error', () => {});
+    if (this.waiting.size >= limit) return turnAway(socket, tooManyPending(limit), this.incidents);
+    this.enqueue({ socket, tried: new Set(), insist: false });
+    this.deal();
+  }
+
+  private enqueue(client: Waiting): void {
+    client.timer = after(this.config().timeouts.startup, () => this.refuse(client, noWorker()));
+    this.waiting.add(client);
+  }
+
+  private dequeue(client: Waiting): void {
+    clearTimeout(client.timer);
+    this.waiting.delete(client);
+  }
+
+  private refuse(client: Waiting, refusal: Refusal): void {
+    this.dequeue(client);
+    turnAway(client.socket, refusal, this.incidents);
+  }
+
+  private deal(): void {
+    for (const client of this.waiting) {
+      if (this.idle.size === 0) return;
+      if ([...this.workers].every((child) => client.tried.has(child))) {
+        if (client.insist) {
+          this.refuse(client, new Refusal('connection-limit', '53300', 'every worker is out of file descriptors'));
+          continue;
+        }
+        client.insist = true;
+        client.tried.clear();
+      }
+      const child = [...this.idle].find((candidate) => !client.tried.has(candidate));
+      if (child) void this.offer(client, child);
+    }
+  }
+
+  private async offer(client: Waiting, child: Child): Promise<void> {
+    this.dequeue(client);
+    this.idle.delete(child);
+    if (await child.offer(client.socket, client.insist)) {
+      client.socket.destroy();
+    } else {
+      client.tried.add(child);
+      this.enqueue(client);
+    }
+    if (child.ready) this.idle.add(child);
+    this.deal();
+  }
+}
+
+const noWorker = () => new Refusal('timeout', '57P03', 'no worker is available');

@@ -1,0 +1,54 @@
+import { AggregatorRegistry } from 'prom-client';
+
+interface Family {
+  name: string;
+  help: string;
+  type: string;
+  aggregator: string;
+  values: { labels: Record<string, string | number>; value: number; metricName?: string }[];
+}
+
+/** One process's metrics, as prom-client's `getMetricsAsJSON` gives them. */
+export type Snapshot = Family[];
+
+/** Each new worker may learn new label values, so what is kept of the dead ones needs a cap of its own. */
+const MAX_RETIRED_SERIES = 2000;
+
+/** Adds up the workers' metrics so that no counter falls when a worker is slow to answer, or dies. */
+export class MergedMetrics {
+  private readonly latest = new Map<object, Snapshot>();
+  private retired: Snapshot = [];
+  private retiring = Promise.resolve();
+
+  update(worker: object, snapshot: Snapshot): void {
+    this.latest.set(worker, snapshot);
+  }
+
+  /** Keeps the worker's counters as they were last reported, and forgets its gauges. */
+  retire(worker: object): void {
+    const counters = this.latest.get(worker)?.filter(({ type }) => type === 'counter' || type === 'histogram');
+    if (!counters) return;
+    this.latest.set(worker, counters);
+    this.retiring = this.retiring.then(async () => {
+      const sum = await AggregatorRegistry.aggregate([this.retired, counters]).getMetricsAsJSON();
+      this.retired = (sum as unknown as Snapshot).map(capped);
+      this.latest.delete(worker);
+    });
+  }
+
+  /** What cannot be added up, such as the start time, is the primary's. */
+  text(primary: Snapshot): Promise<string> {
+    const own = primary.map((family) => (family.aggregator === 'omit' ? { ...family, aggregator: 'first' } : family));
+    return AggregatorRegistry.aggregate([own, this.retired, ...this.latest.values()]).metrics();
+  }
+}
+
+/** Series past the cap are counted under `other`, into which the next sum merges them. */
+function capped(family: Family): Family {
+  const values = family.values.map((series, index) =>
+    index >= MAX_RETIRED_SERIES && 'application' in series.labels
+      ? { ...series, labels: { ...series.labels, database: 'other', application: 'other' } }
+      : series,
+  );
+  return { ...family, values };
+}

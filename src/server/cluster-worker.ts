@@ -1,0 +1,54 @@
+// The program that a worker process runs: it does what the primary asks, and Node ends it when the primary is gone.
+import type { Socket } from 'node:net';
+import { messageOf } from '../config/errors.js';
+import type { Config } from '../config/schema.js';
+import type { Snapshot } from './cluster-metrics.js';
+import { type Arguments, type Question, Worker } from './worker.js';
+
+let worker: Worker;
+
+const commands = {
+  async start(config: Config): Promise<void> {
+    worker = new Worker(config);
+    await worker.engine.start();
+  },
+  /** Says whether it took the socket. With `insist`, a worker at its limit takes it, to refuse the client. */
+  accept(insist: boolean, socket: Socket): boolean {
+    const taken = insist || !worker.proxy.crowded;
+    if (taken) worker.proxy.accept(socket);
+    else socket.destroy();
+    return taken;
+  },
+  ping: (): false => false,
+  ask: (question: Question, args: Arguments<Question>): Promise<unknown> => worker.answer(question, args),
+  metrics: async (): Promise<Snapshot> => (await worker.metrics.registry.getMetricsAsJSON()) as unknown as Snapshot,
+  apply: (config: Config): void => worker.apply(config),
+  drain: (): Promise<void> => worker.proxy.drain(),
+  async stop(): Promise<void> {
+    await worker.engine.stop();
+    await worker.sink.flush();
+  },
+};
+
+export type Commands = typeof commands;
+export type Request = { id: number; command: keyof Commands; args: unknown[] };
+export type Reply = { id: number; result?: unknown; error?: string };
+
+/** A send can only fail when the primary is gone. */
+const send = (reply: Reply) => process.send?.(reply, undefined, undefined, () => {});
+
+async function obey({ id, command, args }: Request, socket?: Socket): Promise<void> {
+  const table = commands as Record<string, (...args: unknown[]) => unknown>;
+  try {
+    send({ id, result: await table[command](...(socket ? [...args, socket] : args)) });
+  } catch (error) {
+    send({ id, error: messageOf(error) });
+  }
+}
+
+process.on('message', (request, socket) => void obey(request as Request, socket as Socket | undefined));
+
+// A terminal or systemd signals the whole process group, and the primary alone decides what follows.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
+
+send({ id: 0 });

@@ -1,0 +1,75 @@
+import type { AddressInfo } from 'node:net';
+import type { Logger } from 'pino';
+import type { Config } from '../config/schema.js';
+import { Engine } from '../session/engine.js';
+import { LogSink, writeToStdout } from '../telemetry/log-sink.js';
+import { createLogger } from '../telemetry/log.js';
+import { addProcessMetrics, Metrics } from '../telemetry/metrics.js';
+import { Proxy } from './proxy.js';
+
+/** The parts that each process has for itself. */
+export class Worker {
+  readonly sink = new LogSink(writeToStdout());
+  readonly log: Logger;
+  readonly metrics: Metrics;
+  readonly engine: Engine;
+  readonly proxy: Proxy;
+
+  /** What `Workers.ask` can ask. Arguments and answers may cross between processes, so they are plain data. */
+  readonly answers = {
+    openConnections: (): number => this.proxy.counts.open,
+  };
+
+  constructor(config: Config) {
+    this.log = createLogger(config.log, this.sink);
+    this.metrics = new Metrics(this.log, config.limits.label_values, this.sink);
+    this.engine = new Engine(config, this.metrics);
+    this.proxy = new Proxy(config, this.engine, this.log);
+    this.metrics.exposeConnections(this.proxy.counts);
+    addProcessMetrics(this.metrics.registry);
+  }
+
+  /** The two steps that can fail come first, and neither changes anything when it does. */
+  apply(next: Config): void {
+    const commit = this.proxy.prepareReload(next);
+    this.engine.reconfigure(next);
+    commit();
+    this.log.level = next.log.level;
+    this.metrics.violations.maxLabelValues = next.limits.label_values;
+  }
+
+  async answer<Q extends Question>(question: Q, args: Arguments<Q>): Promise<Answer<Q>> {
+    const answer = this.answers[question] as (...args: unknown[]) => unknown;
+    return (await answer(...args)) as Answer<Q>;
+  }
+}
+
+export type Question = keyof Worker['answers'];
+export type Arguments<Q extends Question> = Parameters<Worker['answers'][Q]>;
+export type Answer<Q extends Question> = Awaited<ReturnType<Worker['answers'][Q]>>;
+
+/** Whatever serves the connections: this process, or a pool of others. */
+export interface Workers {
+  readonly ready: boolean;
+  listen(): Promise<AddressInfo>;
+  /** One answer for each running worker. Rejects, rather than leave one out, if a worker fails to answer. */
+  ask<Q extends Question>(question: Q, ...args: Arguments<Q>): Promise<Answer<Q>[]>;
+  /** The text of /metrics. */
+  metrics(): Promise<string>;
+  /** Throws, and changes nothing, if a file that `config` names is bad. */
+  apply(config: Config): void;
+  drain(): Promise<void>;
+}
+
+export function singleProcess(worker: Worker): Workers {
+  return {
+    get ready() {
+      return worker.proxy.ready;
+    },
+    listen: () => worker.proxy.listen(),
+    ask: async (question, ...args) => [await worker.answer(question, args)],
+    metrics: () => worker.metrics.registry.metrics(),
+    apply: (config) => worker.apply(config),
+    drain: () => worker.proxy.drain(),
+  };
+}
