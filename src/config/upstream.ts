@@ -34,7 +34,7 @@ function readUrl(text: string): Map<string, string> {
   const scheme = /^(?:jdbc:)?([a-z][a-z\d+.-]*):\/\//i.exec(text);
   if (scheme && !/^postgres(ql)?$/i.test(scheme[1])) throw new UserError('the URL must start with postgres://');
   // As in libpq, credentials end at an @ before the first slash, so a password may hold ? and #.
-  const rest = text.slice(scheme?.[0].length ?? 0).replace(/^(?![^/@]*\?\w+=)[^/]*@/, '');
+  const rest = text.slice(scheme?.[0].length ?? 0).replace(/^(?![^/@]*[?&](?:user|password)=)[^/]*@/, '');
   const [, authority, database, query] = /^([^/?]*)([^?]*)\??(.*)$/s.exec(rest)!;
   if (database.includes('@')) throw new UserError('leave the credentials out of the URL: clients bring their own');
   if (authority.includes(',')) throw new UserError('only one host is supported');
@@ -62,12 +62,14 @@ function readKeywords(text: string): Map<string, string> {
   return options;
 }
 
-function readTls(options: Map<string, string>): Pick<Upstream, 'sslmode' | 'sslrootcert'> {
+function readTls(options: Map<string, string>, jdbc: boolean): Pick<Upstream, 'sslmode' | 'sslrootcert'> {
   const root = options.get('sslrootcert') || undefined;
   const ssl = options.get('ssl')?.toLowerCase();
   if (ssl !== undefined && !/^(true|false|)$/.test(ssl)) throw new UserError('ssl is true or false; see also sslmode');
-  const implied =
-    root === 'system' ? 'verify-full' : ssl === undefined ? 'prefer' : ssl === 'false' ? 'disable' : 'require';
+  // ssl=true checks the server's name in pgJDBC, and nothing in libpq.
+  const whenTrue = jdbc ? 'verify-full' : 'require';
+  const bySsl = ssl === undefined ? 'prefer' : ssl === 'false' ? 'disable' : whenTrue;
+  const implied = root === 'system' ? 'verify-full' : bySsl;
   const written = options.get('sslmode')?.toLowerCase() ?? implied;
   const sslmode = SSL_MODES.find((mode) => mode === written);
   if (!sslmode) throw new UserError(`unknown sslmode; ${suggest(written, SSL_MODES)}`);
@@ -93,7 +95,8 @@ export function parseUpstream(url: string): Upstream {
 
   for (const name of options.keys()) {
     if (USED.includes(name) || IGNORED.test(name)) continue;
-    const meant = nearest(name, USED.slice(0, -1));
+    // sslcert is a real option, however much it looks like sslrootcert.
+    const meant = name === 'sslcert' ? undefined : nearest(name, USED.slice(0, -1));
     const which = /^[a-z_]{1,32}$/.test(name) ? `the option "${name}"` : 'one of the options';
     const remedy = meant ? `did you mean "${meant}"?` : 'bindguard reads host, port, sslmode and sslrootcert';
     throw new UserError(`${which} is not supported; ${remedy}`);
@@ -104,7 +107,7 @@ export function parseUpstream(url: string): Upstream {
   const digits = socketFile?.[2] ?? (options.get('port') || '5432');
   const port = Number(digits);
   if (!/^\d+$/.test(digits) || port < 1 || port > 65535) throw new UserError('the port must be from 1 to 65535');
-  const tls = readTls(options);
+  const tls = readTls(options, /^jdbc:/i.test(text));
   // PostgreSQL has no TLS on a Unix socket, and libpq ignores sslmode there.
   if (/^[/@]/.test(host)) {
     return {
