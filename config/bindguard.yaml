@@ -34,7 +34,7 @@ auth: relay # or password: take it over TLS, and do SCRAM with the server
 
 limits:
   statement_bytes: 16MiB
-  statement_depth: 2000
+  statement_depth: 5000
   startup_bytes: 10000
   connections: 10000
   pending_connections: 1000 # not yet authenticated

@@ -76,7 +76,7 @@ const tls = z.strictObject({
 
 const limits = z.strictObject({
   statement_bytes: size(GiB).prefault('16MiB').describe('A longer statement is not read, and counts as unparsable.'),
-  statement_depth: count(2000).describe('A statement that nests deeper counts as unparsable.'),
+  statement_depth: count(5000).describe('A statement that nests deeper counts as unparsable.'),
   startup_bytes: size(GiB).prefault(10_000).describe('A longer start-up packet is refused.'),
   connections: count(10_000).describe('Client connections in total.'),
   pending_connections: count(1000).describe('Client connections that are not yet authenticated.'),
