@@ -3,6 +3,7 @@ import net, { type AddressInfo, type Socket } from 'node:net';
 import { parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
 import type { Child } from './cluster-child.js';
+import { DescriptorBudget } from './descriptors.js';
 import { Refusal } from './failure.js';
 import type { Incidents } from './incidents.js';
 import { BACKLOG, tooManyPending, turnAway } from './proxy.js';
@@ -22,6 +23,7 @@ interface Waiting {
  */
 export class Dealer {
   private readonly listener = net.createServer({ pauseOnConnect: true }, (socket) => this.accept(socket));
+  private readonly descriptors = new DescriptorBudget();
   private readonly waiting = new Set<Waiting>();
   private readonly workers = new Set<Child>();
   /** Workers with no offer under way, the longest idle first. A stuck worker thus holds up one client only. */
@@ -60,9 +62,13 @@ export class Dealer {
   }
 
   private accept(socket: Socket): void {
-    const { pending_connections: limit } = this.config().limits;
+    const { limits, workers } = this.config();
+    const limit = limits.pending_connections;
     socket.on('error', () => {});
     if (this.waiting.size >= limit) return turnAway(socket, tooManyPending(limit), this.incidents);
+    // Each worker costs this process its channel, and the socket that is on offer to it.
+    if (this.waiting.size + 2 * workers >= this.descriptors.sockets)
+      return turnAway(socket, this.descriptors.refusal(Math.ceil(limits.connections / workers)), this.incidents);
     this.enqueue({ socket, tried: new Set(), insist: false });
     this.deal();
   }

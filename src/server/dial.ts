@@ -3,9 +3,13 @@ import tls from 'node:tls';
 import { ALPN_PROTOCOL, SSL_REQUEST } from '../protocol/startup.js';
 import type { UpstreamStage } from './counts.js';
 import { causeOf, UpstreamFailure } from './failure.js';
+import { sharedLookup } from './lookup.js';
 import type { Opening } from './opening.js';
 import type { Settings } from './settings.js';
 import { Wire } from './wire.js';
+
+/** The wait for one of a name's addresses. Node's 250 ms would give up on a distant server, or after one lost packet. */
+const ADDRESS_MS = 1500;
 
 /** Whether to ask the server for TLS, and whether to go on without it. */
 export type Encryption = 'none' | 'preferred' | 'required';
@@ -45,7 +49,8 @@ export function dial(opening: Opening, settings: Settings, encryption: Encryptio
 async function connect(opening: Opening, { upstream, tuning }: Settings): Promise<Wire> {
   const { host, port, socketPath } = upstream;
   opening.server?.destroy();
-  const server = Wire.connect(socketPath ? { path: socketPath } : { host, port }, tuning);
+  const tcp = { host, port, lookup: sharedLookup, autoSelectFamilyAttemptTimeout: ADDRESS_MS };
+  const server = Wire.connect(socketPath ? { path: socketPath } : tcp, tuning);
   opening.server = server;
   server.listener = opening;
   await opening.until('server', () => !server.connecting);

@@ -7,6 +7,7 @@ import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
 import { Connection, type Host, type Phase } from './connection.js';
 import { ConnectionCounts } from './counts.js';
+import { DescriptorBudget } from './descriptors.js';
 import { Refusal } from './failure.js';
 import { Incidents } from './incidents.js';
 import { loadSettings, type Settings } from './settings.js';
@@ -28,6 +29,7 @@ export class Proxy {
   readonly counts = new ConnectionCounts();
   private settings: Settings;
   private readonly host: Host;
+  private readonly descriptors = new DescriptorBudget();
   private readonly listener = net.createServer({ pauseOnConnect: true, allowHalfOpen: true });
   private readonly connections = new Set<Connection>();
   private readonly inPhase = { greeting: 0, cancelling: 0, authenticating: 0, open: 0, refused: 0, closed: 0 };
@@ -58,7 +60,8 @@ export class Proxy {
   get crowded(): boolean {
     const { connections, pending_connections } = this.settings.config.limits;
     const { open, pending } = this.counts;
-    return open + pending >= this.share(connections) || pending >= this.share(pending_connections);
+    const room = Math.min(this.share(connections), this.descriptors.sessions);
+    return open + pending >= room || pending >= this.share(pending_connections);
   }
 
   async listen(): Promise<AddressInfo> {
@@ -74,6 +77,10 @@ export class Proxy {
     counts.accepted++;
     // A client that has already reset the connection has no address, and overrides could not be matched.
     if (address === undefined) return void socket.destroy();
+
+    // Each client may come to need a socket to the server too.
+    if (2 * (this.connections.size + 1) > this.descriptors.sockets)
+      return turnAway(socket, this.outOfDescriptors(), this.host.incidents);
 
     const { limits } = settings.config;
     const excess = counts.pending - this.share(limits.pending_connections);
@@ -129,12 +136,18 @@ export class Proxy {
   private objection(): Refusal | undefined {
     if (this.drained) return shuttingDown();
     const { limits } = this.settings.config;
-    if (this.inPhase.open + this.inPhase.authenticating < this.share(limits.connections)) return undefined;
+    const sessions = this.inPhase.open + this.inPhase.authenticating;
+    if (sessions < this.share(limits.connections))
+      return sessions < this.descriptors.sessions ? undefined : this.outOfDescriptors();
     return new Refusal(
       'connection-limit',
       '53300',
       `too many connections: limits.connections is ${limits.connections}`,
     );
+  }
+
+  private outOfDescriptors(): Refusal {
+    return this.descriptors.refusal(this.share(this.settings.config.limits.connections));
   }
 
   private moved(connection: Connection, from?: Phase): void {
@@ -155,6 +168,6 @@ export function tooManyPending(limit: number): Refusal {
 /** Refuses a client without waiting to hear from it, and so at no cost in descriptors. */
 export function turnAway(socket: net.Socket, refusal: Refusal, incidents: Incidents): void {
   incidents.refused(refusal.reason, refusal.message, socket.remoteAddress ?? '');
-  socket.on('error', () => {}).write(fatalResponse(refusal.code, `bindguard: ${refusal.message}`));
+  socket.on('error', () => {}).write(fatalResponse(refusal.code, `bindguard: ${refusal.message}`, refusal.hint));
   socket.destroy();
 }

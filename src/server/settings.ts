@@ -7,9 +7,6 @@ import { parseUpstream, type Upstream } from '../config/upstream.js';
 import { causeOf } from './failure.js';
 import type { SocketTuning } from './wire.js';
 
-/** The most that Linux accepts. */
-const MAX_KEEPALIVE_SECONDS = 32_767;
-
 /** What a new connection needs from the configuration, with its files read. A reload replaces it whole. */
 export interface Settings {
   readonly config: Config;
@@ -24,7 +21,7 @@ export interface Settings {
 /** Throws a UserError that names the file, if a certificate or a key is bad. */
 export function loadSettings(config: Config): Settings {
   const upstream = parseUpstream(config.upstream);
-  const keepalive = Math.min(Math.ceil(config.timeouts.keepalive), MAX_KEEPALIVE_SECONDS);
+  const keepalive = Math.ceil(config.timeouts.keepalive);
   return {
     config,
     upstream,

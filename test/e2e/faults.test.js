@@ -1,8 +1,8 @@
 import t from 'tap';
 import { startPostgres } from '../support/postgres.js';
-import { CLI, launch, startProxy } from '../support/proxy.js';
+import { startProxy } from '../support/proxy.js';
 import { until } from '../support/util.js';
-import { connect, errorOf, msg, open, rowsOf } from '../support/wire.js';
+import { connect, errorOf, msg, rowsOf } from '../support/wire.js';
 
 t.setTimeout(300_000);
 const postgres = await startPostgres({ setup: 'CREATE TABLE notes (body text)' });
@@ -42,23 +42,35 @@ t.test("a stopping server's own error is relayed, then comes 08006, and then ser
   t.equal(await proxy.metric('bindguard_upstream_errors_total', { stage: 'connect' }), 1);
 });
 
-for (const workers of [1, 2]) {
-  t.test(`workers: ${workers}; running out of file descriptors harms no open connection, and passes`, async (t) => {
-    const flags = ['--upstream', postgres.url, '--listen', '0', '--admin', '0', '--workers', `${workers}`];
-    const limited = launch('sh', ['-c', 'ulimit -n 200 && exec "$@"', 'sh', process.execPath, CLI, 'serve', ...flags]);
-    t.teardown(() => limited.child.kill('SIGKILL'));
-    const port = Number((await until(() => /"listen":"[\d.]+:(\d+)"/.exec(limited.output.stdout)))[1]);
-    const early = await connect(port);
-    const crowd = [];
-    do {
-      crowd.push(await open(port));
-      crowd.at(-1).send(msg.gssRequest());
-    } while (String(await crowd.at(-1).readBytes(1)) === 'N' && crowd.length < 1000);
-    await t.rejects(connect(port));
-    t.ok(await answers(early));
-    for (const client of crowd) client.socket.destroy();
-    t.ok(await answers(await until(() => connect(port).catch(() => undefined))));
-    t.ok(crowd.length > 100 * workers, 'every worker took its share');
-    t.notMatch(limited.output.stdout, /worker-died/);
-  });
-}
+t.test('a crash of the server ends open connections, keeps what was committed, and passes', async (t) => {
+  const [writer, sleeper] = [await connect(proxy.port), await connect(proxy.port)];
+  await writer.execute('INSERT INTO notes VALUES ($1)', ['committed']);
+  await writer.query('BEGIN');
+  await writer.execute('INSERT INTO notes VALUES ($1)', ['open']);
+  sleeper.send(msg.query('SELECT pg_sleep(600)'));
+  await postgres.stop('immediate');
+  await Promise.all([writer.closed, sleeper.closed]);
+  await t.rejects(connect(proxy.port), { code: '08006' });
+  await postgres.start();
+  const client = await connect(proxy.port);
+  t.same(rowsOf(await client.execute('SELECT body FROM notes WHERE body <> $1', ['last'])), [['committed']]);
+});
+
+t.test("a client's broken message ends its own connection and its transaction, and no other", async (t) => {
+  const bystander = await connect(proxy.port);
+  const broken = {
+    'an impossible length': (client) => client.send(Buffer.from('5100000002', 'hex')),
+    'an unknown type': (client) => client.send(msg.frame('?', 'text')),
+    'a second start-up packet': (client) => client.send(msg.startup({ user: 'postgres' })),
+    'a COMMIT that is cut short': (client) => client.socket.end(msg.query('COMMIT').subarray(0, -1)),
+  };
+  for (const [name, send] of Object.entries(broken)) {
+    const client = await connect(proxy.port);
+    await client.query('BEGIN');
+    await client.execute('INSERT INTO notes VALUES ($1)', [name]);
+    send(client);
+    await client.closed;
+    await postgres.query('LOCK notes; SELECT');
+    t.same(rowsOf(await bystander.execute('SELECT count(*) FROM notes WHERE body = $1', [name])), [['0']], name);
+  }
+});

@@ -1,4 +1,3 @@
-import dns from 'node:dns';
 import t from 'tap';
 import { pemFiles, startListener } from '../server/rig.js';
 import { makeCertificate } from '../support/certificates.js';
@@ -55,20 +54,6 @@ t.test('each sslmode towards the server', async (t) => {
     reload({ upstream });
     t.match(await outcome(port, { user }), expected, `${user} at ${upstream}`);
   }
-});
-
-t.test("the server's name is looked up for each connection", async (t) => {
-  const { port, counts } = await startListener(t, { upstream: `postgres://db.invalid:${plain.port}` });
-  const { lookup } = dns;
-  t.teardown(() => (dns.lookup = lookup));
-  let known = false;
-  dns.lookup = (_name, options, done) => {
-    if (known) lookup('127.0.0.1', options, done);
-    else process.nextTick(done, Object.assign(new Error('ENOTFOUND'), { syscall: 'getaddrinfo' }));
-  };
-  for (known of [false, true, false])
-    t.match(await outcome(port), known ? /^plain$/ : /^08006 .*db.invalid.*ENOTFOUND/);
-  t.equal(counts.upstreamErrors.resolve, 2);
 });
 
 t.test('TLS from clients', async (t) => {

@@ -224,9 +224,12 @@ t.test('timeouts name the setting and the side at fault', async (t) => {
   await until(() => upstream.connections.every((socket) => socket.destroyed));
 });
 
-t.test('a timeout of 0, or of years, never fires', async (t) => {
-  for (const seconds of [0, 1e9]) {
-    const { begin } = await startScripted(t, { timeouts: { startup: seconds, connect: seconds, keepalive: seconds } });
+t.test('a timeout of 0, or the longest allowed, does not fire at once', async (t) => {
+  for (const [seconds, keepalive] of [
+    [0, 0],
+    ['24d', '9h'],
+  ]) {
+    const { begin } = await startScripted(t, { timeouts: { startup: seconds, connect: seconds, keepalive } });
     const { client, server } = await begin();
     await sleep(100);
     server.send(WELCOME);

@@ -60,19 +60,26 @@ export async function readPacket(wire) {
 }
 
 /** `accept()` resolves with the next connection that the server got. */
-export async function startScriptedServer(t) {
+export async function startScriptedServer(t, at = { host: '127.0.0.1', port: 0 }) {
   const [all, waiting] = [[], []];
   const server = net.createServer({ noDelay: true }, (socket) => {
     all.push(socket);
     waiting.push(new Wire(socket));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(at), 'listening');
   t.teardown(() => {
     all.forEach((socket) => socket.destroy());
     server.close();
   });
-  const url = (sslmode = 'disable') => `postgres://127.0.0.1:${server.address().port}?sslmode=${sslmode}`;
-  return { url, connections: all, accept: () => until(() => waiting.shift(), 'a connection to the server') };
+  const { port } = server.address();
+  const url = (sslmode = 'disable') => `postgres://${at.host}:${port}?sslmode=${sslmode}`;
+  return {
+    url,
+    port,
+    stopListening: () => server.close(),
+    connections: all,
+    accept: () => until(() => waiting.shift(), 'a connection to the server'),
+  };
 }
 
 /** A listener in front of a scripted server. `begin` stops before authentication, and `pair` after it. */
