@@ -20,6 +20,13 @@ export interface Sources {
   readonly env?: NodeJS.ProcessEnv;
 }
 
+export interface Observer {
+  /** Hears of each file before anything reads it. */
+  file?(name: string): void;
+  /** Sees the configuration file's text, and may refuse it by throwing. */
+  text?(text: string, name: string): void;
+}
+
 /** Two ways to give one thing: the stronger source's way replaces the other. */
 const RIVALS: Record<string, string | undefined> = { admin_token: 'admin_token_file', admin_token_file: 'admin_token' };
 
@@ -41,14 +48,16 @@ function readToken(file: string, origin: string): string {
 
 /**
  * Flags beat variables, which beat the file. In the result every path is absolute, `upstream` holds no credentials,
- * and `admin_token` holds the content of `admin_token_file`. `onFile` hears of each file before anything reads it.
+ * and `admin_token` holds the content of `admin_token_file`.
  */
-export function loadConfig(sources: Sources = {}, onFile: (file: string) => void = () => {}): Config {
+export function loadConfig(sources: Sources = {}, observer: Observer = {}): Config {
   const env = sources.env ?? process.env;
   const file = sources.file ?? (env[CONFIG_VARIABLE] || undefined);
   if (file === '') throw new UserError('--config needs the name of a file');
-  if (file) onFile(file);
-  const written = parseYaml(file ? readText(file, MiB) : '', file ?? 'configuration', configSchema);
+  if (file) observer.file?.(file);
+  const text = file ? readText(file, MiB) : '';
+  if (file) observer.text?.(text, file);
+  const written = parseYaml(text, file ?? 'configuration', configSchema);
   for (const [key, value] of Object.entries(sources.defaults ?? {})) {
     if (valueAt(written.data, [key]) === undefined) setAt(written.data, [key], structuredClone(value));
   }
@@ -65,7 +74,7 @@ export function loadConfig(sources: Sources = {}, onFile: (file: string) => void
 
   const resolve = (setting: string, name: string) => {
     const absolute = path.resolve(file && !origins.has(setting) ? path.dirname(file) : '', name);
-    onFile(absolute);
+    observer.file?.(absolute);
     return absolute;
   };
   for (const setting of FILE_SETTINGS) {

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { setAt, valueAt } from './coerce.js';
-import { messageOf } from './errors.js';
+import { messageOf, UserError } from './errors.js';
 import { loadConfig, type Sources } from './load.js';
 import { type Config, RESTART_SETTINGS } from './schema.js';
 import { FileWatcher } from './watch.js';
@@ -28,6 +28,7 @@ export class LiveConfig {
   private readonly watcher = new FileWatcher(() => this.reload('watch'));
   private target?: ReloadTarget;
   private missed = false;
+  private hadText = false;
 
   /** Throws a UserError if the configuration is bad. */
   constructor(private readonly sources: Sources) {
@@ -75,6 +76,13 @@ export class LiveConfig {
   }
 
   private load(): Config {
-    return loadConfig(this.sources, (file) => this.watcher.note(file));
+    return loadConfig(this.sources, {
+      file: (name) => this.watcher.note(name),
+      text: (text, name) => {
+        if (text.trim() !== '') this.hadText = true;
+        // A failed or unfinished write leaves such a file, and the defaults would turn block mode off.
+        else if (this.hadText) throw new UserError(`${name} has become empty; to return to the defaults, write {}`);
+      },
+    });
   }
 }

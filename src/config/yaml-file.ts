@@ -1,4 +1,14 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type YAMLError,
+} from 'yaml';
 import type { z } from 'zod';
 import { coerce, type Path, shapeOf } from './coerce.js';
 import { messageOf, UserError } from './errors.js';
@@ -12,6 +22,19 @@ const SYNTAX_ERRORS: Record<string, string> = {
   BLOCK_AS_IMPLICIT_KEY: 'check the indentation here and on the next line, and quote a value that holds ": "',
   TAG_RESOLVE_FAILED: 'YAML tags are not supported; quote a value that starts with !',
 };
+
+/** What pasting leaves in a line, for which the parser's own message would be no help. */
+const PASTED: [RegExp, string][] = [
+  [/^\s*```/, 'remove the Markdown fence (```) around the text'],
+  [/^\s*\/[/*]/, 'a comment starts with #'],
+  [/^[^#]*[\u00a0\u2000-\u200b\u202f\u3000]/, 'this line holds a no-break or other special space; type a plain one'],
+];
+
+function explain(fault: YAMLError, text: string): string {
+  const [line] = text.slice(text.lastIndexOf('\n', fault.pos[0]) + 1).split('\n', 1);
+  const pasted = PASTED.find(([pattern]) => pattern.test(line))?.[1];
+  return pasted ?? SYNTAX_ERRORS[fault.code] ?? `not valid YAML: ${fault.message}`;
+}
 
 /** The offset of the key or item at `path`, or of the nearest one above it. */
 function offsetOf(document: Document, path: Path): number {
@@ -42,8 +65,7 @@ export function parseYaml(text: string, file: string, schema: z.ZodType): { data
     const options = { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' } as const;
     const document = parseDocument(text, { ...options, schema: 'failsafe', customTags: ['null'] });
     const [fault] = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
-    if (fault)
-      throw new UserError(`${at(fault.pos[0])}: ${SYNTAX_ERRORS[fault.code] ?? `not valid YAML: ${fault.message}`}`);
+    if (fault) throw new UserError(`${at(fault.pos[0])}: ${explain(fault, text)}`);
     // Editors find the JSON Schema of a JSON file by this key.
     if (isMap(document.contents)) document.delete('$schema');
     return { data: coerce(document.toJS(), shapeOf(schema)), locate: (path) => at(offsetOf(document, path)) };

@@ -108,6 +108,9 @@ t.test('a mistake names the file, line, key, value and remedy', async (t) => {
     ['__proto__: { mode: block }', 'unknown key "__proto__"'],
     ['log:\n\tlevel: info', 'c.yaml:2: YAML is indented with spaces'],
     ['mode: warn\n---\nmode: block', 'c.yaml:2: a second YAML document'],
+    ['```yaml\nmode: warn\n```', 'c.yaml:1: remove the Markdown fence'],
+    ['// ours\n{\n"mode": "warn"\n}', 'c.yaml:1: a comment starts with #'],
+    ['mode:\u00a0warn\nlearn: true', 'c.yaml:1: this line holds a no-break'],
     ['mode: !env MODE', 'tags are not supported'],
     ['mode: [', 'c.yaml:1: not valid YAML'],
     ['- mode', 'c.yaml:1: expected keys with values'],
@@ -163,14 +166,11 @@ t.test('paths', async (t) => {
   const directory = scratch({ 'c.yaml': text, token: '\ufeffsesame\r\n' });
   const file = `${directory}/c.yaml`;
   const seen = [];
-  t.has(
-    loadConfig({ file, env: {} }, (name) => seen.push(path.relative(directory, name))),
-    {
-      allowlist: `${directory}/a.yaml`,
-      admin_token: 'sesame',
-      upstream: `postgres://db:5432?sslmode=verify-ca&sslrootcert=${directory}/ca.pem`,
-    },
-  );
+  t.has(loadConfig({ file, env: {} }, { file: (name) => seen.push(path.relative(directory, name)) }), {
+    allowlist: `${directory}/a.yaml`,
+    admin_token: 'sesame',
+    upstream: `postgres://db:5432?sslmode=verify-ca&sslrootcert=${directory}/ca.pem`,
+  });
   t.same(seen.sort(), ['a.yaml', 'c.yaml', 'ca.pem', 'token']);
   t.has(loadConfig({ file, env: { BINDGUARD_ALLOWLIST: 'b.yaml', BINDGUARD_ADMIN_TOKEN: 'other' } }), {
     allowlist: path.resolve('b.yaml'),
