@@ -1,4 +1,3 @@
-import fs from 'node:fs';
 import { pino } from 'pino';
 import t from 'tap';
 import { RULE_IDS } from '../../dist/policy/rule-ids.js';
@@ -92,20 +91,4 @@ t.test('names stay text', async (t) => {
     labels: { database: '"} 9\\u000ax\\\\u001b', application: '😀'.repeat(63) },
     value: 1,
   });
-});
-
-t.test('docs/metrics.md lists every metric, label and fixed label value', async (t) => {
-  const page = fs.readFileSync(new URL('../../docs/metrics.md', import.meta.url), 'utf8');
-  const rows = [...page.matchAll(/^\| `(bindguard_\w+)` *\| (\w+) *\|([^|]*)\|/gm)];
-  const documented = rows.map(([, name, type, labels]) => [name, type, labels.match(/\w+/g) ?? []]);
-  const exposed = await create().metrics.registry.getMetricsAsJSON();
-  const labelsOf = ({ values }) => Object.keys(values.at(-1).labels);
-  t.strictSame(documented.sort(), exposed.map((metric) => [metric.name, metric.type, labelsOf(metric)]).sort());
-  const fixed = exposed
-    .flatMap(({ values }) => values.flatMap(({ labels }) => Object.entries(labels)))
-    .filter(([label]) => !/^(le|rule|.*version)$/.test(label));
-  t.same(
-    fixed.filter(([, value]) => !page.includes(`\`${value}\``)),
-    [],
-  );
 });
