@@ -1,0 +1,147 @@
+import { survey } from './commands.js';
+import { makeOutline } from './outline.js';
+import { parse, type Parsed } from './parser.js';
+import { anyEdits, findBareLists, findPlaceholders } from './placeholders.js';
+import { findRoles } from './roles.js';
+import { type Command, type Edit, isData, type Parameters, type Placeholder, Role, type Shape } from './shape.js';
+import type { SingleList, Sites, Unparsable } from './shape.js';
+import { findSites } from './sites.js';
+import { findMarks, is, type Token, tokenize } from './tokens.js';
+import { childOf, type Node } from './tree.js';
+
+const MAX_GAPS = 65_535;
+
+/** One way to read the tokens of a key. */
+interface Reading {
+  readonly tokens: readonly Token[];
+  readonly styles: readonly Placeholder[];
+  readonly bareLists: readonly Edit[];
+  readonly parsed: Parsed | Unparsable;
+}
+
+/** `id=?1` is sound SQL, with an operator `=?`. It is taken that way only where the other reading makes no sense. */
+function chooseReading(key: string, maxDepth: number): Reading {
+  const written = tokenize(key);
+  const { tokens, styles } = findPlaceholders(key, written);
+  const bareLists = findBareLists(tokens);
+  const asWritten = (): Reading => ({ tokens: written, styles: [], bareLists: [], parsed: parse(written, [], maxDepth) });
+  const foreign = styles.some(({ style }) => style !== '$1');
+  if (!foreign && bareLists.length === 0) return asWritten();
+  const mended = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists, maxDepth) };
+  if (!('reason' in mended.parsed) && mended.parsed.statements.some(({ nodes }) => survey(nodes, 0).body)) return mended;
+  const plain = asWritten();
+  return 'reason' in plain.parsed ? mended : plain;
+}
+
+function countParameters(references: readonly Token[]): Parameters {
+  const used = new Set(references.map(({ number }) => number));
+  const count = references.reduce((highest, { number }) => Math.max(highest, number), 0);
+  let lastGap = count;
+  while (used.has(lastGap) && lastGap > 0) lastGap--;
+  const gaps: number[] = [];
+  for (let number = 1; number <= Math.min(lastGap, MAX_GAPS); number++) if (!used.has(number)) gaps.push(number);
+  const at = (number: number) => references.find((token) => token.number === number)?.start ?? -1;
+  const firstAt = references.reduce((first, { start }) => Math.min(first, start), references[0]?.start ?? -1);
+  return { count, lastGap, gaps: Uint16Array.from(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
+}
+
+/** Stands for a text that the lexer or the parser cannot read, or that is not read at all. */
+export function unreadableShape(unparsable: Unparsable, encoding: string, key = ''): Shape {
+  const marks = findMarks(key);
+  const roles = new Uint8Array(marks.length);
+  return {
+    key,
+    encoding,
+    marks,
+    roles,
+    signs: new Map(),
+    firstData: -1,
+    unparsable,
+    commands: [],
+    parameters: countParameters([]),
+    styles: [],
+    numbering: [],
+    bareLists: [],
+    singleLists: [],
+    sites: undefined,
+    outline: { ...makeOutline([], roles, new Map(), encoding), fingerprint: '0'.repeat(64) },
+  };
+}
+
+/** Runs the parser on a key. Throws a ParserFailure if that breaks down. */
+export function analyze(key: string, encoding: string, maxDepth: number): Shape {
+  const { tokens, styles, bareLists, parsed } = chooseReading(key, maxDepth);
+  if ('reason' in parsed) return { ...unreadableShape(parsed, encoding, key), styles };
+  const stray = tokens.find((token) => token.type === 'digits');
+  if (stray) {
+    const reason = 'a number that follows ? without a space may be a value or a placeholder';
+    return unreadableShape({ reason, at: stray.start }, encoding, key);
+  }
+
+  const { tokenAt } = parsed;
+  const marks = findMarks(key);
+  const roles = new Uint8Array(marks.length);
+  for (const token of tokens) if (token.type === 'literal') roles[token.number] = Role.Syntax;
+  const signs = new Map<number, number>();
+  const commands: Command[] = [];
+  const references: Token[] = [];
+  const singleLists: SingleList[] = [];
+  let sites: Sites | undefined;
+  // An escape can spell the name of a catalog table in a way that our stand-in for UESCAPE hides.
+  const escapedNames = tokens.some((token) => is(token, 'uescape'));
+
+  /** The grammar folds `-(-1)` into one constant, located at the first sign. */
+  const literalIndex = (node: Node | undefined): number => {
+    if (node?.type !== 'A_Const' || node.fields.isnull) return -1;
+    let index = tokenAt(node.fields.location);
+    while (is(tokens[index], '-') || is(tokens[index], '(')) index++;
+    return tokens[index]?.type === 'literal' ? index : -1;
+  };
+  const literalOf = (node: Node | undefined): Token | undefined => tokens[literalIndex(node)];
+
+  for (const { nodes, at } of parsed.statements) {
+    const found = survey(nodes, at);
+    commands.push(found.command);
+    if (!found.body) continue;
+    if (!found.inCatalog || escapedNames) {
+      for (const [node, role] of findRoles(nodes, found.body, (constant) => literalOf(constant)?.text)) {
+        const first = tokenAt(node.fields.location);
+        const index = literalIndex(node);
+        const slot = tokens[index].number;
+        if (index === first + 1) signs.set(slot, tokens[first].start);
+        roles[slot] = index <= first + 1 ? role : isData(role) ? Role.Pinned : Role.Syntax;
+      }
+    }
+    for (const node of found.takesParameters ? nodes : []) {
+      if (node.type === 'ParamRef') references.push(tokens[tokenAt(node.fields.location)]);
+      const items = node.fields.kind === 'AEXPR_IN' ? childOf(node, 'rexpr')?.children : undefined;
+      if (items?.length !== 1 || items[0].type !== 'ParamRef') continue;
+      const operator = tokenAt(node.fields.location);
+      const edits = anyEdits(tokens, is(tokens[operator], 'not') ? operator + 1 : operator);
+      singleLists.push({ number: items[0].fields.number ?? 0, at: tokens[operator].start, edits });
+    }
+    if (parsed.statements.length === 1 && styles.length === 0 && bareLists.length === 0) {
+      sites = findSites({ key, tokens, nodes, roles, tokenAt, literalOf }, found);
+    }
+  }
+
+  return {
+    key,
+    encoding,
+    marks,
+    roles,
+    signs,
+    firstData: roles.findIndex(isData),
+    unparsable: undefined,
+    commands,
+    parameters: countParameters(references),
+    styles,
+    numbering: tokens
+      .filter((token) => token.type === 'placeholder')
+      .map(({ start, end, number }) => ({ start, end, text: `$${number}` })),
+    bareLists,
+    singleLists,
+    sites,
+    outline: makeOutline(tokens, roles, signs, encoding),
+  };
+}

@@ -1,0 +1,113 @@
+import { CATALOG_FUNCTIONS, HOUSEKEEPING_FUNCTIONS, isCatalogRelation, isPlainFunction } from './builtins.js';
+import type { Command, CommandKind } from './shape.js';
+import { childOf, nameOf, type Node, systemName } from './tree.js';
+
+const WRITES = new Set(['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt']);
+const WRAPPERS = new Set(['ExplainStmt', 'DeclareCursorStmt', 'CopyStmt', 'PrepareStmt', 'CreateTableAsStmt']);
+
+const KINDS: Record<string, CommandKind | undefined> = {
+  CallStmt: 'call',
+  VariableSetStmt: 'set',
+  VariableShowStmt: 'session',
+  ListenStmt: 'session',
+  UnlistenStmt: 'session',
+  ClosePortalStmt: 'session',
+  ConstraintsSetStmt: 'session',
+  PrepareStmt: 'prepare',
+  DeallocateStmt: 'deallocate',
+  CopyStmt: 'copy',
+  ExplainStmt: 'utility',
+  DeclareCursorStmt: 'utility',
+  FetchStmt: 'utility',
+  NotifyStmt: 'utility',
+  LockStmt: 'utility',
+  TruncateStmt: 'utility',
+  VacuumStmt: 'utility',
+};
+
+export const isWrite = (node: Node): boolean => WRITES.has(node.type);
+const isQuery = (node: Node) => node.type === 'SelectStmt' || isWrite(node);
+
+/** One statement of a parse tree. */
+export interface Survey {
+  readonly command: Command;
+  /** The part whose literals can be data, if there is one. */
+  readonly body: Node | undefined;
+  /** Its tables and views, without references to WITH queries. */
+  readonly relations: readonly Node[];
+  /** All its relations are in the catalog. */
+  readonly inCatalog: boolean;
+  /** Its `$n` are for a Bind to fill. */
+  readonly takesParameters: boolean;
+}
+
+function bodyOf(root: Node): Node | undefined {
+  let node: Node | undefined = root;
+  while (node && WRAPPERS.has(node.type)) node = childOf(node, 'query');
+  return node && (isQuery(node) || node.type === 'CallStmt' || node.type === 'ExecuteStmt') ? node : undefined;
+}
+
+function kindOf(root: Node, body: Node | undefined, nodes: readonly Node[]): CommandKind {
+  const { kind = '', target } = root.fields;
+  if (body?.type === 'ExecuteStmt') return 'execute';
+  if (nodes.some(({ field }) => field === 'intoClause' || field === 'into')) return 'definition';
+  if (isQuery(root)) return 'query';
+  if (root.type === 'TransactionStmt') return /BEGIN|START|SAVEPOINT|RELEASE/.test(kind) ? 'begin' : 'transaction';
+  if (root.type === 'DiscardStmt') return target === 'DISCARD_ALL' ? 'discard-all' : 'session';
+  return KINDS[root.type] ?? 'definition';
+}
+
+/** The WITH queries that a node can see: those of `names` before `limit`, and those of the outer scopes. */
+interface Scope {
+  readonly names: ReadonlyMap<string | undefined, number>;
+  readonly limit: number;
+  readonly outer: Scope | undefined;
+}
+
+function findRelations(nodes: readonly Node[]): Node[] {
+  const scopes = new Map<Node | undefined, Scope | undefined>();
+  return nodes.filter((node) => {
+    const { parent, fields } = node;
+    let scope = scopes.get(parent);
+    if (scope && node.field === 'ctes' && !parent?.fields.recursive) scope = { ...scope, limit: node.index };
+    if (fields.withClause) {
+      const names = new Map(fields.withClause.ctes?.map((cte, index) => [cte.CommonTableExpr.ctename, index]));
+      scope = { names, limit: Infinity, outer: scope };
+    }
+    if (scope) scopes.set(node, scope);
+    if (node.type !== 'RangeVar') return false;
+    if (fields.schemaname || (node.field === 'relation' && parent && isWrite(parent))) return true;
+    for (; scope; scope = scope.outer) if ((scope.names.get(fields.relname) ?? Infinity) < scope.limit) return false;
+    return true;
+  });
+}
+
+export function survey(nodes: readonly Node[], at: number): Survey {
+  const [root] = nodes;
+  const body = bodyOf(root);
+  const kind = kindOf(root, body, nodes);
+  const relations = body ? findRelations(nodes) : [];
+  const calls = nodes.filter((node) => node.type === 'FuncCall').map((node) => systemName(node.fields));
+  const inCatalog =
+    relations.length > 0
+      ? relations.every(({ fields }) => isCatalogRelation(fields.schemaname, fields.relname ?? ''))
+      : calls.some((name) => CATALOG_FUNCTIONS.has(name)) && calls.every(isPlainFunction);
+  const housekeeping =
+    relations.length === 0 && calls.length > 0 && calls.every((name) => HOUSEKEEPING_FUNCTIONS.has(name));
+  const reads = (kind === 'query' || kind === 'prepare') && !nodes.some(isWrite);
+  const setsSettings = relations.some(({ fields }) => fields.relname === 'pg_settings') && !reads;
+  const genericPlan = nodes.some(({ fields }) => fields.defname === 'generic_plan');
+  return {
+    command: {
+      kind,
+      at,
+      name: nameOf((kind === 'execute' && body ? body : root).fields),
+      catalog: reads && (inCatalog || housekeeping),
+      opaque: ['call', 'execute', 'definition'].includes(kind) || setsSettings || !calls.every(isPlainFunction),
+    },
+    body,
+    relations,
+    inCatalog,
+    takesParameters: body !== undefined && kind !== 'prepare' && !genericPlan,
+  };
+}

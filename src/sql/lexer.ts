@@ -1,0 +1,252 @@
+import { type Dialect, isAscii, maskTrails } from './dialect.js';
+
+/** In a key, each literal and comment is this character and its Kind. No statement holds one: the protocol forbids it. */
+export const MARK = '\0';
+
+/** All that a verdict or a rewrite may know of a literal without its value. */
+export const Kind = {
+  Comment: 'c',
+  Int4: 'i',
+  /** 2147483648, which is an int4 only when negated. */
+  Int4Edge: 'j',
+  Int8: 'l',
+  Int8Edge: 'm',
+  Numeric: 'n',
+  /** Hexadecimal and the like, which not every server version reads. */
+  OddNumber: 'x',
+  /** A digit of `1=1` or `1=0`. */
+  Truth: 't',
+  String: 's',
+  Wildcards: 'w',
+  /** A string whose value only the server can tell: it has several parts, or escapes beyond the simple ones. */
+  OddString: 'z',
+  /** Has a backslash while standard_conforming_strings is off, and so makes the server warn. */
+  LegacyString: 'k',
+  National: 'N',
+  Bits: 'b',
+  /** A comment that stays in the text: a planner hint, or one whose encoding the server has to check. */
+  KeptComment: 'h',
+} as const;
+export type Kind = (typeof Kind)[keyof typeof Kind];
+
+export interface Lexed {
+  /** The text with a mark in place of each literal and comment. Equal keys always deserve equal verdicts. */
+  readonly key: string;
+  /** Where each mark's text starts and ends. Marks are numbered, and mark n is called slot n. */
+  readonly spans: ArrayLike<number>;
+}
+
+export interface LexError {
+  readonly reason: string;
+  readonly at: number;
+}
+
+const enum Class {
+  Other,
+  Letter,
+  Digit,
+  Dollar,
+  Quote,
+  DoubleQuote,
+  Minus,
+  Slash,
+  Dot,
+}
+
+const CLASSES = new Uint8Array(0x200).fill(Class.Letter, 0x80);
+for (let code = 0; code < 0x80; code++) {
+  const character = String.fromCharCode(code);
+  if (/[a-z_]/i.test(character)) CLASSES[code] = Class.Letter;
+  else if (/\d/.test(character)) CLASSES[code] = Class.Digit;
+  else if (`$'"-/.`.includes(character)) CLASSES[code] = Class.Dollar + `$'"-/.`.indexOf(character);
+}
+
+const QUOTE = 0x27;
+const BACKSLASH = 0x5c;
+const MARKS = Object.fromEntries(Object.values(Kind).map((kind) => [kind, MARK + kind])) as Record<Kind, string>;
+
+const DIGITS = String.raw`\d+(?:_\d+)*`;
+const NUMBER = new RegExp(
+  String.raw`0x(?:_?[\da-f])+|0o(?:_?[0-7])+|0b(?:_?[01])+|(?:${DIGITS}(?:\.(?!\.)(?:${DIGITS})?)?|\.${DIGITS})(?:e[-+]?${DIGITS})?`,
+  'iy',
+);
+const TRUTH = /(?:1\s*(?:=|<>|!=)\s*[012]|0\s*(?:=|<>|!=)\s*[01])(?![\w.$\x80-\uffff])/y;
+const DOLLAR_TAG = /\$(?:[A-Za-z_\x80-\uffff][\w\x80-\uffff]*)?\$/y;
+const WILDCARDS = /'[%_]+'/y;
+const SIMPLE_ESCAPES = `\\bfnrt`;
+/** `?1` has at most this many digits: no statement takes more than 65,535 parameters. */
+const PLACEHOLDER_DIGITS = 5;
+
+/** The kind of the literal whose end was found last. Returning both would cost an object for each literal. */
+let kind: Kind = Kind.String;
+
+const isWordPart = (code: number) => CLASSES[code] >= Class.Letter && CLASSES[code] <= Class.Dollar;
+const isDigit = (code: number) => code >= 0x30 && code <= 0x39;
+
+function matchEnd(pattern: RegExp, text: string, at: number): number {
+  pattern.lastIndex = at;
+  return pattern.test(text) ? pattern.lastIndex : -1;
+}
+
+/** One pass over a statement, which follows PostgreSQL's scanner as far as literals and comments go. */
+export function lex(source: string, dialect: Dialect): Lexed | LexError {
+  const text = maskTrails(source, dialect.encoding);
+  if (text === undefined) return { reason: `a character cannot be read safely as ${dialect.encoding}`, at: 0 };
+  const { length } = text;
+  const spans: number[] = [];
+  let key = '';
+  let copied = 0;
+  let truthAt = -1;
+
+  for (let at = 0; at < length; ) {
+    const start = at;
+    const code = text.charCodeAt(at++);
+    switch (CLASSES[code] as Class) {
+      case Class.Other:
+        continue;
+      case Class.Letter:
+        while (at < length && isWordPart(text.charCodeAt(at))) at++;
+        if (at - start > 1 || at === length) continue;
+        if (text.charCodeAt(at) === QUOTE && 'eEbBxXnN'.includes(text[start])) {
+          at = prefixedStringEnd(text, start, dialect);
+        } else if ((code | 0x20) === 0x75 && text.startsWith("&'", at)) {
+          at = stringEnd(text, at + 2, false, true);
+          kind = Kind.OddString;
+        } else continue;
+        break;
+      case Class.Quote:
+        at = plainStringEnd(text, start, dialect);
+        break;
+      case Class.DoubleQuote:
+        at = text.indexOf('"', at) + 1;
+        if (at === 0) return { reason: 'unterminated quoted identifier', at: start };
+        continue;
+      case Class.Dollar: {
+        const body = isDigit(text.charCodeAt(at)) ? -1 : matchEnd(DOLLAR_TAG, text, start);
+        if (body < 0) {
+          while (at < length && isDigit(text.charCodeAt(at))) at++;
+          continue;
+        }
+        const close = text.indexOf(text.slice(start, body), body);
+        at = close < 0 ? -1 : close + body - start;
+        kind = Kind.String;
+        break;
+      }
+      case Class.Minus:
+      case Class.Slash:
+        if (text.charCodeAt(at) !== (code === 0x2d ? 0x2d : 0x2a)) continue;
+        at = code === 0x2d ? lineEnd(text, at) : blockCommentEnd(text, at + 1);
+        if (at < 0) return { reason: 'unterminated comment', at: start };
+        kind = text[start + 2] === '+' || !isAscii(text.slice(start, at)) ? Kind.KeptComment : Kind.Comment;
+        break;
+      case Class.Dot:
+      case Class.Digit:
+        if (code === 0x2e && !isDigit(text.charCodeAt(at))) {
+          if (text.charCodeAt(at) === 0x2e) at++;
+          continue;
+        }
+        at = numberEnd(text, start);
+        if (at < length && isWordPart(text.charCodeAt(at))) return { reason: 'trailing junk after a number', at };
+        if (kind !== Kind.Int4) break;
+        if (start > 0 && text.charCodeAt(start - 1) === 0x3f && copied < start && at - start <= PLACEHOLDER_DIGITS) {
+          continue;
+        }
+        if (at - start > 1 || code > 0x32) break;
+        if (start !== truthAt) truthAt = matchEnd(TRUTH, text, start) - 1;
+        if (truthAt >= start) kind = Kind.Truth;
+    }
+    if (at < 0) return { reason: 'unterminated quoted string', at: start };
+    key += text.slice(copied, start) + MARKS[kind];
+    spans.push(start, at);
+    copied = at;
+  }
+  return { key: copied === 0 ? text : key + text.slice(copied), spans };
+}
+
+function lineEnd(text: string, at: number): number {
+  while (at < text.length && text.charCodeAt(at) !== 0x0a && text.charCodeAt(at) !== 0x0d) at++;
+  return at;
+}
+
+function blockCommentEnd(text: string, at: number): number {
+  for (let depth = 1; at < text.length; ) {
+    const code = text.charCodeAt(at++);
+    if (code === 0x2a && text.charCodeAt(at) === 0x2f) {
+      at++;
+      if (--depth === 0) return at;
+    } else if (code === 0x2f && text.charCodeAt(at) === 0x2a) {
+      at++;
+      depth++;
+    }
+  }
+  return -1;
+}
+
+function numberEnd(text: string, start: number): number {
+  let end = start;
+  while (end < text.length && isDigit(text.charCodeAt(end))) end++;
+  const next = end < text.length ? text.charCodeAt(end) : 0x20;
+  if (end - start < 10 && next !== 0x2e && !isWordPart(next)) {
+    kind = Kind.Int4;
+    return end;
+  }
+  end = matchEnd(NUMBER, text, start);
+  const number = text.slice(start, end);
+  if (/[xob_]/i.test(number)) kind = Kind.OddNumber;
+  else kind = /\D/.test(number) ? Kind.Numeric : integerKind(number.replace(/^0+/, ''));
+  return end;
+}
+
+function integerKind(digits: string): Kind {
+  if (digits.length > 19) return Kind.Numeric;
+  const value = BigInt(digits);
+  if (value <= 2n ** 31n) return value < 2n ** 31n ? Kind.Int4 : Kind.Int4Edge;
+  if (value <= 2n ** 63n) return value < 2n ** 63n ? Kind.Int8 : Kind.Int8Edge;
+  return Kind.Numeric;
+}
+
+function plainStringEnd(text: string, quote: number, { standardStrings }: Dialect): number {
+  const end = stringEnd(text, quote + 1, !standardStrings, true);
+  const first = text.charCodeAt(quote + 1);
+  if (!standardStrings && end > 0 && text.slice(quote, end).includes('\\')) kind = Kind.LegacyString;
+  else if ((first === 0x25 || first === 0x5f) && matchEnd(WILDCARDS, text, quote) === end) kind = Kind.Wildcards;
+  return end;
+}
+
+function prefixedStringEnd(text: string, start: number, dialect: Dialect): number {
+  const prefix = text[start].toLowerCase();
+  if (prefix === 'e') return stringEnd(text, start + 2, true, true);
+  const end = prefix === 'n' ? plainStringEnd(text, start + 1, dialect) : stringEnd(text, start + 2, false, false);
+  if (kind !== Kind.LegacyString) kind = prefix === 'n' ? Kind.National : Kind.Bits;
+  return end;
+}
+
+/** `at` is just past the opening quote. */
+function stringEnd(text: string, at: number, escapes: boolean, doubling: boolean): number {
+  kind = Kind.String;
+  while (at < text.length) {
+    const code = text.charCodeAt(at++);
+    if (code === QUOTE) {
+      if (at === text.length) return at;
+      const resumed = doubling && text.charCodeAt(at) === QUOTE ? at + 1 : continuation(text, at);
+      if (resumed < 0) return at;
+      if (resumed > at + 1) kind = Kind.OddString;
+      at = resumed;
+    } else if (code === BACKSLASH && escapes && !SIMPLE_ESCAPES.includes(text[at++])) {
+      kind = Kind.OddString;
+    }
+  }
+  return -1;
+}
+
+/** Two strings with a line break between them are one, and the second part keeps the first's escapes. */
+function continuation(text: string, at: number): number {
+  for (let broken = false; at < text.length; ) {
+    const code = text.charCodeAt(at++);
+    if (code === QUOTE) return broken ? at : -1;
+    if (code === 0x0a || code === 0x0d) broken = true;
+    else if (code === 0x2d && text.charCodeAt(at) === 0x2d) at = lineEnd(text, at);
+    else if (code !== 0x20 && (code < 0x09 || code > 0x0c)) break;
+  }
+  return -1;
+}

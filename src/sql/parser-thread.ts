@@ -1,0 +1,22 @@
+import { parentPort } from 'node:worker_threads';
+import { analyze } from './analyze.js';
+import type { Dialect } from './dialect.js';
+import { lex, type Lexed, type LexError } from './lexer.js';
+import { loadParser } from './parser.js';
+
+/** What a parser thread can be asked. */
+const jobs = {
+  analyze,
+  lex(text: string, dialect: Dialect): Lexed | LexError {
+    const lexed = lex(text, dialect);
+    // A typed array crosses to the main thread as one copy.
+    return 'reason' in lexed ? lexed : { key: lexed.key, spans: Int32Array.from(lexed.spans) };
+  },
+};
+export type Jobs = typeof jobs;
+
+await loadParser();
+// A job that throws ends the thread, and the next one gets a fresh parser.
+parentPort?.on('message', ({ name, args }: { name: keyof Jobs; args: unknown[] }) =>
+  parentPort?.postMessage((jobs[name] as (...args: unknown[]) => unknown)(...args)),
+);

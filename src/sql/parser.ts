@@ -1,0 +1,87 @@
+import { loadModule, parseSync } from 'libpg-query';
+import { Kind } from './lexer.js';
+import type { Edit, Unparsable } from './shape.js';
+import type { Token } from './tokens.js';
+import { flatten, type Node } from './tree.js';
+
+export const loadParser = (): Promise<void> => loadModule();
+
+/** The parser failed for a reason other than the statement's syntax, such as a full stack. */
+export class ParserFailure extends Error {}
+
+/** A literal of each kind that the grammar accepts wherever it accepts the real one. */
+const STAND_INS: Record<string, string | undefined> = {
+  [Kind.Int4]: '1',
+  [Kind.Truth]: '1',
+  [Kind.OddNumber]: '1',
+  [Kind.Int4Edge]: '3000000000',
+  [Kind.Int8]: '3000000000',
+  [Kind.Int8Edge]: '3000000000',
+  [Kind.Numeric]: '1.5',
+  [Kind.Bits]: "b'1'",
+  [Kind.National]: "n'!'",
+};
+
+export interface Parsed {
+  readonly statements: readonly { readonly nodes: readonly Node[]; readonly at: number }[];
+  /** The index of the token at a location of the tree, or -1. */
+  readonly tokenAt: (location: number | undefined) => number;
+}
+
+interface RawStatement {
+  readonly stmt: object;
+  readonly stmt_location?: number;
+}
+
+function textOf(token: Token): string {
+  if (token.type === 'literal') return STAND_INS[token.text] ?? "'!'";
+  // The parser's own numbers are 32 bits wide.
+  return token.type === 'placeholder' || token.type === 'parameter' ? `$${Math.min(token.number, 1e9)}` : token.text;
+}
+
+/** Parses the tokens, mended by `edits`, with stand-ins for the literals: no value reaches the parser or its errors. */
+export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth: number): Parsed | Unparsable {
+  if (tokens.length === 0) return { statements: [], tokenAt: () => -1 };
+  const byByte = new Map<number | undefined, number>();
+  const pieces: string[] = [];
+  let bytes = 0;
+  let edit = 0;
+  const add = (piece: string) => {
+    pieces.push(piece);
+    bytes += Buffer.byteLength(piece) + 1;
+  };
+  tokens.forEach((token, index) => {
+    while (edit < edits.length && edits[edit].end <= token.start) add(edits[edit++].text);
+    byByte.set(bytes, index);
+    if (edits[edit]?.start === token.start) add(edits[edit++].text);
+    // For N'...' the tree points past the N.
+    else add(textOf(token));
+    if (token.type === 'literal' && token.text === Kind.National) byByte.set(bytes - "'!' ".length, index);
+  });
+  while (edit < edits.length) add(edits[edit++].text);
+  const text = pieces.join(' ');
+  const tokenAt = (location: number | undefined) => byByte.get(location ?? 0) ?? -1;
+
+  let raw: readonly RawStatement[];
+  try {
+    raw = (parseSync(text) as { stmts?: RawStatement[] }).stmts ?? [];
+  } catch (error) {
+    const { message, sqlDetails } = error as Error & { sqlDetails?: { cursorPosition: number } };
+    if (!sqlDetails) throw new ParserFailure('the parser ran out of room', { cause: error });
+    const token = tokens[tokenAt(Buffer.byteLength(text.slice(0, sqlDetails.cursorPosition)))] as Token | undefined;
+    const reason = /memory exhausted|stack depth/.test(message) ? 'it nests too deeply' : withoutQuotes(message);
+    return { reason, at: token?.start ?? tokens[tokens.length - 1].end };
+  }
+
+  const statements = [];
+  for (const { stmt, stmt_location } of raw) {
+    const nodes = flatten(stmt, maxDepth);
+    if (!nodes) return { reason: `it nests deeper than limits.statement_depth (${maxDepth})`, at: 0 };
+    const first = Math.max(tokenAt(stmt_location), tokenAt((stmt_location ?? 0) + 1), 0);
+    statements.push({ nodes, at: tokens[first].start });
+  }
+  return { statements, tokenAt };
+}
+
+/** In broken SQL any word may be a value that has slipped out of its quotes. */
+const withoutQuotes = (message: string) => message.replace(/( at or near)? "[^]*/, '');

@@ -1,0 +1,101 @@
+import { LRUCache } from 'lru-cache';
+import { analyze, unreadableShape } from './analyze.js';
+import type { Dialect } from './dialect.js';
+import { lex, type Lexed, type LexError } from './lexer.js';
+import { ParserLane } from './parser-lane.js';
+import { ParserFailure } from './parser.js';
+import type { Shape } from './shape.js';
+import type { Statement } from './statement.js';
+
+/** Past these, the work would hold up other connections for more than a few milliseconds. */
+const INLINE_KEY_BYTES = 4 * 1024;
+const INLINE_TEXT_BYTES = 256 * 1024;
+
+export interface ReaderLimits {
+  readonly statement_depth: number;
+  readonly shapes: number;
+  readonly shape_bytes: number;
+}
+
+export interface ShapeCounts {
+  hits: number;
+  misses: number;
+  evictions: number;
+  entries: number;
+  bytes: number;
+}
+
+/** An estimate that covers the rewrite plan too, which lives as long as its shape. */
+const sizeOf = ({ key, marks, commands, parameters }: Shape) => 2500 + 5 * key.length + 60 * marks.length + 100 * commands.length + parameters.gaps.byteLength;
+
+/** A statement that is not read, with the reason. */
+export const unreadable = (text: string, encoding: string, reason: string, at = 0): Statement => ({
+  text,
+  shape: unreadableShape({ reason, at }, encoding),
+  spans: [],
+});
+
+/** Turns texts into statements, and runs the parser once for each key. `loadParser` must have resolved. */
+export class Reader {
+  private readonly shapes: LRUCache<string, Shape>;
+  /** Two lanes, so that a huge statement does not hold up one that is merely long. */
+  private readonly longLane = new ParserLane();
+  private readonly hugeLane = new ParserLane();
+
+  constructor(
+    readonly limits: ReaderLimits,
+    private readonly counts: ShapeCounts = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 },
+  ) {
+    this.shapes = new LRUCache({
+      max: limits.shapes,
+      maxSize: Math.max(limits.shape_bytes, 1),
+      sizeCalculation: sizeOf,
+      dispose: (_shape, _key, reason) => void (reason === 'evict' && counts.evictions++),
+    });
+    counts.entries = counts.bytes = 0;
+  }
+
+  /** Gives a promise, which never rejects, only for a long text. */
+  read(text: string, dialect: Dialect): Statement | Promise<Statement> {
+    if (text.length <= INLINE_TEXT_BYTES) return this.identify(text, dialect.encoding, lex(text, dialect));
+    return this.hugeLane
+      .run('lex', text, dialect)
+      .then((lexed) => this.identify(text, dialect.encoding, lexed ?? { reason: 'it is too large to read', at: 0 }));
+  }
+
+  stop(): void {
+    this.longLane.stop();
+    this.hugeLane.stop();
+  }
+
+  private identify(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {
+    if ('reason' in lexed) return unreadable(text, encoding, lexed.reason, lexed.at);
+    const { key, spans } = lexed;
+    // No key holds a NUL before a space.
+    const id = encoding === 'UTF8' ? key : `${encoding}\0 ${key}`;
+    const known = this.shapes.get(id);
+    if (known) {
+      this.counts.hits++;
+      return { text, shape: known, spans };
+    }
+    this.counts.misses++;
+    const depth = this.limits.statement_depth;
+    try {
+      if (key.length <= INLINE_KEY_BYTES) return { text, shape: this.keep(id, analyze(key, encoding, depth)), spans };
+    } catch (error) {
+      if (!(error instanceof ParserFailure)) throw error;
+    }
+    const lane = key.length > INLINE_TEXT_BYTES ? this.hugeLane : this.longLane;
+    return lane.run('analyze', key, encoding, depth).then((shape) => {
+      if (!shape) return unreadable(text, encoding, 'it is too large or too deeply nested for the parser');
+      return { text, shape: this.keep(id, shape), spans };
+    });
+  }
+
+  private keep(id: string, shape: Shape): Shape {
+    this.shapes.set(id, shape);
+    this.counts.entries = this.shapes.size;
+    this.counts.bytes = this.shapes.calculatedSize;
+    return shape;
+  }
+}

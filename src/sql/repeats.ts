@@ -1,0 +1,67 @@
+import { AGGREGATES } from './builtins.js';
+import { childOf, nameOf, type Node } from './tree.js';
+
+const OUTPUT_FIELDS = ['targetList', 'havingClause', 'groupClause', 'sortClause', 'distinctClause', 'windowClause'];
+const KEY_FIELDS = ['groupClause', 'sortClause', 'distinctClause'];
+
+/** The expressions that a GROUP BY, ORDER BY or DISTINCT ON is made of. */
+function keysOf(select: Node): Node[] {
+  const keys = select.children.filter((child) => KEY_FIELDS.includes(child.field));
+  for (const key of keys) {
+    if (['SortBy', 'GroupingSet', 'RowExpr'].includes(key.type)) for (const part of key.children) keys.push(part);
+  }
+  return keys;
+}
+
+/** Numbers the nodes so that two have one number if they differ at most in values and in qualifiers. */
+function classify(nodes: readonly Node[]): { classes: Map<Node, number>; aggregates: Set<Node> } {
+  const numbers = new Map<string, number>();
+  const classes = new Map<Node, number>();
+  const aggregates = new Set<Node>();
+  for (const node of nodes.toReversed()) {
+    const name = node.type === 'TypeName' ? '' : nameOf(node.fields);
+    const signature = `${node.type} ${name} ${node.children.map((child) => classes.get(child)).join()}`;
+    if (!numbers.has(signature)) numbers.set(signature, numbers.size);
+    classes.set(node, numbers.get(signature)!);
+    const isAggregate = node.type === 'FuncCall' && AGGREGATES.has(name);
+    if (isAggregate || node.children.some((child) => aggregates.has(child))) aggregates.add(node);
+  }
+  return { classes, aggregates };
+}
+
+/**
+ * The server matches a grouping or sorting expression with its other appearances by comparing them, and two
+ * parameters never compare equal. This finds the expressions that may be such a pair.
+ */
+export function findRepeats(nodes: readonly Node[]): Set<Node> {
+  const repeats = new Set<Node>();
+  const selects = nodes.filter(
+    (node) => node.type === 'SelectStmt' && node.children.some((child) => KEY_FIELDS.includes(child.field)),
+  );
+  if (selects.length === 0) return repeats;
+  const { classes, aggregates } = classify(nodes);
+  for (const select of selects) {
+    const keys = keysOf(select);
+    const wanted = new Set(keys.map((key) => classes.get(key)));
+    const grouping = keys.filter((key) => key.parent?.type !== 'SortBy');
+    const byOrdinal = grouping.some((key) => key.type === 'A_Const');
+    const aliases = new Set(grouping.filter((key) => key.type === 'ColumnRef').map((key) => nameOf(key.fields)));
+    for (const target of select.children) {
+      const value = target.field === 'targetList' && childOf(target, 'val');
+      if (!value || aggregates.has(value)) continue;
+      if (byOrdinal || aliases.has(nameOf(target.fields) || nameOf(value.fields))) wanted.add(classes.get(value));
+    }
+
+    const first = new Map<number | undefined, Node>();
+    const output = select.children.filter((child) => OUTPUT_FIELDS.includes(child.field));
+    for (const node of output) {
+      if (node.type !== 'SelectStmt') for (const child of node.children) output.push(child);
+      const number = classes.get(node);
+      if (node.type === 'A_Const' || !wanted.has(number)) continue;
+      const earlier = first.get(number);
+      if (earlier) repeats.add(earlier).add(node);
+      else first.set(number, node);
+    }
+  }
+  return repeats;
+}

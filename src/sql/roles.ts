@@ -1,0 +1,144 @@
+import { FIELD_FUNCTIONS, isSystemFunction, OPTION_FUNCTIONS, TYPE_NAMES, UNTYPED_FUNCTIONS } from './builtins.js';
+import { isWrite } from './commands.js';
+import { Kind } from './lexer.js';
+import { findRepeats } from './repeats.js';
+import { Role } from './shape.js';
+import { childOf, nameOf, type Node, systemName } from './tree.js';
+
+/** What a node hands down to everything below it. */
+interface Context {
+  /** Set where literals are not data. */
+  readonly role: Role | undefined;
+  readonly pinned: boolean;
+  /** Select lists here supply the rows of an INSERT. */
+  readonly feedsInsert: boolean;
+}
+
+const JSON_OPERATORS = new Set(['->', '->>', '#>', '#>>']);
+const FILTERS = new Set(['whereClause', 'havingClause', 'quals', 'returningClause']);
+const LIFTABLE: ReadonlySet<string> = new Set([
+  Kind.Int4,
+  Kind.Int4Edge,
+  Kind.Int8,
+  Kind.Int8Edge,
+  Kind.Numeric,
+  Kind.Truth,
+  Kind.String,
+  Kind.Wildcards,
+]);
+/** Parents under which the server leaves a string untyped, or wants a constant. */
+const NO_UNTYPED_PARAMETER = /^(NullTest|Json|Xml|RangeTableFunc)/;
+
+export const isString = (kind: string | undefined): boolean => kind === Kind.String || kind === Kind.Wildcards;
+
+/** The role of all literals at and below `node`, where its place in its parent settles that. */
+function roleByPlace({ type, field, index, fields }: Node, parent: Node): Role | undefined {
+  if (type === 'TypeName' || type === 'A_Indices' || field === 'infer') return Role.Syntax;
+  if (field === 'startOffset' || field === 'endOffset') return Role.Syntax;
+  if (field === 'pathspec') return Role.Name;
+  if (field === 'limitCount' || field === 'limitOffset') return Role.Count;
+  if (type === 'TypeCast' && /^reg(class|type|proc|procedure|namespace|role)$/.test(nameOf(fields.typeName ?? {}))) {
+    return Role.Syntax;
+  }
+  if (parent.type === 'A_Expr' && field === 'rexpr' && JSON_OPERATORS.has(nameOf(parent.fields))) return Role.Name;
+  if (parent.type !== 'FuncCall' || field !== 'args') return undefined;
+  const name = systemName(parent.fields);
+  if (index === 1 && OPTION_FUNCTIONS.has(name)) return Role.Name;
+  // With one argument, timezone() is AT LOCAL.
+  if (index === 0 && FIELD_FUNCTIONS.has(name) && parent.children.length > 1) return Role.Name;
+  return isSystemFunction(name) ? Role.Syntax : undefined;
+}
+
+function contextOf(node: Node, parent: Node, above: Context, repeats: ReadonlySet<Node>): Context {
+  const { type, field, fields } = node;
+  const role = roleByPlace(node, parent) ?? (type === 'SelectStmt' ? undefined : above.role);
+  const pinned =
+    above.pinned ||
+    repeats.has(node) ||
+    type === 'WindowDef' ||
+    field === 'cycle_clause' ||
+    (fields.agg_distinct === true && childOf(node, 'agg_order') !== undefined);
+  const filters = FILTERS.has(field) || fields.subLinkType === 'EXISTS_SUBLINK';
+  const feedsInsert = type === 'InsertStmt' || type === 'MergeStmt' || (above.feedsInsert && !filters);
+  const same = role === above.role && pinned === above.pinned && feedsInsert === above.feedsInsert;
+  return same ? above : { role, pinned, feedsInsert };
+}
+
+function isOrdinal(constant: Node): boolean {
+  let node = constant;
+  while (node.parent?.type === 'GroupingSet' || node.parent?.type === 'RowExpr') node = node.parent;
+  return node.field === 'groupClause' || constant.field === 'distinctClause' || constant.parent?.type === 'SortBy';
+}
+
+/** Whether the value goes straight into a column of an INSERT, UPDATE or MERGE. */
+export function isCell({ parent, field }: Node): boolean {
+  const holder = parent?.parent;
+  if (parent?.type === 'MergeWhenClause') return field === 'values';
+  if (parent?.field === 'valuesLists') return holder?.field === 'selectStmt' && holder.children.every(isValuesRow);
+  return field === 'val' && parent?.field === 'targetList' && holder?.type !== 'SelectStmt';
+}
+
+const isValuesRow = (node: Node) => node.field === 'valuesLists';
+
+/** Whether the server would type a string differently, or not at all, if it were a parameter. */
+function needsLiteralString(node: Node, parent: Node): boolean {
+  if (parent.type === 'FuncCall') {
+    const name = nameOf(parent.fields);
+    if (TYPE_NAMES.has(name)) return parent.children.length === 1;
+    return UNTYPED_FUNCTIONS.has(name) && (node.index > 0 || (name !== 'format' && name !== 'concat_ws'));
+  }
+  if (parent.type === 'TypeCast') {
+    const type = parent.fields.typeName ?? {};
+    const prefixed = parent.fields.location === -1;
+    // `char 'ab'` has no length limit, and a cast to char has one.
+    if (prefixed && (type.typmods || ['bpchar', 'bit'].includes(nameOf(type)))) return true;
+    return nameOf(type) === 'unknown' || (nameOf(type) === 'interval' && type.typmods !== undefined);
+  }
+  // The server copies the left side for each item, and may type each copy differently.
+  const left = parent.type === 'RowExpr' ? parent : node;
+  if (left.field === 'lexpr' && /_IN$|BETWEEN/.test(left.parent?.fields.kind ?? '')) return true;
+  if (parent.type === 'RowExpr') return parent.parent?.type === 'TypeCast' || parent.parent?.type === 'ResTarget';
+  return NO_UNTYPED_PARAMETER.test(parent.type) || NO_UNTYPED_PARAMETER.test(parent.parent?.type ?? '');
+}
+
+/** Decides the role of each constant in a statement's body. `kindOf` is undefined for one that is not a literal. */
+export function findRoles(
+  nodes: readonly Node[],
+  body: Node,
+  kindOf: (constant: Node | undefined) => string | undefined,
+): Map<Node, Role> {
+  const repeats = findRepeats(nodes);
+  const writes = nodes.some(isWrite);
+  const start: Context = { role: undefined, pinned: false, feedsInsert: false };
+  const contexts = new Map<Node | undefined, Context>([[body, contextOf(body, body, start, repeats)]]);
+  const roles = new Map<Node, Role>();
+
+  function roleOf(node: Node, parent: Node, kind: string, context: Context): Role {
+    if (context.role !== undefined && context.role !== Role.Count) return context.role;
+    if (isOrdinal(node)) return Role.Syntax;
+    const listed = parent.type === 'ResTarget' && node.field === 'val' && !isCell(node);
+    if (listed && !context.feedsInsert) return Role.Syntax;
+    if (parent.type === 'FuncCall' && nameOf(parent.fields) === 'count') return Role.Name;
+    if (parent.type === 'A_Expr' && parent.fields.kind === 'AEXPR_OP') {
+      if (kind === Kind.Wildcards && nameOf(parent.fields) === '||') return Role.Name;
+      const truth = parent.children.length === 2 && parent.children.every((side) => kindOf(side) === Kind.Truth);
+      if (truth && ['=', '<>'].includes(nameOf(parent.fields))) return Role.Name;
+    }
+    const pinned = context.pinned || !LIFTABLE.has(kind) || (isString(kind) && needsLiteralString(node, parent));
+    if (context.role === Role.Count) return pinned ? Role.Syntax : Role.Count;
+    if (pinned) return Role.Pinned;
+    const stored = writes && ['ResTarget', 'RowExpr', 'MergeWhenClause'].includes(parent.type);
+    return stored || (writes && parent.field === 'valuesLists') ? Role.Assigned : Role.Data;
+  }
+
+  for (const node of nodes) {
+    const { parent } = node;
+    const above = contexts.get(parent);
+    if (!parent || !above) continue;
+    const context = contextOf(node, parent, above, repeats);
+    if (node.children.length > 0) contexts.set(node, context);
+    const kind = kindOf(node);
+    if (kind !== undefined) roles.set(node, roleOf(node, parent, kind, context));
+  }
+  return roles;
+}

@@ -1,0 +1,165 @@
+/**
+ * What is known of all statements that share a key. It is plain data, since a worker thread may have made it, and it
+ * holds no value. Every offset is into the key.
+ */
+export interface Shape {
+  readonly key: string;
+  readonly encoding: string;
+  /** Where each slot's mark is. */
+  readonly marks: Int32Array;
+  /** Each slot's Role. */
+  readonly roles: Uint8Array;
+  /** Slots of negative numbers, and where the minus sign is. */
+  readonly signs: ReadonlyMap<number, number>;
+  /** The first slot that holds data, or -1. */
+  readonly firstData: number;
+  readonly unparsable: Unparsable | undefined;
+  /** One for each statement in the text. */
+  readonly commands: readonly Command[];
+  readonly parameters: Parameters;
+  /** The first placeholder of each style, `$n` included. Empty unless there is a foreign one. */
+  readonly styles: readonly Placeholder[];
+  /** What turns foreign placeholders into `$n`. */
+  readonly numbering: readonly Edit[];
+  /** What turns each `IN $1` into `= ANY($1)`. */
+  readonly bareLists: readonly Edit[];
+  readonly singleLists: readonly SingleList[];
+  /** Set if the text is one statement that the server can take with parameters. */
+  readonly sites: Sites | undefined;
+  readonly outline: Outline;
+}
+
+export const Role = {
+  Comment: 0,
+  /** Not data. */
+  Syntax: 1,
+  /** Not data, and never converted to a type whose reading depends on time or settings. */
+  Name: 2,
+  /** A LIMIT, OFFSET or FETCH count: not data, but lifted. */
+  Count: 3,
+  /** Data that must stay in the text. */
+  Pinned: 4,
+  Data: 5,
+  /** Data that is stored in a column, whose type modifier reaches a literal but not a parameter. */
+  Assigned: 6,
+} as const;
+export type Role = (typeof Role)[keyof typeof Role];
+
+export const isData = (role: number): boolean => role >= Role.Pinned;
+
+export interface Unparsable {
+  /** Quotes nothing from the statement. */
+  readonly reason: string;
+  readonly at: number;
+}
+
+export interface Edit {
+  readonly start: number;
+  readonly end: number;
+  readonly text: string;
+}
+
+export type PlaceholderStyle = '$1' | '?' | '?1' | ':name' | '%s' | '%(name)s';
+
+export interface Placeholder {
+  readonly style: PlaceholderStyle;
+  readonly at: number;
+}
+
+/** The parameters that a Bind has to fill. */
+export interface Parameters {
+  /** The highest number. */
+  readonly count: number;
+  /** The highest number below that which is not used, or 0. */
+  readonly lastGap: number;
+  /** The unused numbers, as far as a Parse can declare types. */
+  readonly gaps: Uint16Array;
+  /** Where the first one is, where the highest is, and where `$0` is; -1 for none. */
+  readonly firstAt: number;
+  readonly highestAt: number;
+  readonly zeroAt: number;
+}
+
+/** `IN ($1)`. */
+export interface SingleList {
+  readonly number: number;
+  /** Where the server places an error about the operator. */
+  readonly at: number;
+  readonly edits: readonly Edit[];
+}
+
+export type CommandKind =
+  /** SELECT, INSERT, UPDATE, DELETE, MERGE or VALUES. */
+  | 'query'
+  | 'call'
+  /** BEGIN, SAVEPOINT and RELEASE, after which a transaction block is open. */
+  | 'begin'
+  /** Any other transaction control. */
+  | 'transaction'
+  /** SET and RESET. */
+  | 'set'
+  /** SHOW, LISTEN, UNLISTEN, CLOSE, SET CONSTRAINTS, and DISCARD of anything but ALL. */
+  | 'session'
+  | 'discard-all'
+  | 'prepare'
+  | 'execute'
+  | 'deallocate'
+  | 'copy'
+  /** Other statements that change no definition, such as EXPLAIN, FETCH, NOTIFY and LOCK. */
+  | 'utility'
+  /** DDL, DO and everything else. */
+  | 'definition';
+
+export interface Command {
+  readonly kind: CommandKind;
+  readonly at: number;
+  /** The setting or the prepared statement that it names. Empty for RESET ALL and DEALLOCATE ALL. */
+  readonly name: string;
+  /** It, or the query that it prepares, only reads the catalog or the session's settings. */
+  readonly catalog: boolean;
+  /** It calls set_config, or code that we cannot see and that may change the session. */
+  readonly opaque: boolean;
+}
+
+/** What a rewrite needs besides the roles. */
+export interface Sites {
+  /** Slots written as `type 'value'`, and where the type starts. */
+  readonly prefixes: ReadonlyMap<number, number>;
+  /** Start, end and number of each `$n`. */
+  readonly parameters: Int32Array;
+  /** Start and end of each NULL, TRUE and FALSE that is stored in a column. */
+  readonly cells: Int32Array;
+  readonly lists: readonly List[];
+  /** Tables and views, as they are written. */
+  readonly relations: readonly Relation[];
+  /** Its rows are described only if it succeeds: it has RETURNING, or a WITH that writes, or is a CALL. */
+  readonly describedLate: boolean;
+}
+
+export interface Relation {
+  readonly name: string;
+  readonly qualified: boolean;
+}
+
+/** An IN list whose items are alike, and which may be made longer by repeating the last. */
+export interface List {
+  readonly length: number;
+  readonly ofParameters: boolean;
+  /** The last item starts here, and ends at the closing parenthesis. */
+  readonly last: number;
+  readonly close: number;
+}
+
+/** What each position of an outline holds, as bits. A list may hold several. */
+export const Holds = { Literal: 1, Data: 2, Parameter: 4, Count: 8, List: 16 } as const;
+
+/** The statement without its values, comments, case, spacing and list lengths. */
+export interface Outline {
+  /** Unicode text with a NUL at each position: a literal, a parameter, or that place in each item of a list. */
+  readonly text: string;
+  readonly holds: Uint8Array;
+  /** Each slot's position; -1 for a comment. */
+  readonly positionOf: Int32Array;
+  /** SHA-256, in hex, of the text and of which positions hold literals. */
+  readonly fingerprint: string;
+}

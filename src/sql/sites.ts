@@ -1,0 +1,96 @@
+import { isWrite, type Survey } from './commands.js';
+import { Kind } from './lexer.js';
+import { isCell, isString } from './roles.js';
+import { type List, type Relation, Role, type Sites } from './shape.js';
+import { is, type Token } from './tokens.js';
+import { childOf, nameOf, type Node } from './tree.js';
+
+/** The server cuts longer names, with a notice that a cached statement would not repeat. */
+const MAX_NAME_BYTES = 63;
+
+/** A statement, and the ways from its tree to its tokens. */
+export interface Located {
+  readonly key: string;
+  readonly tokens: readonly Token[];
+  readonly nodes: readonly Node[];
+  readonly roles: Uint8Array;
+  readonly tokenAt: (location: number | undefined) => number;
+  /** The literal that a constant was written as. */
+  readonly literalOf: (constant: Node | undefined) => Token | undefined;
+}
+
+/** Whether the token makes the server's reading depend on the exact text. */
+function isTouchy({ type, text }: Token): boolean {
+  if (type === 'literal') return text === Kind.LegacyString;
+  if (type === 'quoted') return text[0] !== '"' || text.length > MAX_NAME_BYTES + 2;
+  return type === 'word' && (text.length > MAX_NAME_BYTES || text === 'current_query');
+}
+
+function relationOf({ key, tokens, tokenAt }: Located, { fields }: Node): Relation {
+  const first = tokenAt(fields.location);
+  const length = fields.catalogname ? 5 : fields.schemaname ? 3 : 1;
+  const parts = tokens.slice(first, first + length);
+  const name = parts.map((part) => (part.type === 'word' ? part.text : key.slice(part.start, part.end))).join('');
+  return { name, qualified: length > 1 };
+}
+
+/** What an item of an IN list is, if repeating it is harmless: a lifted literal or a parameter, perhaps with a cast. */
+function itemClass(located: Located, item: Node, uses: ReadonlyMap<number, number>): string | undefined {
+  const cast = item.type === 'TypeCast' ? item.fields.typeName : undefined;
+  const value = cast ? childOf(item, 'arg') : item;
+  if (cast?.typmods) return undefined;
+  const suffix = cast ? nameOf(cast) : '';
+  if (value?.type === 'ParamRef') return uses.get(value.fields.number ?? 0) === 1 ? `$${suffix}` : undefined;
+  const literal = located.literalOf(value);
+  if (!literal || located.roles[literal.number] < Role.Data) return undefined;
+  return (isString(literal.text) ? 's' : 'n') + suffix;
+}
+
+function listOf(located: Located, node: Node, uses: ReadonlyMap<number, number>): List | undefined {
+  const { tokens, tokenAt } = located;
+  const items = childOf(node, 'rexpr')?.children ?? [];
+  const close = tokenAt(node.fields.rexpr_list_end);
+  // A list of one is compared by other rules than a longer one.
+  if (items.length < 2 || close < 0) return undefined;
+  const first = itemClass(located, items[0], uses);
+  if (first === undefined || items.some((item) => itemClass(located, item, uses) !== first)) return undefined;
+  let last = close;
+  while (!is(tokens[last - 1], ',')) last--;
+  return { length: items.length, ofParameters: first[0] === '$', last: tokens[last].start, close: tokens[close].start };
+}
+
+/** Undefined if the statement has to go to the server as it was written. */
+export function findSites(located: Located, { command, relations, inCatalog }: Survey): Sites | undefined {
+  const { tokens, nodes, tokenAt } = located;
+  if ((command.kind !== 'query' && command.kind !== 'call') || inCatalog || tokens.some(isTouchy)) return undefined;
+  const references = tokens.filter((token) => token.type === 'parameter');
+  const uses = new Map<number, number>();
+  for (const { number } of references) uses.set(number, (uses.get(number) ?? 0) + 1);
+
+  const prefixes = new Map<number, number>();
+  const cells: number[] = [];
+  const lists: List[] = [];
+  for (const node of nodes) {
+    const { type, fields } = node;
+    if (type === 'TypeCast' && fields.location === -1) {
+      const literal = located.literalOf(childOf(node, 'arg'));
+      const start = tokenAt(fields.typeName?.location);
+      if (literal && start >= 0) prefixes.set(literal.number, tokens[start].start);
+    } else if (type === 'A_Const' && (fields.isnull || fields.boolval) && isCell(node)) {
+      const { start, end } = tokens[tokenAt(fields.location)];
+      cells.push(start, end);
+    } else if (fields.kind === 'AEXPR_IN') {
+      const list = listOf(located, node, uses);
+      if (list) lists.push(list);
+    }
+  }
+  const named = new Map(relations.map((node) => relationOf(located, node)).map((found) => [found.name, found]));
+  return {
+    prefixes,
+    parameters: Int32Array.from(references.flatMap(({ start, end, number }) => [start, end, number])),
+    cells: Int32Array.from(cells),
+    lists,
+    relations: [...named.values()],
+    describedLate: command.kind === 'call' || nodes.some(isWrite),
+  };
+}

@@ -1,0 +1,59 @@
+import { countCharacters, maskTrails } from './dialect.js';
+import { Kind } from './lexer.js';
+import type { Shape } from './shape.js';
+
+/** One text as a client sent it. */
+export interface Statement {
+  /** A byte string. Empty if the text was too long to read. */
+  readonly text: string;
+  readonly shape: Shape;
+  /** Where each slot starts and ends in the text. */
+  readonly spans: ArrayLike<number>;
+}
+
+export const kindOf = ({ key, marks }: Shape, slot: number): string => key[marks[slot] + 1];
+
+/** A slot's text as it was written, without a number's sign. */
+export const slotText = ({ text, spans }: Statement, slot: number): string =>
+  text.slice(spans[2 * slot], spans[2 * slot + 1]);
+
+/** A literal as it was written, with its sign. */
+export const literalText = (statement: Statement, slot: number): string =>
+  (statement.shape.signs.has(slot) ? '-' : '') + slotText(statement, slot);
+
+const ESCAPES: Record<string, string> = { "''": "'", '\\\\': '\\', '\\b': '\b', '\\f': '\f', '\\n': '\n', '\\r': '\r' };
+
+/** The bytes that a slot of the kind String or Wildcards stands for. */
+export function stringValue({ text, spans, shape }: Statement, slot: number): string {
+  const start = spans[2 * slot];
+  const end = spans[2 * slot + 1];
+  if (text[start] === "'") {
+    const body = text.slice(start + 1, end - 1);
+    return body.includes("'") ? body.replaceAll("''", "'") : body;
+  }
+  if (text[start] === '$') {
+    const tag = text.indexOf('$', start + 1) + 1 - start;
+    return text.slice(start + tag, end - tag);
+  }
+  // Written as latin1, a masked trailing byte is itself again.
+  const body = maskTrails(text.slice(start + 2, end - 1), shape.encoding) ?? '';
+  return Buffer.from(body.replace(/''|\\[^]/g, (escape) => ESCAPES[escape] ?? '\t'), 'latin1').toString('latin1');
+}
+
+export const hasStringValue = (shape: Shape, slot: number): boolean =>
+  kindOf(shape, slot) === Kind.String || kindOf(shape, slot) === Kind.Wildcards;
+
+/** Turns an offset into the key into one into the text. */
+export function textOffset({ shape: { marks }, spans }: Statement, at: number): number {
+  let before = 0;
+  for (let after = marks.length; before < after; ) {
+    const middle = (before + after) >>> 1;
+    if (marks[middle] < at) before = middle + 1;
+    else after = middle;
+  }
+  return before === 0 ? at : spans[2 * before - 1] + at - marks[before - 1] - 2;
+}
+
+/** The position, as an ErrorResponse gives it, of an offset into the key. */
+export const errorPosition = (statement: Statement, at: number): number =>
+  countCharacters(statement.text.slice(0, textOffset(statement, at)), statement.shape.encoding) + 1;

@@ -1,0 +1,71 @@
+import { Kind, MARK } from './lexer.js';
+
+export type TokenType = 'word' | 'quoted' | 'literal' | 'parameter' | 'placeholder' | 'digits' | 'operator' | 'symbol';
+
+/** A token of a key. Comments are not tokens. */
+export interface Token {
+  readonly type: TokenType;
+  /** A word in lower case, a literal's Kind, or else the text itself. */
+  readonly text: string;
+  readonly start: number;
+  readonly end: number;
+  /** A literal's slot, or a parameter's or placeholder's number. */
+  readonly number: number;
+}
+
+const TOKEN =
+  /[ \t\n\r\f\v]+|(\0[^])|((?:[uU]&)?"[^"]*")|([A-Za-z_\x80-\uffff][\w$\x80-\uffff]*)|(\$\d+)|(\d+)|([-+*/<>=~!@#%^&|`?]+)|(::|:=|\.\.|[^])/y;
+const TYPES: readonly TokenType[] = ['literal', 'quoted', 'word', 'parameter', 'digits', 'operator', 'symbol'];
+
+/** An operator may end in + or - only if it has one of these. */
+const UNUSUAL_OPERATOR = /[~!@#%^&|`?]/;
+
+const lowerAscii = (word: string) => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+
+export const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
+
+/** Where each slot's mark is in the key. */
+export function findMarks(key: string): Int32Array {
+  const marks: number[] = [];
+  for (let at = key.indexOf(MARK); at >= 0; at = key.indexOf(MARK, at + 2)) marks.push(at);
+  return Int32Array.from(marks);
+}
+
+export function tokenize(key: string): Token[] {
+  const tokens: Token[] = [];
+  let slot = 0;
+  TOKEN.lastIndex = 0;
+  for (let match: RegExpExecArray | null; (match = TOKEN.exec(key)); ) {
+    let group = 1;
+    while (group <= TYPES.length && match[group] === undefined) group++;
+    const type = TYPES[group - 1] as TokenType | undefined;
+    const { 0: text, index: start } = match;
+    const end = start + text.length;
+    const last = tokens.at(-1);
+    if (type === 'literal') {
+      if (!isComment(text[1])) tokens.push({ type, text: text[1], start, end, number: slot });
+      slot++;
+    } else if (type === 'operator') {
+      pushOperators(tokens, text, start);
+    } else if (type === 'quoted' && last?.type === 'quoted' && last.end === start && text[0] === '"') {
+      tokens[tokens.length - 1] = { ...last, text: last.text + text, end };
+    } else if (type) {
+      const number = type === 'parameter' ? Number(text.slice(1)) : -1;
+      tokens.push({ type, text: type === 'word' ? lowerAscii(text) : text, start, end, number });
+    }
+  }
+  return tokens;
+}
+
+/** `=-` is two operators. */
+export function pushOperators(tokens: Token[], run: string, start: number): void {
+  let length = run.length;
+  if (!UNUSUAL_OPERATOR.test(run)) while (length > 1 && '+-'.includes(run[length - 1])) length--;
+  for (let from = 0; from < run.length; from = length++) {
+    const text = run.slice(from, length);
+    tokens.push({ type: 'operator', text, start: start + from, end: start + length, number: -1 });
+  }
+}
+
+/** Whether the token is that keyword, operator or symbol. */
+export const is = (token: Token | undefined, text: string): boolean => token?.text === text && token.type !== 'literal';
