@@ -1,6 +1,8 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.js';
 import type { Action, RuleId } from '../policy/rule-ids.js';
+import type { Allowlist } from '../policy/rule.js';
+import type { ExecutionObserver } from '../telemetry/execution.js';
 import type { Tally, ViolationSeries } from '../telemetry/tally.js';
 import type { Conversation, Identity, Link } from './link.js';
 
@@ -13,6 +15,11 @@ export interface Telemetry {
 
 /** What all sessions of one process share. */
 export class Engine {
+  /** Hear of every execution. */
+  readonly observers: ExecutionObserver[] = [];
+  /** Read by `reconfigure`, which hands it to the open connections. */
+  allowlist: Allowlist | undefined;
+
   constructor(
     public config: Config,
     readonly telemetry: Telemetry,

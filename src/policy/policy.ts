@@ -1,0 +1,75 @@
+import { BlockList, isIPv4 } from 'node:net';
+import { type Level, REWRITABLE_RULES, RULE_IDS, type RuleId } from './rule-ids.js';
+import type { Allowlist } from './rule.js';
+import { BIT, type RuleSet } from './verdict.js';
+
+type Levels = Partial<Record<RuleId, Level>>;
+type OneOrMore = string | readonly string[];
+
+/** The start-up values that an override can match. */
+export interface Subject {
+  readonly user: string;
+  readonly database: string;
+  readonly application: string;
+  readonly client: string;
+}
+
+/** The part of the configuration that a policy is made from. */
+export interface PolicySettings {
+  readonly mode: Level;
+  readonly rules: Levels;
+  readonly overrides: readonly {
+    readonly match: { readonly [K in keyof Subject]?: OneOrMore };
+    readonly mode?: Level;
+    readonly rules: Levels;
+  }[];
+  readonly cache: { readonly enabled?: boolean };
+}
+
+/** What applies to one connection until the next reload. */
+export interface Policy {
+  readonly enabled: RuleSet;
+  readonly blocks: RuleSet;
+  readonly rewrites: RuleSet;
+  readonly lifts: boolean;
+  readonly caches: boolean;
+  readonly allowlist: Allowlist | undefined;
+}
+
+function levelByMode(rule: RuleId, mode: Level): Level {
+  if (rule === 'unlisted-statement') return 'off';
+  if (mode !== 'rewrite' || REWRITABLE_RULES.includes(rule)) return mode;
+  return rule === 'unparsable' || rule === 'stacked-statements' ? 'warn' : 'block';
+}
+
+function inNetwork(address: string, network: string): boolean {
+  const family = (ip: string) => (isIPv4(ip) ? 'ipv4' : 'ipv6');
+  const [base, prefix = isIPv4(base) ? 32 : 128] = network.split('/');
+  const list = new BlockList();
+  list.addSubnet(base, Number(prefix), family(base));
+  return address !== '' && list.check(address.replace(/%.*/, ''), family(address));
+}
+
+const matches = (match: PolicySettings['overrides'][number]['match'], subject: Subject) =>
+  (Object.keys(match) as (keyof Subject)[]).every((key) =>
+    [match[key] ?? []].flat().some((wanted) => (key === 'client' ? inNetwork(subject.client, wanted) : subject[key] === wanted)),
+  );
+
+export function policyFor(subject: Subject, settings: PolicySettings, allowlist: Allowlist | undefined): Policy {
+  const override = settings.overrides.find(({ match }) => matches(match, subject));
+  const mode = override?.mode ?? settings.mode;
+  // An override that turns the policy off means all of it.
+  const levels = { ...(override?.mode === 'off' ? {} : settings.rules), ...override?.rules };
+  const at = (...wanted: Level[]) =>
+    RULE_IDS.reduce((set, id) => (wanted.includes(levels[id] ?? levelByMode(id, mode)) ? set | BIT[id] : set), 0);
+  const rewrites = at('rewrite');
+  const lifts = (rewrites & BIT['inline-literal']) !== 0;
+  return {
+    enabled: at('warn', 'block', 'rewrite'),
+    blocks: at('block'),
+    rewrites,
+    lifts,
+    caches: mode !== 'off' && (settings.cache.enabled ?? (mode === 'rewrite' || lifts)),
+    allowlist,
+  };
+}

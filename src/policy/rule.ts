@@ -1,0 +1,58 @@
+import type { Statement } from '../sql/statement.js';
+import type { RuleId } from './rule-ids.js';
+
+/** What the allowlist says of a statement that it has. */
+export interface Listing {
+  readonly rewrite: boolean;
+  readonly cache: boolean;
+}
+
+export interface Allowlist {
+  /** Defined only if entries cover the whole text, each of its data literals included. Runs for every statement. */
+  match(statement: Statement): Listing | undefined;
+}
+
+/** How a statement came to us. */
+export interface Use {
+  readonly message: 'Query' | 'Parse' | 'Bind';
+  /** The parameter types that the Parse declares; 0 leaves one to the server. */
+  readonly types: readonly number[];
+  /** How many values the Bind brings. */
+  readonly values: number;
+  readonly listing: Listing | undefined;
+  /** It is an EXECUTE of a catalog read that this connection prepared. */
+  readonly executesCatalog: boolean;
+  /** The limit that this Parse would pass. */
+  readonly exceeded: string | undefined;
+}
+
+export const QUERY_USE: Use = {
+  message: 'Query',
+  types: [],
+  values: 0,
+  listing: undefined,
+  executesCatalog: false,
+  exceeded: undefined,
+};
+
+/** Holds no value of the statement. */
+export interface Explanation {
+  readonly message: string;
+  readonly hint: string;
+  /** An offset into the shape's key. */
+  readonly at: number;
+}
+
+/** A rule only reports. The policy decides what follows. */
+export interface Rule {
+  readonly id: RuleId;
+  readonly sqlstate: string;
+  /** Runs for every statement, so it reads the shape and allocates nothing. */
+  test(statement: Statement, use: Use): boolean;
+  /** Called only if the rule is broken. */
+  explain(statement: Statement, use: Use): Explanation;
+}
+
+/** How many values a Bind has to bring. */
+export const expectedValues = ({ shape }: Statement, types: readonly number[]): number =>
+  Math.max(shape.parameters.count, types.length);

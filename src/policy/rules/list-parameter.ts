@@ -1,0 +1,32 @@
+import type { Shape, SingleList } from '../../sql/shape.js';
+import { errorPosition, type Statement } from '../../sql/statement.js';
+import type { Explanation, Rule } from '../rule.js';
+
+/** Built-in scalar types that drivers declare. Any other type may be an array. */
+const SCALAR_TYPES = new Set([0, 16, 17, 20, 21, 23, 25, 26, 700, 701, 705, 1042, 1043, 1082, 1114, 1184, 1700, 2950]);
+
+export const explainList = (at: number): Explanation => ({
+  message: 'IN takes a list of values, and one parameter cannot be that list',
+  hint: 'Bind an array, and write = ANY($1) for IN or <> ALL($1) for NOT IN.',
+  at,
+});
+
+export const listParameter: Rule = {
+  id: 'list-parameter',
+  sqlstate: '42P02',
+  test: ({ shape }) => shape.bareLists.length > 0,
+  explain: ({ shape }) => explainList(shape.bareLists[0].start),
+};
+
+/** Whether `IN ($n)` may be given an array. Only the server knows if that is wrong: the column may be an array too. */
+export const mayBeGivenArray = ({ singleLists }: Shape, types: readonly number[]): boolean =>
+  singleLists.some(({ number }) => !SCALAR_TYPES.has(types[number - 1] ?? 0));
+
+/** The `IN ($n)` that the server's error is about, if it says that no operator takes the array. */
+export function listInError(statement: Statement, code: string, message: string, position: number): SingleList | undefined {
+  if (code !== '42883' || !/(=|<>) \S[^=]*\[\]/.test(message)) return undefined;
+  return statement.shape.singleLists.find(({ at }) => errorPosition(statement, at) === position);
+}
+
+/** Such a value earns a warning and nothing more, since a value must not decide the SQL. */
+export const looksLikeList = (value: string): boolean => /^\{[^:]*\}$/.test(value) && value.includes(',');

@@ -1,0 +1,27 @@
+import { expectedValues, type Rule } from '../rule.js';
+
+const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+export const parameterCount: Rule = {
+  id: 'parameter-count',
+  sqlstate: '42P02',
+  test(statement, { message, types, values }) {
+    const { unparsable, styles, parameters } = statement.shape;
+    if (unparsable || message === 'Parse') return false;
+    // In a Query, a foreign placeholder is a finding of its own rule alone.
+    return message === 'Query' ? parameters.count > 0 && styles.length === 0 : values !== expectedValues(statement, types);
+  },
+  explain(statement, { message, types, values }) {
+    const { firstAt, highestAt } = statement.shape.parameters;
+    if (message === 'Query') {
+      const hint = 'Pass the values to the driver along with the statement, so that it binds them.';
+      return { message: 'the statement has a parameter, but came with no values', hint, at: firstAt };
+    }
+    const expected = expectedValues(statement, types);
+    return {
+      message: `the statement has ${counted(expected, 'parameter')}, but came with ${counted(values, 'value')}`,
+      hint: `Bind exactly ${counted(expected, 'value')}. A parameter that appears twice takes one.`,
+      at: Math.max(highestAt, 0),
+    };
+  },
+};
