@@ -52,7 +52,9 @@ function inNetwork(address: string, network: string): boolean {
 
 const matches = (match: PolicySettings['overrides'][number]['match'], subject: Subject) =>
   (Object.keys(match) as (keyof Subject)[]).every((key) =>
-    [match[key] ?? []].flat().some((wanted) => (key === 'client' ? inNetwork(subject.client, wanted) : subject[key] === wanted)),
+    [match[key] ?? []]
+      .flat()
+      .some((wanted) => (key === 'client' ? inNetwork(subject.client, wanted) : subject[key] === wanted)),
   );
 
 export function policyFor(subject: Subject, settings: PolicySettings, allowlist: Allowlist | undefined): Policy {

@@ -24,11 +24,17 @@ function chooseReading(key: string, maxDepth: number): Reading {
   const written = tokenize(key);
   const { tokens, styles } = findPlaceholders(key, written);
   const bareLists = findBareLists(tokens);
-  const asWritten = (): Reading => ({ tokens: written, styles: [], bareLists: [], parsed: parse(written, [], maxDepth) });
+  const asWritten = (): Reading => ({
+    tokens: written,
+    styles: [],
+    bareLists: [],
+    parsed: parse(written, [], maxDepth),
+  });
   const foreign = styles.some(({ style }) => style !== '$1');
   if (!foreign && bareLists.length === 0) return asWritten();
   const mended = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists, maxDepth) };
-  if (!('reason' in mended.parsed) && mended.parsed.statements.some(({ nodes }) => survey(nodes, 0).body)) return mended;
+  if (!('reason' in mended.parsed) && mended.parsed.statements.some(({ nodes }) => survey(nodes, 0).body))
+    return mended;
   const plain = asWritten();
   return 'reason' in plain.parsed ? mended : plain;
 }

@@ -98,7 +98,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
   let copied = 0;
   let truthAt = -1;
 
-  for (let at = 0; at < length; ) {
+  for (let at = 0; at < length;) {
     const start = at;
     const code = text.charCodeAt(at++);
     switch (CLASSES[code] as Class) {
@@ -169,7 +169,7 @@ function lineEnd(text: string, at: number): number {
 }
 
 function blockCommentEnd(text: string, at: number): number {
-  for (let depth = 1; at < text.length; ) {
+  for (let depth = 1; at < text.length;) {
     const code = text.charCodeAt(at++);
     if (code === 0x2a && text.charCodeAt(at) === 0x2f) {
       at++;
@@ -241,7 +241,7 @@ function stringEnd(text: string, at: number, escapes: boolean, doubling: boolean
 
 /** Two strings with a line break between them are one, and the second part keeps the first's escapes. */
 function continuation(text: string, at: number): number {
-  for (let broken = false; at < text.length; ) {
+  for (let broken = false; at < text.length;) {
     const code = text.charCodeAt(at++);
     if (code === QUOTE) return broken ? at : -1;
     if (code === 0x0a || code === 0x0d) broken = true;

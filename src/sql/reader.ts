@@ -26,7 +26,8 @@ export interface ShapeCounts {
 }
 
 /** An estimate that covers the rewrite plan too, which lives as long as its shape. */
-const sizeOf = ({ key, marks, commands, parameters }: Shape) => 2500 + 5 * key.length + 60 * marks.length + 100 * commands.length + parameters.gaps.byteLength;
+const sizeOf = ({ key, marks, commands, parameters }: Shape) =>
+  2500 + 5 * key.length + 60 * marks.length + 100 * commands.length + parameters.gaps.byteLength;
 
 /** A statement that is not read, with the reason. */
 export const unreadable = (text: string, encoding: string, reason: string, at = 0): Statement => ({

@@ -37,7 +37,10 @@ export function stringValue({ text, spans, shape }: Statement, slot: number): st
   }
   // Written as latin1, a masked trailing byte is itself again.
   const body = maskTrails(text.slice(start + 2, end - 1), shape.encoding) ?? '';
-  return Buffer.from(body.replace(/''|\\[^]/g, (escape) => ESCAPES[escape] ?? '\t'), 'latin1').toString('latin1');
+  return Buffer.from(
+    body.replace(/''|\\[^]/g, (escape) => ESCAPES[escape] ?? '\t'),
+    'latin1',
+  ).toString('latin1');
 }
 
 export const hasStringValue = (shape: Shape, slot: number): boolean =>
@@ -46,7 +49,7 @@ export const hasStringValue = (shape: Shape, slot: number): boolean =>
 /** Turns an offset into the key into one into the text. */
 export function textOffset({ shape: { marks }, spans }: Statement, at: number): number {
   let before = 0;
-  for (let after = marks.length; before < after; ) {
+  for (let after = marks.length; before < after;) {
     const middle = (before + after) >>> 1;
     if (marks[middle] < at) before = middle + 1;
     else after = middle;

@@ -35,7 +35,7 @@ export function tokenize(key: string): Token[] {
   const tokens: Token[] = [];
   let slot = 0;
   TOKEN.lastIndex = 0;
-  for (let match: RegExpExecArray | null; (match = TOKEN.exec(key)); ) {
+  for (let match: RegExpExecArray | null; (match = TOKEN.exec(key));) {
     let group = 1;
     while (group <= TYPES.length && match[group] === undefined) group++;
     const type = TYPES[group - 1] as TokenType | undefined;

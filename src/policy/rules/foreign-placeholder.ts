@@ -8,7 +8,7 @@ export const foreignPlaceholder: Rule = {
   test: ({ shape }) => shape.styles.length > 0,
   explain({ shape: { styles, outline } }) {
     const { style, at } = styles.find((placeholder) => placeholder.style !== '$1') ?? styles[0];
-    const position = outline.holds.findIndex((holds) => holds & Holds.Parameter);
+    const position = outline.holds.findIndex((holds) => (holds & Holds.Parameter) !== 0);
     const example = position < 0 ? '$1' : mendedExcerpt(outline, position);
     return {
       message: `a placeholder of the ${style} style reached the server`,

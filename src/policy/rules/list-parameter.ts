@@ -23,7 +23,12 @@ export const mayBeGivenArray = ({ singleLists }: Shape, types: readonly number[]
   singleLists.some(({ number }) => !SCALAR_TYPES.has(types[number - 1] ?? 0));
 
 /** The `IN ($n)` that the server's error is about, if it says that no operator takes the array. */
-export function listInError(statement: Statement, code: string, message: string, position: number): SingleList | undefined {
+export function listInError(
+  statement: Statement,
+  code: string,
+  message: string,
+  position: number,
+): SingleList | undefined {
   if (code !== '42883' || !/(=|<>) \S[^=]*\[\]/.test(message)) return undefined;
   return statement.shape.singleLists.find(({ at }) => errorPosition(statement, at) === position);
 }

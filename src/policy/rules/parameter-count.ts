@@ -9,7 +9,9 @@ export const parameterCount: Rule = {
     const { unparsable, styles, parameters } = statement.shape;
     if (unparsable || message === 'Parse') return false;
     // In a Query, a foreign placeholder is a finding of its own rule alone.
-    return message === 'Query' ? parameters.count > 0 && styles.length === 0 : values !== expectedValues(statement, types);
+    return message === 'Query'
+      ? parameters.count > 0 && styles.length === 0
+      : values !== expectedValues(statement, types);
   },
   explain(statement, { message, types, values }) {
     const { firstAt, highestAt } = statement.shape.parameters;

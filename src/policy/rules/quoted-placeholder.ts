@@ -8,7 +8,6 @@ function findQuoted(statement: Statement, { values }: Use): { slot: number; numb
   const gaps = new Set(parameters.gaps);
   for (let slot = 0; slot < roles.length; slot++) {
     if (roles[slot] === Role.Comment) continue;
-
     for (const [, digits] of slotText(statement, slot).matchAll(/\$(\d{1,5})/g)) {
       const number = Number(digits);
       if (number <= values && (number > parameters.count || gaps.has(number))) return { slot, number };
