@@ -26,6 +26,17 @@ const proxyCommand = (name: string) =>
     .option('--admin <host:port>', 'where metrics, probes and the page are served (default: 127.0.0.1:9433)')
     .option('--mode <mode>', 'warn, block, rewrite or off (default: warn)');
 
+/** A command that reads the statistics of running proxies. */
+export const adminCommand = (name: string): Command =>
+  program
+    .command(name)
+    .option(
+      '--admin <host:port>',
+      'the admin address of a proxy; repeat it for replicas (default: 127.0.0.1:9433)',
+      (address, earlier: string[] = []) => [...earlier, address],
+    )
+    .option('--token-file <file>', 'a file that holds the admin token; or set BINDGUARD_ADMIN_TOKEN');
+
 // Each command is imported when it runs, so that --help does not wait for the parser.
 proxyCommand('serve')
   .summary('run the proxy')

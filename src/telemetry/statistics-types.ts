@@ -1,0 +1,109 @@
+// What /api/statements serves. Every time is in milliseconds since 1970.
+import type { Level, RuleId } from '../policy/rule-ids.js';
+
+export const STATISTICS_VERSION = 1;
+
+/** A literal is constant if it had at most this many values, over at least this many calls. */
+export const MAX_CONSTANT_VALUES = 3;
+export const MIN_CONSTANT_CALLS = 20;
+
+export type Counts<K extends string = RuleId> = Partial<Record<K, number>>;
+
+/** One place in an outline. All the items that a list has there in one call count as one value. */
+export interface PositionStatistics {
+  /** The bits of `Holds`. */
+  readonly holds: number;
+  /** `parameter` if it never holds a literal. */
+  readonly state: 'parameter' | 'constant' | 'varying' | 'undecided';
+  /** How many different values it had. Counting stops at one more than a constant may have. */
+  readonly values: number;
+  /**
+   * One item for each value: its literals as they were written, with quotes and sign; more than one only in a list.
+   * Present only for a constant, under `learn: true`, and if every value was short enough to keep.
+   */
+  readonly constants?: readonly (readonly string[])[];
+}
+
+export interface SenderStatistics {
+  readonly user: string;
+  readonly database: string;
+  readonly application: string;
+  /** One of the addresses that it came from. */
+  readonly client: string;
+  readonly calls: number;
+}
+
+/** All that is known of a statement, apart from its positions. */
+export interface StatementCounts {
+  readonly fingerprint: string;
+  /** The text of its `Outline`, with a NUL at each position. Empty for the one entry of all unreadable statements. */
+  readonly outline: string;
+  /** The outline was too long to keep, so only its start and the positions in that are here. */
+  readonly truncated: boolean;
+  readonly calls: number;
+  /** Calls that ended in an error, refusals included. It has succeeded if there are fewer than `calls`. */
+  readonly failed: number;
+  /** Calls that bindguard refused, and calls in which it mended something. */
+  readonly blocked: number;
+  readonly rewritten: number;
+  readonly seconds: number;
+  readonly maxSeconds: number;
+  readonly firstSeen: number;
+  readonly lastSeen: number;
+  /** Calls that broke each rule. */
+  readonly rules: Counts;
+  /** Calls that were sent as written instead of rewritten, by reason. */
+  readonly fallbacks: Counts<string>;
+  /** Calls that `mode: block` would have refused, and the time of the last. Its first call after a reload clears both. */
+  readonly wouldBlock: number;
+  readonly lastWouldBlock: number;
+  /** On its last call it was kept out of the cache, because its reused plan ran slower than fresh ones. */
+  readonly slowPlan: boolean;
+  /** The first few. */
+  readonly senders: readonly SenderStatistics[];
+}
+
+export interface StatementStatistics extends StatementCounts {
+  readonly positions: readonly PositionStatistics[];
+}
+
+export interface ProxyStatus {
+  /** Random, and new at each start. */
+  readonly id: string;
+  readonly mode: Level;
+  readonly learn: boolean;
+  readonly since: number;
+}
+
+export interface Totals {
+  readonly calls: number;
+  /** Calls that broke a rule. */
+  readonly violations: number;
+  /** Statements that were forgotten to stay within the limits. */
+  readonly evicted: number;
+  /** Of the prepared statements on the server. */
+  readonly cacheLookups: number;
+  readonly cacheHits: number;
+  /** Of the parsed shapes. */
+  readonly shapeLookups: number;
+  readonly shapeHits: number;
+}
+
+export const TIMELINE_STEP_MS = 10_000;
+export const TIMELINE_STEPS = 360;
+
+/** The violations in the step that starts `at`. Steps without any are left out. */
+export interface TimelineStep {
+  readonly at: number;
+  readonly rules: Counts;
+}
+
+export interface Statistics {
+  readonly version: typeof STATISTICS_VERSION;
+  readonly now: number;
+  /** One, unless several answers were merged. */
+  readonly proxies: readonly ProxyStatus[];
+  readonly totals: Totals;
+  readonly timeline: readonly TimelineStep[];
+  readonly statements: readonly StatementStatistics[];
+}
