@@ -29,6 +29,9 @@ if (!Object.entries(readJson('package-lock.json').packages).every(isInstalled)) 
   // The compiler is needed even where NODE_ENV is production.
   run('npm', ['ci', '--include=dev', '--include=optional'], { shell: process.platform === 'win32' });
 }
-run(process.execPath, [path.join(root, 'node_modules/typescript/bin/tsc')]);
+// The page's script is a project of its own, because it runs in a browser.
+for (const project of ['.', 'src/admin/page']) {
+  run(process.execPath, [path.join(root, 'node_modules/typescript/bin/tsc'), '-p', project]);
+}
 
 if (process.argv.length > 2) await import('../dist/cli/main.js');

@@ -20,7 +20,12 @@ export interface AdminOptions {
 const MAX_CONNECTIONS = 256;
 const IDLE_MS = 30_000;
 
-function reply(response: ServerResponse, status: number, body: string, type = 'text/plain; charset=utf-8'): void {
+export function reply(
+  response: ServerResponse,
+  status: number,
+  body: string,
+  type = 'text/plain; charset=utf-8',
+): void {
   response.writeHead(status, {
     'content-type': type,
     'cache-control': 'no-store',

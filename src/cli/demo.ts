@@ -1,8 +1,12 @@
+import { parseAddress } from '../config/address.js';
+import { messageOf } from '../config/errors.js';
 import { loadConfig } from '../config/load.js';
 import { LiveConfig } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
 import { Cluster } from '../demo/cluster.js';
 import { SAMPLE_DATA, SAMPLE_SETTINGS } from '../demo/sample.js';
+import { sendSampleTraffic } from '../demo/traffic.js';
+import { printable } from '../telemetry/printable.js';
 import type { ServeFlags } from './serve.js';
 import { Service } from './service.js';
 import { stopSignals } from './signals.js';
@@ -53,8 +57,15 @@ export async function demo({ config: file, ...flags }: ServeFlags): Promise<void
   const config = new LiveConfig({ file, flags, defaults: { watch: true, ...(cluster && SAMPLE_SETTINGS) } });
   const service = new Service(config);
   const { listen, admin } = await service.start();
+  if (cluster) {
+    await sendSampleTraffic(parseAddress(listen)).catch((error) =>
+      console.error(`The sample traffic was not sent: ${printable(messageOf(error))}`),
+    );
+  }
   const guide = cluster ? thingsToTry(listen, config.current) : ownDatabase(listen, config.current);
-  console.log(`\n${guide}\nWhat it found: http://${admin}/ and http://${admin}/metrics\nCtrl-C stops it.\n`);
+  console.log(
+    `\n${guide}\nWhat it found${cluster ? ', starting with some sample traffic' : ''}: http://${admin}/ and http://${admin}/metrics\nCtrl-C stops it.\n`,
+  );
   await stop.first;
   await service.stop(stop.second);
   // The cluster removes itself as the process exits.

@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { UserError } from '../config/errors.js';
 import { manifest } from '../manifest.js';
 import { printable } from '../telemetry/printable.js';
+import type { ReportFlags } from './report.js';
 import type { ServeFlags } from './serve.js';
 
 const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
@@ -60,6 +61,17 @@ proxyCommand('demo')
     examples('bindguard demo', 'bindguard demo --mode block', 'bindguard demo --upstream postgres://db:5432'),
   )
   .action(async (flags: ServeFlags) => (await import('./demo.js')).demo(flags));
+
+adminCommand('report')
+  .summary('list the worst statements that a running proxy has seen')
+  .description('List the statements that break a rule, those with a varying literal first. No value is shown.')
+  .option('--limit <count>', 'how many to list, or all (default: 20, and all with --json)')
+  .option('--json', 'print JSON, for scripts')
+  .addHelpText(
+    'after',
+    examples('bindguard report', 'bindguard report --admin 10.0.0.5:9433 --admin 10.0.0.6:9433 --token-file token'),
+  )
+  .action(async (flags: ReportFlags) => (await import('./report.js')).report(flags));
 
 try {
   await program.parseAsync();

@@ -1,5 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Gate } from '../admin/gate.js';
+import { statisticsRoutes } from '../admin/routes.js';
 import { AdminServer } from '../admin/server.js';
 import { formatAddress, parseAddress } from '../config/address.js';
 import { causeOf, UserError } from '../config/errors.js';
@@ -8,6 +11,8 @@ import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
 import { Cluster } from '../server/cluster.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
+import type { Statistics } from '../telemetry/statistics-types.js';
+import { settle } from '../telemetry/statistics.js';
 
 /** How long past timeouts.drain the last goodbyes may take. */
 const GRACE_SECONDS = 2;
@@ -34,15 +39,19 @@ export class Service extends Worker {
   /** This process alone, or a pool that leaves this process's own engine and proxy idle. */
   readonly workers: Workers;
   private readonly admin: AdminServer;
+  private readonly gate: Gate;
+  private readonly identity = { id: randomUUID(), since: Date.now() };
 
   constructor(private readonly config: LiveConfig) {
     const { current } = config;
     super(current);
     this.workers = current.workers > 1 ? new Cluster(this, current) : singleProcess(this);
+    this.gate = new Gate(current);
     this.admin = new AdminServer({
       log: this.log,
       metrics: () => this.workers.metrics(),
       ready: () => this.workers.ready,
+      fallback: statisticsRoutes(this.gate, () => this.gatherStatistics()),
     });
   }
 
@@ -51,12 +60,17 @@ export class Service extends Worker {
     const { current } = this.config;
     await this.engine.start();
     const admin = await bound('admin', current, this.admin.listen(parseAddress(current.admin)));
+    this.gate.listensOn(parseAddress(admin).host);
     const listen = await bound('listen', current, this.workers.listen());
     const { upstream, mode } = current;
     this.log.info({ event: 'ready', listen, admin, upstream, mode, version: manifest.version }, 'bindguard is ready');
     this.config.attach({
       log: this.log,
-      apply: (next) => this.workers.apply(next),
+      apply: (next) => {
+        const commit = this.gate.prepareReload(next);
+        this.workers.apply(next);
+        commit();
+      },
       count: (result) => this.metrics.countReload(result),
     });
     return { listen, admin };
@@ -79,5 +93,12 @@ export class Service extends Worker {
     this.admin.close();
     this.log.info({ event: 'stopped' }, 'stopped');
     await this.sink.flush();
+  }
+
+  private async gatherStatistics(): Promise<Statistics> {
+    const records = await this.workers.ask('statistics');
+    if (records.length === 0) throw new Error('no worker is running');
+    const { mode, learn } = this.config.current;
+    return settle(records, { ...this.identity, mode, learn });
   }
 }

@@ -12,6 +12,7 @@ export const SAMPLE_DATA = [
 /** Settings that let a visitor see every mode without a restart: the application's name picks it. */
 export const SAMPLE_SETTINGS = {
   warn_client: true,
+  learn: true,
   overrides: ['block', 'rewrite'].map((mode) => ({ match: { application: mode }, mode })),
   timeouts: { drain: 2 },
 };

@@ -2,14 +2,15 @@
 import type { Socket } from 'node:net';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
+import type { HashKey } from '../telemetry/statistics-hash.js';
 import type { Snapshot } from './cluster-metrics.js';
 import { type Arguments, type Question, Worker } from './worker.js';
 
 let worker: Worker;
 
 const commands = {
-  async start(config: Config): Promise<void> {
-    worker = new Worker(config);
+  async start(config: Config, hashKey: HashKey): Promise<void> {
+    worker = new Worker(config, hashKey);
     await worker.engine.start();
   },
   /** Says whether it took the socket. With `insist`, a worker at its limit takes it, to refuse the client. */

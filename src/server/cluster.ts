@@ -111,7 +111,7 @@ export class Cluster implements Workers {
     this.children.add(child);
     await child.loaded;
     let { config } = this;
-    await child.call('start', config);
+    await child.call('start', config, this.primary.statistics.key);
     while (config !== this.config) await child.call('apply', (config = this.config));
     if (this.draining) return;
     child.ready = true;

@@ -5,6 +5,8 @@ import { Engine } from '../session/engine.js';
 import { LogSink, writeToStdout } from '../telemetry/log-sink.js';
 import { createLogger } from '../telemetry/log.js';
 import { addProcessMetrics, Metrics } from '../telemetry/metrics.js';
+import type { HashKey } from '../telemetry/statistics-hash.js';
+import { StatementTable, type WorkerRecord } from '../telemetry/statistics.js';
 import { Proxy } from './proxy.js';
 
 /** The parts that each process has for itself. */
@@ -14,16 +16,21 @@ export class Worker {
   readonly metrics: Metrics;
   readonly engine: Engine;
   readonly proxy: Proxy;
+  readonly statistics: StatementTable;
 
   /** What `Workers.ask` can ask. Arguments and answers may cross between processes, so they are plain data. */
   readonly answers = {
     openConnections: (): number => this.proxy.counts.open,
+    statistics: (): Promise<WorkerRecord> => this.statistics.record(),
   };
 
-  constructor(config: Config) {
+  /** Workers of one pool share `hashKey`, so that the values they saw can be compared. */
+  constructor(config: Config, hashKey?: HashKey) {
     this.log = createLogger(config.log, this.sink);
     this.metrics = new Metrics(this.log, config.limits.label_values, this.sink);
     this.engine = new Engine(config, this.metrics);
+    this.statistics = new StatementTable(config, this.metrics.tally, hashKey);
+    this.engine.observers.push(this.statistics);
     this.proxy = new Proxy(config, this.engine, this.log);
     this.metrics.exposeConnections(this.proxy.counts);
     addProcessMetrics(this.metrics.registry);
@@ -34,6 +41,7 @@ export class Worker {
     const commit = this.proxy.prepareReload(next);
     this.engine.reconfigure(next);
     commit();
+    this.statistics.reconfigure(next);
     this.log.level = next.log.level;
     this.metrics.violations.maxLabelValues = next.limits.label_values;
   }

@@ -1,0 +1,61 @@
+// What `bindguard report` and the page show. The page's script imports this file, so it must hold only types.
+import type { RuleId } from '../policy/rule-ids.js';
+import type { ProxyStatus, StatementCounts, TimelineStep, Totals } from '../telemetry/statistics-types.js';
+
+export type LiteralState = 'varying' | 'undecided' | 'constant';
+
+/** What is wrong with a statement: its worst data literal, another rule (`faulty`), only the allowlist, or nothing. */
+export type Verdict = LiteralState | 'faulty' | 'unlisted' | 'clean';
+
+/** A statement as people read it. It holds no value. */
+export interface Finding extends Omit<StatementCounts, 'outline'> {
+  readonly verdict: Verdict;
+  /** With `?` for each literal. Empty for the statements that could not be read. */
+  readonly sql: string;
+  /** The data literals: where the `?` is in `sql`, in UTF-16 units, and whether its value varies. */
+  readonly literals: readonly { readonly offset: number; readonly state: LiteralState }[];
+  /** With a parameter for each data literal; null if there is none. */
+  readonly mended: string | null;
+}
+
+/** A piece of SQL, or a data literal. */
+export type Part = string | { readonly state: LiteralState };
+
+/** What `mode: block` would have refused in the last day. */
+export interface Forecast {
+  readonly statements: number;
+  readonly calls: number;
+  readonly verdicts: Partial<Record<Verdict, number>>;
+  /** The answer in words: one sentence, and what else to know. */
+  readonly headline: string;
+  readonly notes: readonly string[];
+}
+
+export type View = 'all' | 'findings' | 'refused' | 'slow';
+export type Order = 'verdict' | 'sql' | 'calls' | 'seconds' | 'mean' | 'lastSeen';
+
+export interface Row extends Pick<Finding, 'fingerprint' | 'verdict' | 'calls' | 'seconds' | 'lastSeen' | 'slowPlan'> {
+  readonly parts: readonly Part[];
+  readonly rules: readonly string[];
+  readonly senders: readonly string[];
+}
+
+export interface Overview {
+  readonly now: number;
+  readonly proxy: ProxyStatus;
+  readonly totals: Totals;
+  readonly stepMs: number;
+  readonly timeline: readonly TimelineStep[];
+  readonly forecast: Forecast;
+  readonly views: Record<View, number>;
+  /** How many statements the view and the search leave. `rows` has the first of them. */
+  readonly matches: number;
+  readonly rows: readonly Row[];
+}
+
+export interface Detail extends Finding {
+  readonly parts: readonly Part[];
+  readonly meaning: string;
+  readonly advice: Partial<Record<RuleId, string>>;
+  readonly entry: { readonly yaml: string } | { readonly reason: string };
+}

@@ -1,0 +1,112 @@
+import { MARK } from '../sql/lexer.js';
+import { Holds } from '../sql/shape.js';
+import { addCounts } from '../telemetry/statistics-merge.js';
+import type { PositionStatistics, SenderStatistics } from '../telemetry/statistics-types.js';
+import type { StatementStatistics, Statistics } from '../telemetry/statistics-types.js';
+import type { Finding, Forecast, LiteralState, Part, Verdict } from './finding-types.js';
+import { countOf, forecastNote } from './wording.js';
+
+const WORST_FIRST: readonly Verdict[] = ['varying', 'faulty', 'undecided', 'constant', 'unlisted', 'clean'];
+const DAY_MS = 86_400_000;
+const UNREADABLE = /^0+$/;
+
+function verdictOf({ rules }: StatementStatistics, states: readonly LiteralState[]): Verdict {
+  const broken = Object.keys(rules);
+  const inline = broken.includes('inline-literal');
+  if (inline && states.includes('varying')) return 'varying';
+  if (broken.some((rule) => rule !== 'inline-literal' && rule !== 'unlisted-statement')) return 'faulty';
+  if (inline) return states.length > 0 && states.every((state) => state === 'constant') ? 'constant' : 'undecided';
+  return broken.length > 0 ? 'unlisted' : 'clean';
+}
+
+/** Whether the position is all that an IN list holds. `pieces` is the text around the positions. */
+const isWholeList = (pieces: readonly string[], position: number) =>
+  pieces[position].endsWith(' IN (') && pieces[position + 1].startsWith(')');
+
+function mend(pieces: readonly string[], positions: readonly PositionStatistics[]): string {
+  let parameters = 0;
+  const filled = positions.map(({ holds }, position) => {
+    // `IN ($1)` would take one value, and binding a list to it is a mistake of its own.
+    const before =
+      holds & Holds.Data && isWholeList(pieces, position)
+        ? pieces[position].replace(/(NOT )?IN \($/, (_, not) => (not ? '<> ALL(' : '= ANY('))
+        : pieces[position];
+    return before + (holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : '?');
+  });
+  return filled.join('') + pieces[positions.length];
+}
+
+export function findingOf(statement: StatementStatistics): Finding {
+  const { outline, positions, ...counts } = statement;
+  const pieces = outline.split(MARK);
+  const literals: Finding['literals'][number][] = [];
+  let sql = pieces[0];
+  let parameters = 0;
+  positions.forEach(({ holds, state }, position) => {
+    if (holds & Holds.Data && state !== 'parameter') literals.push({ offset: sql.length, state });
+    sql += holds & Holds.Literal ? '?' : `$${++parameters}`;
+    sql += (isWholeList(pieces, position) ? ', ...' : '') + pieces[position + 1];
+  });
+  const states = literals.map(({ state }) => state);
+  const mended = literals.length > 0 ? mend(pieces, positions) : null;
+  return { verdict: verdictOf(statement, states), sql, literals, mended, ...counts };
+}
+
+export const worstFirst = (a: Finding, b: Finding): number =>
+  WORST_FIRST.indexOf(a.verdict) - WORST_FIRST.indexOf(b.verdict) ||
+  b.calls - a.calls ||
+  (a.fingerprint < b.fingerprint ? -1 : 1);
+
+export const isNoteworthy = ({ verdict, slowPlan }: Finding): boolean => verdict !== 'clean' || slowPlan;
+
+export const wouldBeRefused = ({ wouldBlock, lastWouldBlock }: Finding, now: number): boolean =>
+  wouldBlock > 0 && now - lastWouldBlock < DAY_MS;
+
+export const senderName = ({ user, database, application }: SenderStatistics): string =>
+  `${application ? `${application} as ` : ''}${user}@${database}`;
+
+/** Leaves out the middle of a long text, such as an ORM's select list. */
+export const abridge = (text: string, length: number): string =>
+  text.length > length ? `${text.slice(0, 0.4 * length)} ... ${text.slice(-0.5 * length)}` : text;
+
+/** The SQL, cut at its data literals. A stretch between them that is longer than `stretch` is abridged. */
+export function partsOf({ sql, literals, truncated, fingerprint }: Finding, stretch = Infinity): Part[] {
+  if (sql === '')
+    return [UNREADABLE.test(fingerprint) ? '(statements that could not be read)' : '(an empty statement)'];
+  const parts: Part[] = [];
+  let from = 0;
+  for (const { offset, state } of literals) {
+    parts.push(abridge(sql.slice(from, offset), stretch), { state });
+    from = offset + 1;
+  }
+  return [...parts, abridge(sql.slice(from), stretch) + (truncated ? ' ... (cut short)' : '')];
+}
+
+function headlineOf(statements: number, calls: number, { totals, proxies }: Statistics): string {
+  const blocking = proxies.every(({ mode }) => mode === 'block');
+  if (statements > 0) {
+    const verb = blocking ? 'is refusing' : 'would refuse';
+    return `Block mode ${verb} ${countOf(statements, 'statement')}, sent ${countOf(calls, 'time')}.`;
+  }
+  if (proxies.some(({ mode }) => mode === 'off'))
+    return 'With mode: off, there is no telling what block mode would refuse.';
+  if (totals.calls === 0) return 'No statement has come through yet.';
+  return `Block mode ${blocking ? 'is refusing' : 'would refuse'} nothing that was sent in the last day.`;
+}
+
+export function forecastOf(findings: readonly Finding[], statistics: Statistics): Forecast {
+  const refused = findings.filter((finding) => wouldBeRefused(finding, statistics.now));
+  const calls = refused.reduce((sum, { wouldBlock }) => sum + wouldBlock, 0);
+  const verdicts = addCounts<Verdict>(refused.map(({ verdict }) => ({ [verdict]: 1 })));
+  const notes = WORST_FIRST.flatMap((verdict) => (verdicts[verdict] ? [forecastNote(verdict, verdicts[verdict])] : []));
+  const { evicted } = statistics.totals;
+  if (evicted > 0)
+    notes.push(`This leaves out ${countOf(evicted, 'rare statement')}, for which limits.statistics had no room.`);
+  return {
+    statements: refused.length,
+    calls,
+    verdicts,
+    headline: headlineOf(refused.length, calls, statistics),
+    notes,
+  };
+}

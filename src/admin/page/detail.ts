@@ -1,0 +1,71 @@
+import type { Detail } from '../finding-types.js';
+import { badge, byId, type Child, duration, element, figure, markedSql, moment, number, update } from './dom.js';
+
+const SLOW_PLAN = 'Its reused plan ran slower than fresh ones, so bindguard has stopped caching it.';
+
+function copyable(title: string, id: string, text: string): Child[] {
+  const button = element('button', '', 'Copy');
+  button.dataset.copy = id;
+  button.ariaLabel = `Copy the ${title.toLowerCase()}`;
+  return [element('h3', '', title, button), Object.assign(element('pre', '', text), { id })];
+}
+
+function table(title: string, headings: readonly string[], rows: readonly (readonly string[])[]): Child[] {
+  const line = (tag: 'th' | 'td', cells: readonly string[]) =>
+    element('tr', '', ...cells.map((cell, at) => element(tag, at === cells.length - 1 ? 'number' : '', cell)));
+  const lines = [line('th', headings), ...rows.map((cells) => line('td', cells))];
+  return rows.length > 0 ? [element('h3', '', title), element('table', '', ...lines)] : [];
+}
+
+const facts = (detail: Detail) =>
+  element(
+    'dl',
+    'facts',
+    figure('Calls', number(detail.calls)),
+    figure('Failed', number(detail.failed)),
+    figure('Refused / rewritten', `${number(detail.blocked)} / ${number(detail.rewritten)}`),
+    figure('Block mode refuses', number(detail.wouldBlock)),
+    figure('Mean / longest', `${duration(detail.seconds / detail.calls)} / ${duration(detail.maxSeconds)}`),
+    figure('Total time', duration(detail.seconds)),
+    figure('First seen', moment(detail.firstSeen)),
+    figure('Last seen', moment(detail.lastSeen)),
+  );
+
+function describe(detail: Detail): Child[] {
+  const { entry, mended } = detail;
+  const advice: Partial<Record<string, string>> = detail.advice;
+  const rules = Object.entries(detail.rules).map(([rule, calls]) => [rule, advice[rule] ?? '', number(calls)]);
+  const fallbacks = Object.entries(detail.fallbacks).map(([reason, calls = 0]) => [reason, number(calls)]);
+  const senders = detail.senders.map((one) => [one.application, one.user, one.database, one.client, number(one.calls)]);
+  return [
+    element('div', '', badge(detail.verdict), ' ', element('code', 'muted', detail.fingerprint.slice(0, 16))),
+    element('p', '', detail.meaning, detail.slowPlan ? ` ${SLOW_PLAN}` : ''),
+    element('h3', '', 'As sent, without its values'),
+    element('pre', '', ...markedSql(detail.parts)),
+    ...(mended ? copyable('Mended SQL', 'mended', mended) : []),
+    ...('yaml' in entry
+      ? copyable('Allowlist entry', 'entry', entry.yaml)
+      : [element('h3', '', 'Allowlist entry'), element('p', '', entry.reason)]),
+    facts(detail),
+    ...table('Rules broken', ['Rule', 'What to do', 'Calls'], rules),
+    ...table('Sent as written instead of rewritten', ['Reason', 'Calls'], fallbacks),
+    ...table('Sent by', ['Application', 'User', 'Database', 'Address', 'Calls'], senders),
+  ];
+}
+
+export function drawDetail(detail: Detail | undefined): void {
+  const gone = element('p', '', 'The proxy does not know this statement. It forgets rare ones, and all at a restart.');
+  update(byId('detail-body'), detail ? describe(detail) : [gone]);
+}
+
+/** Browsers offer the clipboard only over HTTPS and on loopback. Elsewhere the text is left selected. */
+export async function copy(button: HTMLElement): Promise<void> {
+  const source = byId(button.dataset.copy ?? '');
+  try {
+    await navigator.clipboard.writeText(source.textContent ?? '');
+    button.textContent = 'Copied';
+  } catch {
+    getSelection()?.selectAllChildren(source);
+    button.textContent = 'Now press Ctrl-C';
+  }
+}

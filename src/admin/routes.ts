@@ -1,0 +1,90 @@
+import { readFile } from 'node:fs/promises';
+import type { ServerResponse } from 'node:http';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Statistics } from '../telemetry/statistics-types.js';
+import type { Gate } from './gate.js';
+import { detailOf, overviewOf } from './overview.js';
+import { PAGE_HTML, PAGE_ICON } from './page-html.js';
+import { PAGE_STYLE } from './page-style.js';
+import { reply, type Route } from './server.js';
+
+const JSON_TYPE = 'application/json; charset=utf-8';
+const CHUNK_LENGTH = 64 * 1024;
+const SCRIPTS = ['main', 'chart', 'detail', 'dom', 'table'];
+
+/** Should any text ever be taken for markup, it could still run nothing and send nothing away. */
+const HEADERS = {
+  'content-security-policy':
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'no-referrer',
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+};
+
+const script = (name: string) => () => readFile(new URL(`page/${name}.js`, import.meta.url), 'utf8');
+
+const ASSETS = new Map<string, [type: string, read: () => string | Promise<string>]>([
+  ['/', ['text/html', () => PAGE_HTML]],
+  ['/page/style.css', ['text/css', () => PAGE_STYLE]],
+  ['/page/icon.svg', ['image/svg+xml', () => PAGE_ICON]],
+]);
+for (const name of SCRIPTS) ASSETS.set(`/page/${name}.js`, ['text/javascript', script(name)]);
+
+/** In pieces, because connections wait while this process writes JSON. */
+async function* serialize({ statements, ...rest }: Statistics): AsyncGenerator<string> {
+  let chunk = `${JSON.stringify(rest).slice(0, -1)},"statements":[`;
+  for (const [index, statement] of statements.entries()) {
+    chunk += (index > 0 ? ',' : '') + JSON.stringify(statement);
+    if (chunk.length < CHUNK_LENGTH) continue;
+    yield chunk;
+    chunk = '';
+    await nextTurn();
+  }
+  yield `${chunk}]}\n`;
+}
+
+const replyJson = (response: ServerResponse, body: unknown) => reply(response, 200, JSON.stringify(body), JSON_TYPE);
+
+type DataRoute = (response: ServerResponse, statistics: Statistics, query: URLSearchParams) => void | Promise<void>;
+
+/** Those under /page/ serve the page alone, and change with it. */
+const DATA: Partial<Record<string, DataRoute>> = {
+  async '/api/statements'(response, statistics) {
+    response.writeHead(200, { 'content-type': JSON_TYPE });
+    // It fails only when the reader has gone.
+    await pipeline(Readable.from(serialize(statistics)), response).catch(() => {});
+  },
+  '/page/overview': async (response, statistics, query) => replyJson(response, await overviewOf(statistics, query)),
+  '/page/detail'(response, { statements }, query) {
+    const statement = statements.find(({ fingerprint }) => fingerprint === query.get('fingerprint'));
+    if (statement) replyJson(response, detailOf(statement));
+    else reply(response, 404, 'no such statement\n');
+  },
+};
+
+/** The page and /api/. */
+export function statisticsRoutes(gate: Gate, gather: () => Promise<Statistics>): Route {
+  // Requests that overlap share one copy of the statistics.
+  let gathering: Promise<Statistics> | undefined;
+  const gatherOnce = () => (gathering ??= gather().finally(() => (gathering = undefined)));
+
+  return async (request, response, { pathname, searchParams }) => {
+    const asset = ASSETS.get(pathname);
+    const data = DATA[pathname];
+    if (!asset && !data) return reply(response, 404, 'not found\n');
+    for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
+    const refusal = gate.check(request.headers);
+    if (refusal?.status === 401) response.setHeader('www-authenticate', 'Basic realm="bindguard", charset="UTF-8"');
+    if (refusal) return reply(response, refusal.status, `bindguard: ${refusal.reason}\n`);
+    if (request.method !== 'GET' && request.method !== 'HEAD')
+      return reply(response.setHeader('allow', 'GET, HEAD'), 405, 'method not allowed\n');
+    if (asset) return reply(response, 200, await asset[1](), `${asset[0]}; charset=utf-8`);
+    const statistics = await gatherOnce().catch((error: Error) => error);
+    if (statistics instanceof Error) reply(response, 503, `bindguard: ${statistics.message}\n`);
+    else await data?.(response, statistics, searchParams);
+  };
+}

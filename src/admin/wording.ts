@@ -1,0 +1,44 @@
+import type { RuleId } from '../policy/rule-ids.js';
+import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS } from '../telemetry/statistics-types.js';
+import type { Verdict } from './finding-types.js';
+
+const NUMBER = new Intl.NumberFormat('en-US');
+
+export const countOf = (count: number, noun: string): string =>
+  `${NUMBER.format(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+export const MEANINGS: Record<Verdict, string> = {
+  varying: `A literal has had more than ${MAX_CONSTANT_VALUES} values, so the code builds this SQL from its input.`,
+  faulty: 'It breaks a rule that no allowlist entry can lift.',
+  undecided: `It takes ${MIN_CONSTANT_CALLS} calls to tell a constant from input.`,
+  constant: `No literal has had more than ${MAX_CONSTANT_VALUES} values, so they look like constants in the code.`,
+  unlisted: 'The allowlist lacks it.',
+  clean: 'It breaks no rule.',
+};
+
+const FORECAST_NOTES: Record<Verdict, string> = {
+  varying: 'with a literal that varies: bind it as a parameter.',
+  faulty: 'against another rule: mend the SQL.',
+  undecided: 'with a literal, and too few calls to tell whether it varies.',
+  constant: 'with constants only: bindguard learn puts these on the allowlist.',
+  unlisted: 'missing from the allowlist: bindguard learn adds these.',
+  clean: 'refused for another reason.',
+};
+
+export const forecastNote = (verdict: Verdict, count: number): string =>
+  `${NUMBER.format(count)} ${FORECAST_NOTES[verdict]}`;
+
+/** A rule's own hint needs the statement's text, which statistics do not keep. */
+export const ADVICE: Record<RuleId, string> = {
+  'mixed-placeholders': 'Use one style of placeholder in a statement.',
+  'foreign-placeholder': 'It was sent with ?, :name or %s, where PostgreSQL takes only $1, $2 and so on.',
+  'parameter-gap': 'Number the parameters from $1, and skip none.',
+  'quoted-placeholder': "A $n inside quotes is only text: write '%' || $1 || '%'.",
+  'parameter-count': 'Send one value for each parameter.',
+  'list-parameter': 'Bind a list as an array: = ANY($1).',
+  unparsable: 'The text has a syntax error or is past a limit. It may hold values, so it is not kept.',
+  'stacked-statements': 'Send one statement at a time.',
+  'inline-literal': 'Bind the value as a parameter, or put a constant on the allowlist.',
+  'unlisted-statement': 'Add it to the allowlist if the application should send it.',
+  'statement-limit': 'Close named statements, or bind values so that the same ones are used again.',
+};

@@ -1,0 +1,145 @@
+import type { Subject } from '../policy/policy.js';
+import { RULE_IDS } from '../policy/rule-ids.js';
+import type { RuleSet } from '../policy/verdict.js';
+import { MARK } from '../sql/lexer.js';
+import type { Outline } from '../sql/shape.js';
+import type { Execution } from './execution.js';
+import { MAX_SENDERS } from './statistics-merge.js';
+import { detached, type PositionRecord, Positions } from './statistics-positions.js';
+import type { Counts, StatementCounts } from './statistics-types.js';
+
+const MAX_OUTLINE_LENGTH = 100_000;
+const HOUR_MS = 3_600_000;
+
+/** Estimates, from heap measurements. */
+const ENTRY_BYTES = 1200;
+const POSITION_BYTES = 48;
+const SENDER_BYTES = 300;
+
+/** A connection, as far as statistics tell connections apart. */
+export interface Sender {
+  readonly subject: Subject;
+  /** Equal for equal users, databases and applications. */
+  readonly key: string;
+  /** The rules for which `mode: block` would refuse its statements. */
+  readonly wouldBlock: RuleSet;
+}
+
+export interface StatementRecord {
+  readonly counts: StatementCounts;
+  readonly positions: readonly PositionRecord[];
+}
+
+/** One count for each of RULE_IDS. */
+export const newRuleCounts = (): number[] => RULE_IDS.map(() => 0);
+
+export function countRules(counts: number[], broken: RuleSet): void {
+  for (let rest = broken; rest !== 0; rest &= rest - 1) counts[31 - Math.clz32(rest & -rest)]++;
+}
+
+export function nameRules(counts: readonly number[]): Counts {
+  const named: Counts = {};
+  counts.forEach((count, index) => count > 0 && (named[RULE_IDS[index]] = count));
+  return named;
+}
+
+/** The statistics of one fingerprint. Times are those of performance.now(). */
+export class Entry {
+  readonly fingerprint: string;
+  readonly positions: Positions;
+  private readonly outline: string;
+  private readonly truncated: boolean;
+  private fixedBytes: number;
+  private calls = 0;
+  private failed = 0;
+  private blocked = 0;
+  private rewritten = 0;
+  private seconds = 0;
+  private maxSeconds = 0;
+  private lastSeen = 0;
+  private wouldBlock = 0;
+  private lastWouldBlock = 0;
+  private slowPlan = false;
+  private reloads = 0;
+  private readonly rules = newRuleCounts();
+  private readonly fallbacks: Counts<string> = {};
+  private readonly senders: { readonly sender: Sender; calls: number }[] = [];
+
+  constructor(
+    { fingerprint, text, holds }: Outline,
+    private readonly firstSeen: number,
+  ) {
+    this.fingerprint = fingerprint;
+    this.outline = detached(text.slice(0, MAX_OUTLINE_LENGTH));
+    this.truncated = text.length > MAX_OUTLINE_LENGTH;
+    const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
+    this.positions = new Positions(holds.subarray(0, length));
+    this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length;
+  }
+
+  get bytes(): number {
+    return this.fixedBytes + this.positions.candidateBytes;
+  }
+
+  /** It fades with time and not with traffic, so that no flood of other statements can wear it down. */
+  worth(now: number): number {
+    return this.calls / (1 + (now - this.lastSeen) / HOUR_MS);
+  }
+
+  count(execution: Execution, sender: Sender, now: number, reloads: number): void {
+    const { broken, blocked, seconds, fallback } = execution;
+    this.calls++;
+    if (execution.failed) this.failed++;
+    if (blocked !== 0) this.blocked++;
+    else if (execution.mended !== 0) this.rewritten++;
+    this.seconds += seconds;
+    if (seconds > this.maxSeconds) this.maxSeconds = seconds;
+    this.lastSeen = now;
+    this.slowPlan = execution.slowPlan;
+    if (fallback !== undefined) this.fallbacks[fallback] = (this.fallbacks[fallback] ?? 0) + 1;
+    countRules(this.rules, broken);
+
+    // Until it is sent again, the verdict of the earlier configuration is the best there is.
+    if (this.reloads !== reloads) this.wouldBlock = 0;
+    this.reloads = reloads;
+    if ((blocked | (broken & sender.wouldBlock)) !== 0) {
+      this.wouldBlock++;
+      this.lastWouldBlock = now;
+    }
+    this.countSender(sender);
+  }
+
+  /** `origin` is the time of day at which performance.now() was 0. */
+  record(origin: number): StatementRecord {
+    const counts = {
+      fingerprint: this.fingerprint,
+      outline: this.outline,
+      truncated: this.truncated,
+      calls: this.calls,
+      failed: this.failed,
+      blocked: this.blocked,
+      rewritten: this.rewritten,
+      seconds: this.seconds,
+      maxSeconds: this.maxSeconds,
+      firstSeen: Math.round(origin + this.firstSeen),
+      lastSeen: Math.round(origin + this.lastSeen),
+      rules: nameRules(this.rules),
+      fallbacks: { ...this.fallbacks },
+      wouldBlock: this.wouldBlock,
+      lastWouldBlock: this.wouldBlock > 0 ? Math.round(origin + this.lastWouldBlock) : 0,
+      slowPlan: this.slowPlan,
+      senders: this.senders.map(({ sender, calls }) => ({ ...sender.subject, calls })),
+    };
+    return { counts, positions: this.positions.record() };
+  }
+
+  private countSender(sender: Sender): void {
+    const { senders } = this;
+    for (let index = 0; index < senders.length; index++) {
+      if (senders[index].sender.key === sender.key) return void senders[index].calls++;
+    }
+    if (senders.length === MAX_SENDERS) return;
+    senders.push({ sender, calls: 1 });
+    this.fixedBytes += SENDER_BYTES + 4 * sender.key.length;
+  }
+}

@@ -1,0 +1,140 @@
+import { decode } from '../sql/dialect.js';
+import { Kind } from '../sql/lexer.js';
+import { Holds } from '../sql/shape.js';
+import { kindOf, literalText, type Statement } from '../sql/statement.js';
+import { type HashKey, hashSpan } from './statistics-hash.js';
+import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS, type PositionStatistics } from './statistics-types.js';
+
+const VARYING = MAX_CONSTANT_VALUES + 1;
+/** Of one candidate for a constant, which in a list has several literals. */
+const MAX_CANDIDATE_BYTES = 8 * 1024;
+const LITERAL_OVERHEAD = 32;
+
+type Candidate = readonly string[];
+
+/** What one worker knows of a position. It may pass to the primary process, and no further. */
+export interface PositionRecord {
+  readonly holds: number;
+  readonly varying: boolean;
+  readonly seen: readonly (readonly [digest: number, candidate: Candidate | undefined])[];
+}
+
+/** V8 makes a slice by pointing into the whole, which would keep every value of that text in memory. */
+export const detached = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
+
+const sizeOf = (candidate: Candidate | undefined) =>
+  candidate?.reduce((sum, literal) => sum + LITERAL_OVERHEAD + 2 * literal.length, LITERAL_OVERHEAD) ?? 0;
+
+/** Undefined if it is too long, or would mean something else on another connection. */
+function candidateOf(statement: Statement, slots: readonly number[]): Candidate | undefined {
+  const { shape, spans } = statement;
+  const bytes = slots.reduce((sum, slot) => sum + spans[2 * slot + 1] - spans[2 * slot] + LITERAL_OVERHEAD, 0);
+  if (bytes > MAX_CANDIDATE_BYTES || slots.some((slot) => kindOf(shape, slot) === Kind.LegacyString)) return undefined;
+  return slots.map((slot) => detached(decode(literalText(statement, slot), shape.encoding)));
+}
+
+function slotsByPosition({ shape }: Statement): number[][] {
+  const slots = Array.from(shape.outline.holds, (): number[] => []);
+  shape.outline.positionOf.forEach((position, slot) => slots[position]?.push(slot));
+  return slots;
+}
+
+/** The digests of the call in hand. All zero between calls. */
+let current = new Int32Array(64);
+
+/** Watches which literals of one statement vary. */
+export class Positions {
+  /** Memory that the candidates take. */
+  candidateBytes = 0;
+  private readonly holds: number[];
+  /** How many values each position has had. One without literals is never looked at, as if it were varying. */
+  private readonly counts: number[];
+  private readonly digests: number[];
+  /** By index into `digests`. Undefined stands for a value that cannot be kept. */
+  private candidates: Map<number, Candidate | undefined> | undefined;
+  private watched: number;
+
+  constructor(holds: Uint8Array) {
+    this.holds = Array.from(holds);
+    this.counts = this.holds.map((bits) => (bits & Holds.Literal ? 0 : VARYING));
+    this.watched = this.counts.filter((count) => count === 0).length;
+    this.digests = new Array<number>(this.watched > 0 ? holds.length * MAX_CONSTANT_VALUES : 0).fill(0);
+    if (current.length < holds.length) current = new Int32Array(holds.length);
+  }
+
+  observe(statement: Statement, key: HashKey, learn: boolean): void {
+    const { text, spans, shape } = statement;
+    const { positionOf, holds } = shape.outline;
+    const { counts, digests } = this;
+    // Texts with one fingerprint can differ in this: 1=1 holds no data, and 5=7 does.
+    for (let position = 0; position < counts.length; position++) this.holds[position] |= holds[position];
+    if (this.watched === 0) return;
+
+    const signed = shape.signs.size > 0;
+    for (let slot = 0; slot < positionOf.length; slot++) {
+      const position = positionOf[slot];
+      if (position < 0 || position >= counts.length || counts[position] === VARYING) continue;
+      const negated = signed && shape.signs.has(slot);
+      current[position] = hashSpan(key, current[position], negated, text, spans[2 * slot], spans[2 * slot + 1]);
+    }
+
+    let slots: number[][] | undefined;
+    for (let position = 0; position < counts.length; position++) {
+      if (counts[position] === VARYING) continue;
+      const digest = current[position];
+      current[position] = 0;
+      let index = position * MAX_CONSTANT_VALUES;
+      const end = index + counts[position];
+      while (index < end && digests[index] !== digest) index++;
+      if (index === end && ++counts[position] === VARYING) {
+        this.giveUp(position);
+        continue;
+      }
+      digests[index] = digest;
+      if (!learn || this.candidates?.has(index)) continue;
+      const candidate = candidateOf(statement, (slots ??= slotsByPosition(statement))[position]);
+      (this.candidates ??= new Map()).set(index, candidate);
+      this.candidateBytes += sizeOf(candidate);
+    }
+  }
+
+  forgetCandidates(): void {
+    this.candidates = undefined;
+    this.candidateBytes = 0;
+  }
+
+  record(): PositionRecord[] {
+    return this.counts.map((count, position) => {
+      const varying = count === VARYING;
+      const seen: PositionRecord['seen'][number][] = [];
+      for (let index = position * MAX_CONSTANT_VALUES; !varying && seen.length < count; index++) {
+        seen.push([this.digests[index], this.candidates?.get(index)]);
+      }
+      return { holds: this.holds[position], varying, seen };
+    });
+  }
+
+  private giveUp(position: number): void {
+    this.watched--;
+    for (let index = position * MAX_CONSTANT_VALUES; index < (position + 1) * MAX_CONSTANT_VALUES; index++) {
+      this.digests[index] = 0;
+      this.candidateBytes -= sizeOf(this.candidates?.get(index));
+      this.candidates?.delete(index);
+    }
+  }
+}
+
+/** The verdict on one position, from the records of workers that share a key. */
+export function settlePosition(records: readonly PositionRecord[], calls: number, learn: boolean): PositionStatistics {
+  const holds = records.reduce((bits, record) => bits | record.holds, 0);
+  if (!(holds & Holds.Literal)) return { holds, state: 'parameter', values: 0 };
+  const seen = new Map<number, Candidate | undefined>();
+  for (const record of records) {
+    for (const [digest, candidate] of record.seen) seen.set(digest, candidate ?? seen.get(digest));
+  }
+  const values = seen.size;
+  if (values >= VARYING || records.some(({ varying }) => varying)) return { holds, state: 'varying', values: VARYING };
+  if (calls < MIN_CONSTANT_CALLS) return { holds, state: 'undecided', values };
+  const constants = [...seen.values()].filter((candidate) => candidate !== undefined);
+  return { holds, state: 'constant', values, ...(learn && constants.length === values && { constants }) };
+}

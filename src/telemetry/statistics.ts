@@ -1,0 +1,167 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { policyFor, type PolicySettings, type Subject } from '../policy/policy.js';
+import type { Execution, ExecutionObserver } from './execution.js';
+import { countRules, Entry, nameRules, newRuleCounts, type Sender, type StatementRecord } from './statistics-entry.js';
+import { type HashKey, newHashKey } from './statistics-hash.js';
+import { addStatementCounts, addTimelines, addTotals, groupBy } from './statistics-merge.js';
+import { detached, settlePosition } from './statistics-positions.js';
+import { type ProxyStatus, type Statistics, STATISTICS_VERSION, type Totals } from './statistics-types.js';
+import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep } from './statistics-types.js';
+import type { Tally } from './tally.js';
+
+/** A sweep leaves this share of each limit in use. The rest is where a newcomer can prove its worth. */
+const KEPT_SHARE = 0.9;
+/** PostgreSQL cuts its own names at 63 bytes. */
+const MAX_NAME_LENGTH = 63;
+const SLICE_LENGTH = 100;
+
+export interface StatisticsSettings extends PolicySettings {
+  readonly learn: boolean;
+  readonly limits: { readonly statistics: number; readonly statistics_bytes: number };
+}
+
+/** What one worker has counted. It holds hashes and unconfirmed values, so only `settle` may read it. */
+export interface WorkerRecord {
+  readonly totals: Totals;
+  readonly timeline: readonly TimelineStep[];
+  readonly statements: readonly StatementRecord[];
+}
+
+/** Like `map`, but lets connections be served in between. */
+export async function mapGently<T, U>(items: readonly T[], convert: (item: T) => U): Promise<U[]> {
+  const results: U[] = [];
+  for (const item of items) if (results.push(convert(item)) % SLICE_LENGTH === 0) await nextTurn();
+  return results;
+}
+
+/** The statement statistics of one process. */
+export class StatementTable implements ExecutionObserver {
+  private readonly entries = new Map<string, Entry>();
+  private senders = new WeakMap<Subject, Sender>();
+  /** By the number of the step, oldest first. */
+  private readonly timeline = new Map<number, number[]>();
+  /** The time of day at which performance.now() was 0. */
+  private origin = Date.now() - performance.now();
+  private bytes = 0;
+  private calls = 0;
+  private violations = 0;
+  private evicted = 0;
+  private reloads = 0;
+
+  constructor(
+    private settings: StatisticsSettings,
+    private readonly tally: Tally,
+    readonly key: HashKey = newHashKey(),
+  ) {}
+
+  observe(execution: Execution, subject: Subject, now: number): void {
+    const { statement, broken } = execution;
+    const { outline } = statement.shape;
+    const known = this.entries.get(outline.fingerprint);
+    const entry = known ?? new Entry(outline, now);
+    const before = known ? known.bytes : 0;
+    entry.count(execution, this.senders.get(subject) ?? this.introduce(subject), now, this.reloads);
+    entry.positions.observe(statement, this.key, this.settings.learn);
+    this.calls++;
+    if (broken !== 0) this.countViolation(broken, now);
+    if (entry.bytes === before) return;
+    if (!known) this.entries.set(entry.fingerprint, entry);
+    this.bytes += entry.bytes - before;
+    this.keepWithinLimits(now);
+  }
+
+  reconfigure(settings: StatisticsSettings): void {
+    this.settings = settings;
+    this.senders = new WeakMap();
+    this.reloads++;
+    for (const { positions } of settings.learn ? [] : this.entries.values()) {
+      this.bytes -= positions.candidateBytes;
+      positions.forgetCandidates();
+    }
+    this.keepWithinLimits(performance.now());
+  }
+
+  async record(): Promise<WorkerRecord> {
+    // The two clocks part when the machine sleeps or its time is set.
+    const origin = (this.origin = Date.now() - performance.now());
+    const { cache, shapes } = this.tally;
+    const totals = {
+      calls: this.calls,
+      violations: this.violations,
+      evicted: this.evicted,
+      cacheLookups: cache.lookups,
+      cacheHits: cache.hits,
+      shapeLookups: shapes.hits + shapes.misses,
+      shapeHits: shapes.hits,
+    };
+    const oldest = Date.now() / TIMELINE_STEP_MS - TIMELINE_STEPS;
+    const timeline = [...this.timeline]
+      .filter(([step]) => step > oldest)
+      .map(([step, counts]) => ({ at: step * TIMELINE_STEP_MS, rules: nameRules(counts) }));
+    return { totals, timeline, statements: await mapGently([...this.entries.values()], (one) => one.record(origin)) };
+  }
+
+  private introduce(subject: Subject): Sender {
+    const [user, database, application] = [subject.user, subject.database, subject.application].map((name) =>
+      detached(name.slice(0, MAX_NAME_LENGTH)),
+    );
+    const sender = {
+      subject: { user, database, application, client: subject.client },
+      key: [user, database, application].join('\0'),
+      wouldBlock: policyFor(subject, { ...this.settings, mode: 'block' }, undefined).blocks,
+    };
+    this.senders.set(subject, sender);
+    return sender;
+  }
+
+  private countViolation(broken: number, now: number): void {
+    const { timeline } = this;
+    const step = Math.floor((this.origin + now) / TIMELINE_STEP_MS);
+    let counts = timeline.get(step);
+    if (!counts) {
+      timeline.set(step, (counts = newRuleCounts()));
+      for (const oldest of timeline.keys()) if (timeline.size > TIMELINE_STEPS) timeline.delete(oldest);
+    }
+    this.violations++;
+    countRules(counts, broken);
+  }
+
+  private keepWithinLimits(now: number): void {
+    const { statistics, statistics_bytes } = this.settings.limits;
+    const over = (share: number) =>
+      this.entries.size > Math.ceil(share * statistics) || this.bytes > share * statistics_bytes;
+    if (!over(1)) return;
+    // The sort is stable, so of equals the oldest goes first.
+    const ranked = Array.from(this.entries.values(), (entry) => ({ entry, worth: entry.worth(now) }));
+    for (const { entry } of ranked.sort((a, b) => a.worth - b.worth)) {
+      if (!over(KEPT_SHARE)) break;
+      this.entries.delete(entry.fingerprint);
+      this.bytes -= entry.bytes;
+      this.evicted++;
+    }
+  }
+}
+
+/** What a proxy publishes, from the records of all its workers. */
+export async function settle(records: readonly WorkerRecord[], proxy: ProxyStatus): Promise<Statistics> {
+  const all = records.flatMap(({ statements }) => statements);
+  const statements = await mapGently(
+    groupBy(all, ({ counts }) => counts.fingerprint),
+    (same) => {
+      const counts = addStatementCounts(same.map((record) => record.counts));
+      const at = (position: number) => same.map(({ positions }) => positions[position]);
+      return {
+        ...counts,
+        positions: same[0].positions.map((_, n) => settlePosition(at(n), counts.calls, proxy.learn)),
+      };
+    },
+  );
+  return {
+    version: STATISTICS_VERSION,
+    now: Date.now(),
+    proxies: [proxy],
+    totals: addTotals(records.map(({ totals }) => totals)),
+    timeline: addTimelines(records.map(({ timeline }) => timeline)),
+    statements,
+  };
+}
