@@ -4,6 +4,8 @@ import { UserError } from '../config/errors.js';
 import { manifest } from '../manifest.js';
 import { printable } from '../telemetry/printable.js';
 import type { ReportFlags } from './report.js';
+import type { CheckFlags } from './check.js';
+import type { LearnFlags } from './learn.js';
 import type { ServeFlags } from './serve.js';
 
 const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
@@ -72,6 +74,39 @@ adminCommand('report')
     examples('bindguard report', 'bindguard report --admin 10.0.0.5:9433 --admin 10.0.0.6:9433 --token-file token'),
   )
   .action(async (flags: ReportFlags) => (await import('./report.js')).report(flags));
+
+adminCommand('learn')
+  .summary('write or update an allowlist from observed traffic')
+  .description(
+    'Add the statements that running proxies have seen to an allowlist. Entries that are there stay as they are.',
+  )
+  .requiredOption('-o, --output <file>', 'the allowlist to write or to add to')
+  .option('--accept-debt', 'also add statements whose literals vary or are undecided, without their values')
+  .option('--dry-run', 'say what would be added, and write nothing')
+  .addHelpText(
+    'after',
+    examples(
+      'bindguard learn --output allowlist.yaml',
+      'bindguard learn --admin a:9433 --admin b:9433 -o allowlist.yaml',
+    ),
+  )
+  .action(async (flags: LearnFlags) => (await import('./learn.js')).learn(flags));
+
+program
+  .command('check')
+  .summary('apply the rules to SQL files and orm.xml, without a database')
+  .description('Apply the rules to source files. Exits with 0 if clean, 1 for violations and 2 for unreadable input.')
+  .argument('[files...]', 'SQL scripts and JPA mapping files; - is standard input')
+  .option('--allowlist <file>', 'accept the literals that this allowlist accepts')
+  .option('--ignore <rule>', 'leave a rule out; may be repeated', (rule, earlier: string[] = []) => [...earlier, rule])
+  .option('--json', 'print the result as JSON')
+  .addHelpText(
+    'after',
+    examples('bindguard check queries/*.sql META-INF/orm.xml', 'bindguard check --json - < report.sql'),
+  )
+  // A mistyped flag must not look like a violation.
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .action(async (files: string[], flags: CheckFlags) => (await import('./check.js')).check(files, flags));
 
 try {
   await program.parseAsync();

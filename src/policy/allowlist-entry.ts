@@ -47,7 +47,7 @@ export class EntryError extends Error {
   }
 }
 
-/** Tried in turn for a `$n` where the grammar takes no parameter, as in `date $1` or `SET x = $1`. */
+/** Tried in turn for a `$n` where the grammar takes no parameter, as in `NOTIFY jobs, $1`. */
 const STAND_INS = [Kind.String, Kind.Int4];
 
 /** A literal in a form that is the same however it is quoted or encoded. */

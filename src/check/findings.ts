@@ -1,0 +1,80 @@
+import type { Allowlist } from '../policy/rule.js';
+import { QUERY_USE } from '../policy/rule.js';
+import { BIT, judge, rulesIn } from '../policy/verdict.js';
+import { isData, type Placeholder, type PlaceholderStyle } from '../sql/shape.js';
+import { slotText, type Statement } from '../sql/statement.js';
+import { type Finding, PORTABILITY, type Source } from './source.js';
+
+/** The rules that need no Bind. A foreign placeholder is no fault in a source file, since a driver will number it. */
+const SOURCE_RULES =
+  BIT['mixed-placeholders'] |
+  BIT['parameter-gap'] |
+  BIT['list-parameter'] |
+  BIT['unparsable'] |
+  BIT['stacked-statements'] |
+  BIT['inline-literal'];
+
+const QUOTED = /^'[%_]*(\$\d{1,5}|\?\d{1,5}|:[A-Za-z_]\w*)[%_]*'$/;
+
+/** Writes each `$n` of a rule's text in the style that the source uses. */
+const restyled = (text: string, style: PlaceholderStyle) =>
+  text.replace(/\$(\d+)/g, (_, number: string) => style.replace('1', number).replace('name', `p${number}`));
+
+export const mixedStyles = ([first, second]: readonly Placeholder[]): Finding => ({
+  rule: 'mixed-placeholders',
+  message: `the statement has placeholders of both the ${first.style} and the ${second.style} style`,
+  hint: 'Write them all in one style.',
+  at: second.at,
+});
+
+/** A finding if the string is nothing but a placeholder, perhaps between wildcards. */
+export function quotedPlaceholder(statement: Statement, slot: number, example: string): Finding | undefined {
+  if (!QUOTED.test(slotText(statement, slot))) return undefined;
+  return {
+    rule: 'quoted-placeholder',
+    message: 'a placeholder is inside a string, where it is only text',
+    hint: `Take it out of the quotes: ${example}`,
+    at: statement.shape.marks[slot],
+  };
+}
+
+/** Blanks what JDBC and Hibernate take out before the server sees it, and keeps every offset. */
+export const withoutEscapes = (sql: string): string =>
+  sql
+    .replace(/\{h-(schema|catalog|domain)\}/g, (escape) => ' '.repeat(escape.length))
+    .replace(/\{\s*\?\s*=\s*call\b/gi, (escape) => 'SELECT'.padEnd(escape.length))
+    .replace(/\{(fn|d|t|ts|oj)\s/g, (escape) => ' '.repeat(escape.length))
+    .replaceAll('\\:\\:', '  ::')
+    .replace(/\{|\}/g, ' ');
+
+/** What is wrong with an SQL statement, as a source file has it. */
+export function sqlFindings(statement: Statement, { language }: Source, allowlist: Allowlist | undefined): Finding[] {
+  const { styles, roles, firstData } = statement.shape;
+  const style = styles[0]?.style ?? (language === 'native' ? '?1' : '$1');
+  const use = { ...QUERY_USE, listing: allowlist?.match(statement) };
+  const findings: Finding[] = [];
+  for (const rule of rulesIn(judge(statement, use, SOURCE_RULES))) {
+    // Whatever numbers foreign placeholders also expands `IN :list`, and mixed styles have no numbering to judge.
+    if (rule.id === 'list-parameter' && styles.length > 0) continue;
+    if (rule.id === 'parameter-gap' && styles.length > 1) continue;
+    const { message, hint, at } = rule.explain(statement, use);
+    const finding = { rule: rule.id, message: restyled(message, style), hint: restyled(hint, style), at };
+    if (rule.id === 'mixed-placeholders') findings.push(mixedStyles(styles));
+    else if (rule.id === 'unparsable') findings.push({ ...finding, hint: 'Mend the statement.' });
+    else if (rule.id !== 'inline-literal') findings.push(finding);
+    else {
+      const example = restyled("'%' || $1 || '%'", style);
+      const quoted = [...roles.keys()].flatMap((slot) =>
+        isData(roles[slot]) ? (quotedPlaceholder(statement, slot, example) ?? []) : [],
+      );
+      if (quoted.length > 0) findings.push(quoted[0]);
+      if (!quotedPlaceholder(statement, firstData, example)) findings.push(finding);
+    }
+  }
+  const named = language === 'native' && styles.find((placeholder) => placeholder.style === ':name');
+  if (named) {
+    const message = 'JPA defines only positional parameters for native queries, so not every provider binds this one';
+    findings.push({ rule: PORTABILITY, message, hint: 'Write ?1, ?2 and so on.', at: named.at });
+  }
+  return findings;
+}
