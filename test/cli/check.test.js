@@ -1,4 +1,5 @@
 import t from 'tap';
+import { codeBlocks, readDoc } from '../support/markdown.js';
 import { CLI, launch, runCli } from '../support/proxy.js';
 import { scratch } from '../support/util.js';
 
@@ -65,4 +66,12 @@ t.test('standard input, as JSON', async (t) => {
     ],
     errors: [],
   });
+});
+
+t.test('the example of docs/check.md is what it prints', async (t) => {
+  const [session, json] = codeBlocks(readDoc('check.md'));
+  const [, sql, output] = session.text.split(/^\$ .*\n/m);
+  const options = { cwd: scratch({ 'find.sql': sql }) };
+  t.equal((await runCli(['check', 'find.sql'], options)).stdout, output);
+  t.equal((await runCli(['check', '--json', 'find.sql'], options)).stdout, json.text);
 });

@@ -1,8 +1,11 @@
 import { parseAllowlist } from '../../dist/config/allowlist-file.js';
 import { configSchema } from '../../dist/config/schema.js';
+import { QUERY_USE } from '../../dist/policy/rule.js';
+import { BIT, judge } from '../../dist/policy/verdict.js';
 import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
 import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
+import { settle, StatementTable } from '../../dist/telemetry/statistics.js';
 
 await loadParser();
 
@@ -22,3 +25,16 @@ export const listOf = (...entries) =>
       statements: entries.map((entry, at) => ({ name: `e${at}`, ...(entry.sql ? entry : { sql: entry }) })),
     }),
   );
+
+export const times = (count, sql) => Array.from({ length: count }, (_, n) => (sql instanceof Function ? sql(n) : sql));
+
+/** The statistics that a proxy has after this traffic. */
+export async function observe(traffic, { learn = true, failed = false } = {}) {
+  const table = new StatementTable(configSchema.parse({ learn }), { cache: {}, shapes: {} });
+  const sender = { user: 'app', database: 'app', application: '', client: '' };
+  for (const statement of traffic.map(read)) {
+    const broken = judge(statement, QUERY_USE, BIT.unparsable);
+    table.observe({ statement, broken, blocked: 0, mended: 0, failed, seconds: 0 }, sender, performance.now());
+  }
+  return settle([await table.record()], { id: 'a', mode: 'warn', learn, since: 0 });
+}

@@ -4,6 +4,7 @@ import t from 'tap';
 import { loadAllowlist } from '../../dist/config/allowlist-file.js';
 import { QUERY_USE } from '../../dist/policy/rule.js';
 import { unlistedStatement } from '../../dist/policy/rules/unlisted-statement.js';
+import { codeBlocks, readDoc } from '../support/markdown.js';
 import { scratch } from '../support/util.js';
 import { limits, listOf, parse, read, reader } from './allowlist-rig.js';
 
@@ -190,5 +191,16 @@ t.test('housekeeping needs no entry', async (t) => {
     'COMMIT garbage garbage',
   ]) {
     t.ok(unlisted(sql), sql);
+  }
+});
+
+t.test('the examples of docs/allowlist.md hold', async (t) => {
+  const page = readDoc('allowlist.md');
+  t.equal(parse(codeBlocks(page).find(({ text }) => text.startsWith('version')).text).entries.length, 3);
+  const rows = /^\| In the entry.*\n.*\n((?:\|.*\n)+)/m.exec(page)[1].trim().split('\n');
+  for (const row of rows) {
+    const statements = (cell) => [...cell.matchAll(/`(.+?)`/g)].map(([, test]) => `SELECT a FROM t WHERE ${test}`);
+    const [, [entry], covered, others] = row.split('|').map(statements);
+    for (const sql of [...covered, ...others]) t.equal(!!listOf(entry).match(read(sql)), covered.includes(sql), sql);
   }
 });

@@ -1,0 +1,68 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import t from 'tap';
+import { startPostgres } from '../support/postgres.js';
+import { runCli, startProxy } from '../support/proxy.js';
+import { scratch } from '../support/util.js';
+import { connect, errorOf } from '../support/wire.js';
+
+const postgres = await startPostgres({ setup: 'CREATE TABLE a (n int); CREATE TABLE b (n int)' });
+t.teardown(postgres.destroy);
+const replicas = [];
+for (const table of ['a', 'b']) {
+  const proxy = await startProxy({ upstream: postgres.url, learn: true });
+  t.teardown(proxy.stop);
+  const client = await connect(proxy.port);
+  for (let call = 0; call < 20; call++) await client.query(`SELECT n FROM ${table} WHERE n = 1`);
+  await client.close();
+  replicas.push('--admin', `127.0.0.1:${proxy.adminPort}`);
+}
+
+const MINE = `# Ours\r\nversion: 1\r\nstatements:\r\n- name: my-name # kept\r\n  sql: select n from A where n=1\r\n`;
+const learn = (cwd, ...args) => runCli(['learn', ...replicas, '--output', 'list.yaml', ...args], { cwd });
+const contentOf = (cwd, name = 'list.yaml') => fs.readFileSync(path.join(cwd, name), 'utf8');
+
+t.test('replicas are merged into a file whose lines, link and mode stay', async (t) => {
+  const cwd = scratch({ 'real.yaml': MINE });
+  fs.chmodSync(path.join(cwd, 'real.yaml'), 0o640);
+  fs.symlinkSync('real.yaml', path.join(cwd, 'list.yaml'));
+  t.match(await learn(cwd, '--dry-run'), { code: 0, stdout: /1 entry to add, 1 statement already listed/ });
+  t.equal(contentOf(cwd), MINE);
+
+  t.match(await learn(cwd), { code: 0, stdout: /1 entry added/ });
+  const merged = contentOf(cwd, 'real.yaml');
+  t.equal(merged.replace(/-\w{6}\r/, '\r'), `${MINE}- name: select-b\r\n  sql: SELECT n FROM b WHERE n = 1\r\n`);
+  t.equal(fs.statSync(path.join(cwd, 'real.yaml')).mode & 0o777, 0o640);
+  t.strictSame(fs.readdirSync(cwd), ['list.yaml', 'real.yaml']);
+  t.match(await learn(cwd), { code: 0, stdout: /0 entries added, 2 statements already listed/ });
+  t.equal(contentOf(cwd), merged);
+});
+
+t.test('a file that is no allowlist is left alone', async (t) => {
+  const cwd = scratch({ 'list.yaml': 'mode: block\n' });
+  t.match(await learn(cwd), { code: 1, stderr: /list.yaml:1: version is missing/ });
+  t.equal(contentOf(cwd), 'mode: block\n');
+  t.match(await learn(cwd, '--output', 'no/list.yaml'), { code: 1, stderr: /cannot write .*no such directory/ });
+  t.match(await learn(cwd, '--output', '.'), { code: 1, stderr: /not a regular file/ });
+});
+
+t.test('a proxy takes the file, keeps it when a reload brings a bad one, and does not start with that', async (t) => {
+  const cwd = scratch();
+  await learn(cwd);
+  const allowlist = path.join(cwd, 'list.yaml');
+  const config = { upstream: postgres.url, mode: 'block', allowlist };
+  const proxy = await startProxy(config);
+  t.teardown(proxy.stop);
+  const client = await connect(proxy.port);
+  t.teardown(() => client.close());
+  const refused = async (n) => errorOf(await client.query(`SELECT n FROM a WHERE n = ${n}`)) !== undefined;
+  t.strictSame([await refused(1), await refused(2)], [false, true]);
+
+  fs.writeFileSync(allowlist, MINE.replace('n=1', 'n=2'));
+  t.ok(await proxy.reload());
+  t.strictSame([await refused(1), await refused(2)], [true, false]);
+  fs.writeFileSync(allowlist, MINE.replace('select', 'selec'));
+  t.notOk(await proxy.reload());
+  t.strictSame([await refused(1), await refused(2)], [true, false]);
+  await t.rejects(startProxy(config), /list.yaml:5: sql of "my-name": syntax error/);
+});
