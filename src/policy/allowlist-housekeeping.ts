@@ -18,13 +18,13 @@ const HARMLESS_SETTINGS = new Set([
 
 /** How drivers and pools check and reset a connection. A catalog read is not among them: it can call any function. */
 const PROBE =
-  /^select (LITERAL|(pg_catalog \. )?(version|current_schema|current_database|pg_backend_pid|pg_is_in_recovery|pg_advisory_unlock_all) \( \))( as \w+)?( ;)*$/;
+  /^select (VALUE|(pg_catalog \. )?(version|current_schema|current_database|pg_backend_pid|pg_is_in_recovery|pg_advisory_unlock_all) \( \))( as \w+)?( ;)*$/;
 const MAX_PROBE_LENGTH = 1000;
 
 function isProbe(key: string): boolean {
   if (key.length > MAX_PROBE_LENGTH) return false;
-  // Words come in lower case, so none can pass for LITERAL.
-  const words = tokenize(key).map(({ type, text }) => (type === 'literal' ? 'LITERAL' : text));
+  // Words come in lower case, so none can pass for VALUE.
+  const words = tokenize(key).map(({ type, text }) => (type === 'literal' || type === 'parameter' ? 'VALUE' : text));
   return PROBE.test(words.join(' '));
 }
 

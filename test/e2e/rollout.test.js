@@ -76,7 +76,8 @@ t.test('docs/rollout.md leads from warn to block', async (t) => {
   const rehearsal = blocks.shift().text;
   await reconfigure(rehearsal);
   await traffic();
-  t.match(await run(), /would refuse nothing/);
+  await app.query('SELECT state FROM items');
+  t.match(await run(), /would refuse nothing[^]*UNLISTED.*\n +sent +SELECT state FROM items\n/);
 
   await reconfigure(blocks.shift().text);
   await traffic();

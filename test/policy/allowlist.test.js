@@ -183,7 +183,7 @@ t.test('housekeeping needs no entry', async (t) => {
     "SELECT set_config('role', 'admin', false)",
     'SELECT * FROM pg_authid',
     'SELECT 1 FROM t',
-    'SELECT literal',
+    'SELECT value',
     'SELECT version(), f()',
     'COMMIT; /* x */ LISTEN jobs',
     'BEGIN; DELETE FROM t',
