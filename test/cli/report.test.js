@@ -1,0 +1,109 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import path from 'node:path';
+import t from 'tap';
+import { findingOf, forecastOf } from '../../dist/admin/findings.js';
+import { runCli } from '../support/proxy.js';
+import { recorder, senderOf } from '../support/statistics.js';
+import { scratch } from '../support/util.js';
+
+const report = (args, env) => runCli(['report', ...args], { env });
+
+async function sample(settings) {
+  const source = recorder(settings);
+  await source.repeat(90, 'SELECT a FROM bound WHERE x = $1');
+  await source.repeat(30, "SELECT a FROM honest WHERE state = 'secret-constant'");
+  await source.repeat(2, "SELECT a FROM rare WHERE x = 'secret'");
+  await source.send('SELECT a FROM jdbc WHERE x = ?');
+  await source.repeat(20, (n) => `SELECT a FROM guilty WHERE id = $1 AND kind = 7 AND name = 'secret${n}' LIMIT 5`);
+  await source.send('SELECT a FROM skewed WHERE x = $1', { slowPlan: true });
+  return source;
+}
+
+t.test('the worst come first, with the guilty literal marked and no value', async (t) => {
+  const { address } = await (await sample({ learn: true })).serve(t);
+  const { code, stdout } = await report(['--admin', address]);
+  t.equal(code, 0);
+  t.same(stdout.match(/(?<=sent .* FROM )\w+/g), ['guilty', 'jdbc', 'rare', 'honest', 'skewed']);
+  t.match(stdout, 'sent    SELECT a FROM guilty WHERE id = $1 AND kind = <constant> AND name = <varying> LIMIT ?\n');
+  t.match(stdout, 'mended  SELECT a FROM guilty WHERE id = $1 AND kind = $2 AND name = $3 LIMIT ?\n');
+  t.match(stdout, 'Block mode would refuse 4 statements, sent 53 times.');
+  t.match(stdout, /skewed.*\n {2}plan {4}not cached/);
+  t.notMatch(stdout, /secret/);
+
+  const short = (await report(['--limit', '1'], { BINDGUARD_ADMIN: address })).stdout;
+  t.same(short.match(/(?<=sent .* FROM )\w+/g), ['guilty', 'skewed']);
+  t.match(short, '3 more statements');
+});
+
+t.test('--json, from replicas', async (t) => {
+  const [one, two] = [await (await sample()).serve(t), await (await sample()).serve(t)];
+  const { stdout } = await report(['--json', '--admin', one.address, '--admin', two.url, '--admin', String(one.port)]);
+  const { proxies, wouldBlock, statements } = JSON.parse(stdout);
+  t.equal(proxies.length, 2);
+  t.strictSame(wouldBlock, { statements: 4, calls: 106, verdicts: { varying: 1, faulty: 1, undecided: 1, constant: 1 } });
+  const [{ sql, literals, calls, verdict }] = statements;
+  t.same([verdict, calls, statements.length], ['varying', 40, 5]);
+  t.same(literals.map(({ offset, state }) => `${sql.slice(offset - 7, offset + 1)} ${state}`), ['kind = ? constant', 'name = ? varying']);
+});
+
+t.test('mended SQL', async (t) => {
+  for (const [sql, mended] of [
+    ["DELETE FROM t WHERE a IN (4, 5) AND b NOT IN ('x') AND c IN ($1, $2)", 'DELETE FROM t WHERE a = ANY($1) AND b <> ALL($2) AND c IN ($3)'],
+    ["INSERT INTO t VALUES (-4, 'a'), (5, 'b')", 'INSERT INTO t VALUES ($1, $2)'],
+    ['SELECT a FROM t WHERE b = $1', null],
+  ]) {
+    const source = recorder();
+    await source.send(sql);
+    t.equal(findingOf((await source.statistics()).statements[0]).mended, mended);
+  }
+});
+
+t.test('the forecast is of the last day, and says what it cannot know', async (t) => {
+  const forecast = async (settings, ...calls) => {
+    const source = recorder(settings);
+    for (const call of calls) await source.send(...call);
+    const statistics = await source.statistics();
+    const { headline, notes } = forecastOf(statistics.statements.map(findingOf), statistics);
+    return [headline, ...notes].join(' ');
+  };
+  const literal = 'SELECT a FROM t WHERE x = 5';
+  t.match(await forecast({}), /^No statement/);
+  t.match(await forecast({}, [literal, { now: performance.now() - 25 * 3_600_000 }]), /would refuse nothing/);
+  t.match(await forecast({ mode: 'block' }, [literal]), /is refusing 1 statement, sent 1 time\./);
+  t.match(await forecast({ mode: 'off' }, [literal]), /no telling/);
+  t.match(await forecast({ limits: { statistics: 1 } }, [literal], ['COMMIT']), /leaves out 1 rare statement/);
+});
+
+t.test('no control character reaches the terminal', async (t) => {
+  const source = recorder();
+  const nasty = '\x1b[2J\r\nforged\x07\x7f\x9b\u202e\u2028';
+  await source.send(`SELECT "${nasty}" FROM t WHERE x = 5`, { sender: senderOf({ application: nasty, user: nasty }) });
+  const { address } = await source.serve(t);
+  const [plain, json] = await Promise.all([[], ['--json']].map((flags) => report(['--admin', address, ...flags])));
+  for (const { stdout } of [plain, json]) {
+    t.match(stdout, '\\u001b[2J');
+    t.notMatch(stdout.replaceAll('\n', ''), /[\p{Cc}\u202e\u2028]/u);
+    t.notMatch(stdout, /^forged/m);
+  }
+  t.equal(JSON.parse(json.stdout).statements[0].senders[0].application, nasty);
+});
+
+t.test('tokens, and errors that name their cause', async (t) => {
+  const { address, close } = await recorder({ admin_token: 'right' }).serve(t);
+  const file = path.join(scratch({ token: '\ufeffright\r\n' }), 'token');
+  t.match(await report(['--admin', address, '--token-file', file]), { code: 0, stdout: 'No statement has come' });
+  t.equal((await report(['--admin', address], { BINDGUARD_ADMIN_TOKEN: 'right' })).code, 0);
+
+  const other = http.createServer((_, response) => response.end('{"version":2}')).listen(0, '127.0.0.1');
+  await once(other, 'listening');
+  t.teardown(() => other.close());
+  const fails = async (args, message, env) => t.match(await report(args, env), { code: 1, stdout: /^$/, stderr: message });
+  await fails(['--admin', address], /needs a token; set BINDGUARD_ADMIN_TOKEN/);
+  await fails(['--admin', address], /the token is wrong/, { BINDGUARD_ADMIN_TOKEN: 'wrong' });
+  await fails(['--admin', address, '--admin', `${other.address().port}`, '--token-file', file], /not what this version/);
+  await fails(['--admin', 'no port'], /--admin: expected host:port/);
+  await fails(['--admin', address, '--limit', 'some'], /--limit: expected a whole number/);
+  close();
+  await fails(['--admin', address], new RegExp(`${address}: nothing listens there`));
+});

@@ -1,0 +1,68 @@
+import { randomUUID } from 'node:crypto';
+import { pino } from 'pino';
+import { Gate } from '../../dist/admin/gate.js';
+import { statisticsRoutes } from '../../dist/admin/routes.js';
+import { AdminServer } from '../../dist/admin/server.js';
+import { configSchema } from '../../dist/config/schema.js';
+import { policyFor } from '../../dist/policy/policy.js';
+import { QUERY_USE } from '../../dist/policy/rule.js';
+import { judge } from '../../dist/policy/verdict.js';
+import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
+import { loadParser } from '../../dist/sql/parser.js';
+import { Reader } from '../../dist/sql/reader.js';
+import { settle, StatementTable } from '../../dist/telemetry/statistics.js';
+import { Tally } from '../../dist/telemetry/tally.js';
+
+await loadParser();
+
+export const senderOf = (fields) => ({ user: 'app', database: 'shop', application: 'web', client: '10.0.0.1', ...fields });
+const USUAL_SENDER = senderOf();
+
+/** One worker's statistics without a proxy around them. `send` judges SQL as a session does, and reports it. */
+export function recorder(settings = {}, key = undefined) {
+  let config = configSchema.parse(settings);
+  const tally = new Tally();
+  const reader = new Reader(config.limits, tally.shapes);
+  const table = new StatementTable(config, tally, key);
+  const identity = { id: randomUUID(), since: Date.now() };
+
+  async function send(sql, { sender = USUAL_SENDER, now = performance.now(), dialect, listing, ...outcome } = {}) {
+    const statement = await reader.read(dialect ? sql : encode(sql), { ...DEFAULT_DIALECT, ...dialect });
+    const { enabled, blocks } = policyFor(sender, config, undefined);
+    const use = { ...QUERY_USE, message: 'Bind', values: statement.shape.parameters.count, listing };
+    const broken = judge(statement, use, enabled);
+    const blocked = broken & blocks;
+    const usual = { mended: 0, failed: blocked !== 0, seconds: 0.001, fallback: undefined, slowPlan: false };
+    table.observe({ statement, broken, blocked, ...usual, ...outcome }, sender, now);
+  }
+
+  /** What the proxy publishes, if `others` are its other workers. */
+  async function statistics(...others) {
+    const records = await Promise.all([table, ...others.map((other) => other.table)].map((one) => one.record()));
+    return settle(records, { ...identity, mode: config.mode, learn: config.learn });
+  }
+
+  return {
+    table,
+    tally,
+    send,
+    statistics,
+    stop: () => reader.stop(),
+    /** `sql` is a text, or a function of the call's number. */
+    async repeat(times, sql, options) {
+      for (let n = 0; n < times; n++) await send(typeof sql === 'string' ? sql : sql(n), options);
+    },
+    reload: (next) => table.reconfigure((config = configSchema.parse(next))),
+
+    /** Serves the page and /api/ on loopback. `boundTo` is the address that the gate is told of. */
+    async serve(t, { boundTo = '127.0.0.1', gather = statistics } = {}) {
+      const gate = new Gate(config);
+      gate.listensOn(boundTo);
+      const fallback = statisticsRoutes(gate, () => gather());
+      const server = new AdminServer({ log: pino({ enabled: false }), metrics: async () => '', ready: () => true, fallback });
+      const { port } = await server.listen({ host: '127.0.0.1', port: 0 });
+      t.teardown(() => server.close());
+      return { port, address: `127.0.0.1:${port}`, url: `http://127.0.0.1:${port}/`, close: () => server.close() };
+    },
+  };
+}
