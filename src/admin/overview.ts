@@ -1,3 +1,4 @@
+import { suggestEntry } from '../policy/allowlist-draft.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../telemetry/printable.js';
 import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics-types.js';
@@ -86,6 +87,6 @@ export function detailOf(statement: StatementStatistics): Detail {
     })),
     meaning: MEANINGS[finding.verdict],
     advice: Object.fromEntries(Object.keys(finding.rules).map((rule) => [rule, ADVICE[rule as RuleId]])),
-    entry: { reason: 'Run bindguard learn to write it.' },
+    entry: suggestEntry(statement),
   };
 }

@@ -38,7 +38,8 @@ t.test('a token that is set is always needed', async (t) => {
   for (const boundTo of ['0.0.0.0', '127.0.0.1']) {
     const { port } = await recorder({ admin_token: 'a:tökén' }).serve(t, { boundTo });
     const bearer = { authorization: `bearer ${Buffer.from('a:tökén').toString('latin1')}`, host: 'example.test' };
-    for (const headers of [bearer, basic('anyone:a:tökén'), basic(':a:tökén')]) t.same(await statuses(port, headers), [200]);
+    for (const headers of [bearer, basic('anyone:a:tökén'), basic(':a:tökén')])
+      t.same(await statuses(port, headers), [200]);
     for (const headers of [{}, { authorization: 'Bearer a:t' }, { authorization: 'Basic' }, basic('a:tökén')])
       t.same(await statuses(port, headers), [401]);
     t.match((await ask(port, '/')).headers['www-authenticate'], /^Basic /);
@@ -54,7 +55,8 @@ t.test('the token file', async (t) => {
     lines: 'one\ntwo',
   });
   const gate = (name) => new Gate({ admin: '9433', admin_token_file: path.join(directory, name) });
-  for (const name of ['plain', 'windows', 'wide']) t.equal(gate(name).check({ authorization: 'Bearer token' }), undefined);
+  for (const name of ['plain', 'windows', 'wide'])
+    t.equal(gate(name).check({ authorization: 'Bearer token' }), undefined);
   t.throws(() => gate('empty'), /empty: the token is empty/);
   t.throws(() => gate('lines'), /lines: a token is one line/);
   t.throws(() => gate('missing'), /missing: no such file/);
@@ -70,7 +72,10 @@ t.test('answers', async (t) => {
   t.notMatch(JSON.stringify(statements), /secret/);
   t.match(await json('/page/overview?order=constructor&view=__proto__'), { matches: 450, rows: { length: 200 } });
   t.equal((await json('/page/overview?search=T44+inline-literal')).matches, 11);
-  t.equal((await json(`/page/detail?fingerprint=${statements[7].fingerprint}`)).mended, 'SELECT a FROM t7 WHERE x = $1');
+  t.equal(
+    (await json(`/page/detail?fingerprint=${statements[7].fingerprint}`)).mended,
+    'SELECT a FROM t7 WHERE x = $1',
+  );
   for (const route of ['/page/detail', '/api/', '/page/../routes.js', '/page/%2e%2e%2froutes.js'])
     t.equal((await ask(port, route)).status, 404, route);
   t.equal((await ask(port, '/api/statements', { method: 'POST' })).status, 405);

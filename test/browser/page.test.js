@@ -17,7 +17,8 @@ async function visit(t, url, options) {
   page.on('console', (message) => message.type() === 'error' && trouble.push(message.text()));
   page.on('request', (request) => new URL(request.url()).host === new URL(url).host || trouble.push(request.url()));
   await page.goto(url);
-  const tables = async () => (await page.locator('#rows .sql').allTextContents()).map((sql) => /FROM (\w+)/.exec(sql)?.[1]).join(' ');
+  const tables = async () =>
+    (await page.locator('#rows .sql').allTextContents()).map((sql) => /FROM (\w+)/.exec(sql)?.[1]).join(' ');
   const shows = async (expected) => {
     await until(async () => (await tables()) === expected).catch(() => {});
     t.equal(await tables(), expected);
@@ -28,7 +29,9 @@ async function visit(t, url, options) {
 async function sample(settings) {
   const source = recorder(settings);
   await source.repeat(50, 'SELECT a FROM bound WHERE x = $1', { slowPlan: true });
-  await source.repeat(30, "SELECT a FROM honest WHERE state = 'open'", { sender: senderOf({ application: 'billing' }) });
+  await source.repeat(30, "SELECT a FROM honest WHERE state = 'open'", {
+    sender: senderOf({ application: 'billing' }),
+  });
   await source.repeat(20, (n) => `SELECT a FROM guilty WHERE kind = 7 AND name = 'secret${n}'`);
   await source.send('SELECT a FROM jdbc WHERE x = ?', { seconds: 2 });
   Object.assign(source.tally.cache, { lookups: 8, hits: 6 });
@@ -74,7 +77,7 @@ t.test('summary, sorting, views and search', async (t) => {
   await press('Slow plans');
   await shows('bound');
   t.match(await page.textContent('#rows'), 'slow plan, not cached');
-  await press('All');
+  await press('All 4');
   await page.fill('#search', 'BILLING');
   await shows('honest');
   await page.fill('#search', 'nothing like it');
@@ -87,10 +90,13 @@ t.test('the detail view', async (t) => {
   await page.locator('#rows .badge.varying').click();
   const copied = async (name) => {
     await page.getByRole('button', { name }).click();
-    return until(() => page.evaluate('navigator.clipboard.readText().then((text) => (navigator.clipboard.writeText(""), text))'));
+    return until(() =>
+      page.evaluate('navigator.clipboard.readText().then((text) => (navigator.clipboard.writeText(""), text))'),
+    );
   };
   t.equal(await copied('Copy the mended SQL'), 'SELECT a FROM guilty WHERE kind = $1 AND name = $2');
   t.match(await copied('Copy the allowlist entry'), /kind = 7 AND name = \$1[^]*accept_inline/);
+  t.match(await page.textContent('dialog'), 'lets any value through');
   t.same(await page.locator('dialog mark').allTextContents(), ['constant', 'varying']);
   t.notMatch(await page.content(), /secret/);
   await page.reload();
@@ -104,7 +110,9 @@ t.test('the detail view', async (t) => {
 t.test('SQL and names stay text', async (t) => {
   const source = recorder();
   const markup = "<img src=x onerror='document.title=1'></td><b>";
-  await source.send(`SELECT "${markup}\u202e" FROM t WHERE x = 5`, { sender: senderOf({ application: markup, user: markup }) });
+  await source.send(`SELECT "${markup}\u202e" FROM t WHERE x = 5`, {
+    sender: senderOf({ application: markup, user: markup }),
+  });
   const { page, trouble } = await visit(t, (await source.serve(t)).url);
   await page.click('#rows a');
   t.equal(await page.textContent('#mended'), `SELECT "${markup}\\u202e" FROM t WHERE x = $1`);
@@ -117,7 +125,10 @@ t.test('light, dark and narrow', async (t) => {
   const source = await sample();
   await source.send(`SELECT ${'a_long_column_name_'.repeat(3)} FROM wide WHERE x = 5`);
   const { url } = await source.serve(t);
-  for (const [colorScheme, dark] of [['light', false], ['dark', true]]) {
+  for (const [colorScheme, dark] of [
+    ['light', false],
+    ['dark', true],
+  ]) {
     const { page } = await visit(t, url, { colorScheme, viewport: { width: 390, height: 800 } });
     await page.locator('#rows tr').first().waitFor();
     const isDark = async (property) =>
@@ -129,7 +140,9 @@ t.test('light, dark and narrow', async (t) => {
 
 t.test('the token is the password', async (t) => {
   const { url } = await (await sample({ admin_token: 'token' })).serve(t, { boundTo: '0.0.0.0' });
-  await (await visit(t, url, { httpCredentials: { username: 'me', password: 'token' } })).shows('guilty jdbc honest bound');
+  await (
+    await visit(t, url, { httpCredentials: { username: 'me', password: 'token' } })
+  ).shows('guilty jdbc honest bound');
   await (await visit(t, url.replace('//', '//me:token@'))).shows('guilty jdbc honest bound');
   const { page } = await visit(t, url, { httpCredentials: { username: 'me', password: 'wrong' } });
   t.match(await page.textContent('body'), /give the admin token/);

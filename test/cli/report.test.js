@@ -41,15 +41,25 @@ t.test('--json, from replicas', async (t) => {
   const { stdout } = await report(['--json', '--admin', one.address, '--admin', two.url, '--admin', String(one.port)]);
   const { proxies, wouldBlock, statements } = JSON.parse(stdout);
   t.equal(proxies.length, 2);
-  t.strictSame(wouldBlock, { statements: 4, calls: 106, verdicts: { varying: 1, faulty: 1, undecided: 1, constant: 1 } });
+  t.strictSame(wouldBlock, {
+    statements: 4,
+    calls: 106,
+    verdicts: { varying: 1, faulty: 1, undecided: 1, constant: 1 },
+  });
   const [{ sql, literals, calls, verdict }] = statements;
   t.same([verdict, calls, statements.length], ['varying', 40, 5]);
-  t.same(literals.map(({ offset, state }) => `${sql.slice(offset - 7, offset + 1)} ${state}`), ['kind = ? constant', 'name = ? varying']);
+  t.same(
+    literals.map(({ offset, state }) => `${sql.slice(offset - 7, offset + 1)} ${state}`),
+    ['kind = ? constant', 'name = ? varying'],
+  );
 });
 
 t.test('mended SQL', async (t) => {
   for (const [sql, mended] of [
-    ["DELETE FROM t WHERE a IN (4, 5) AND b NOT IN ('x') AND c IN ($1, $2)", 'DELETE FROM t WHERE a = ANY($1) AND b <> ALL($2) AND c IN ($3)'],
+    [
+      "DELETE FROM t WHERE a IN (4, 5) AND b NOT IN ('x') AND c IN ($1, $2)",
+      'DELETE FROM t WHERE a = ANY($1) AND b <> ALL($2) AND c IN ($3)',
+    ],
     ["INSERT INTO t VALUES (-4, 'a'), (5, 'b')", 'INSERT INTO t VALUES ($1, $2)'],
     ['SELECT a FROM t WHERE b = $1', null],
   ]) {
@@ -98,10 +108,14 @@ t.test('tokens, and errors that name their cause', async (t) => {
   const other = http.createServer((_, response) => response.end('{"version":2}')).listen(0, '127.0.0.1');
   await once(other, 'listening');
   t.teardown(() => other.close());
-  const fails = async (args, message, env) => t.match(await report(args, env), { code: 1, stdout: /^$/, stderr: message });
+  const fails = async (args, message, env) =>
+    t.match(await report(args, env), { code: 1, stdout: /^$/, stderr: message });
   await fails(['--admin', address], /needs a token; set BINDGUARD_ADMIN_TOKEN/);
   await fails(['--admin', address], /the token is wrong/, { BINDGUARD_ADMIN_TOKEN: 'wrong' });
-  await fails(['--admin', address, '--admin', `${other.address().port}`, '--token-file', file], /not what this version/);
+  await fails(
+    ['--admin', address, '--admin', `${other.address().port}`, '--token-file', file],
+    /not what this version/,
+  );
   await fails(['--admin', 'no port'], /--admin: expected host:port/);
   await fails(['--admin', address, '--limit', 'some'], /--limit: expected a whole number/);
   close();

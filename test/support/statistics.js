@@ -15,7 +15,13 @@ import { Tally } from '../../dist/telemetry/tally.js';
 
 await loadParser();
 
-export const senderOf = (fields) => ({ user: 'app', database: 'shop', application: 'web', client: '10.0.0.1', ...fields });
+export const senderOf = (fields) => ({
+  user: 'app',
+  database: 'shop',
+  application: 'web',
+  client: '10.0.0.1',
+  ...fields,
+});
 const USUAL_SENDER = senderOf();
 
 /** One worker's statistics without a proxy around them. `send` judges SQL as a session does, and reports it. */
@@ -59,7 +65,12 @@ export function recorder(settings = {}, key = undefined) {
       const gate = new Gate(config);
       gate.listensOn(boundTo);
       const fallback = statisticsRoutes(gate, () => gather());
-      const server = new AdminServer({ log: pino({ enabled: false }), metrics: async () => '', ready: () => true, fallback });
+      const server = new AdminServer({
+        log: pino({ enabled: false }),
+        metrics: async () => '',
+        ready: () => true,
+        fallback,
+      });
       const { port } = await server.listen({ host: '127.0.0.1', port: 0 });
       t.teardown(() => server.close());
       return { port, address: `127.0.0.1:${port}`, url: `http://127.0.0.1:${port}/`, close: () => server.close() };

@@ -46,9 +46,13 @@ t.test('counts, times and senders', async (t) => {
   t.strictSame(one.senders, [senderOf({ calls: 2 }), senderOf({ user: 'strict', calls: 1 })]);
   t.equal(Math.round((one.lastSeen - one.firstSeen) / 1000), 60);
   t.hasStrict(totals, { calls: 3, violations: 3 });
-  t.strictSame(timeline.map(({ rules }) => rules), Array(3).fill({ 'inline-literal': 1 }));
+  t.strictSame(
+    timeline.map(({ rules }) => rules),
+    Array(3).fill({ 'inline-literal': 1 }),
+  );
 
-  for (let n = 0; n < 50; n++) await source.send(where('x = 5'), { sender: senderOf({ application: `${n}`.repeat(999) }) });
+  for (let n = 0; n < 50; n++)
+    await source.send(where('x = 5'), { sender: senderOf({ application: `${n}`.repeat(999) }) });
   const { senders } = await only(source);
   t.same([senders.length, Math.max(...senders.map(({ application }) => application.length))], [8, 63]);
 });
@@ -72,7 +76,8 @@ t.test('what block mode would refuse follows rules, overrides and reloads', asyn
 
 t.test('only confirmed constants are served, and only while learning', async (t) => {
   const source = recorder({ learn: true });
-  const sql = (n) => where(`s = 'é${n % 2}' AND n = -5 AND k IN (4, 2) AND v = 'secret${n}' AND w = '${'x'.repeat(9000)}'`);
+  const sql = (n) =>
+    where(`s = 'é${n % 2}' AND n = -5 AND k IN (4, 2) AND v = 'secret${n}' AND w = '${'x'.repeat(9000)}'`);
   await source.repeat(19, sql);
   t.notMatch(JSON.stringify(await source.statistics()), /é|secret/);
   await source.send(sql(19));
@@ -96,7 +101,10 @@ t.test('constants in other dialects', async (t) => {
   await source.repeat(20, where("x = '\xe9'"), { dialect: { encoding: 'LATIN1' } });
   await source.repeat(20, where("y = 'a\\nb'"), { dialect: { standardStrings: false } });
   const { statements } = await source.statistics();
-  t.strictSame(statements.map(({ positions }) => positions[0].constants), [[["'é'"]], undefined]);
+  t.strictSame(
+    statements.map(({ positions }) => positions[0].constants),
+    [[["'é'"]], undefined],
+  );
 });
 
 t.test('no text stays in memory', async (t) => {
@@ -169,7 +177,7 @@ t.test('workers together give what one would', async (t) => {
     const [key, whole] = [newHashKey(), recorder({ learn: true })];
     const workers = [0, 1, 2].map(() => recorder({ learn: true }, key));
     for (const [worker, table, few, many] of calls) {
-      const sql = `SELECT a FROM t${table} WHERE x = 'v${few}' AND y = 'v${many}' AND z = 'w${worker}' AND u = '${worker}${table ^ few % 2}'`;
+      const sql = `SELECT a FROM t${table} WHERE x = 'v${few}' AND y = 'v${many}' AND z = 'w${worker}' AND u = '${worker}${table ^ (few % 2)}'`;
       for (const source of [whole, workers[worker]]) await source.send(sql);
     }
     return comparable(await workers[0].statistics(...workers.slice(1))) === comparable(await whole.statistics());

@@ -2,6 +2,7 @@ import type { Detail } from '../finding-types.js';
 import { badge, byId, type Child, duration, element, figure, markedSql, moment, number, update } from './dom.js';
 
 const SLOW_PLAN = 'Its reused plan ran slower than fresh ones, so bindguard has stopped caching it.';
+const DEBT = 'accept_inline lets any value through there. Use it only until the code binds that value.';
 
 function copyable(title: string, id: string, text: string): Child[] {
   const button = element('button', '', 'Copy');
@@ -46,6 +47,7 @@ function describe(detail: Detail): Child[] {
     ...('yaml' in entry
       ? copyable('Allowlist entry', 'entry', entry.yaml)
       : [element('h3', '', 'Allowlist entry'), element('p', '', entry.reason)]),
+    ...('yaml' in entry && entry.yaml.includes('accept_inline:') ? [element('p', 'muted', DEBT)] : []),
     facts(detail),
     ...table('Rules broken', ['Rule', 'What to do', 'Calls'], rules),
     ...table('Sent as written instead of rewritten', ['Reason', 'Calls'], fallbacks),
