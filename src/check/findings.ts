@@ -1,6 +1,6 @@
-import type { Allowlist } from '../policy/rule.js';
-import { QUERY_USE } from '../policy/rule.js';
+import { type Allowlist, QUERY_USE } from '../policy/rule.js';
 import { BIT, judge, rulesIn } from '../policy/verdict.js';
+import { decode } from '../sql/dialect.js';
 import { isData, type Placeholder, type PlaceholderStyle } from '../sql/shape.js';
 import { slotText, type Statement } from '../sql/statement.js';
 import { type Finding, PORTABILITY, type Source } from './source.js';
@@ -19,6 +19,12 @@ const QUOTED = /^'[%_]*(\$\d{1,5}|\?\d{1,5}|:[A-Za-z_]\w*)[%_]*'$/;
 /** Writes each `$n` of a rule's text in the style that the source uses. */
 const restyled = (text: string, style: PlaceholderStyle) =>
   text.replace(/\$(\d+)/g, (_, number: string) => style.replace('1', number).replace('name', `p${number}`));
+
+/** A pasted no-break space looks like a plain one, and the server takes it for a letter. */
+const syntaxHint = ({ shape }: Statement) =>
+  /[\u00a0\u2000-\u200b\u202f\u3000\ufeff]/.test(decode(shape.key, shape.encoding))
+    ? 'The statement holds a no-break or other special space; type a plain one.'
+    : 'Mend the statement.';
 
 export const mixedStyles = ([first, second]: readonly Placeholder[]): Finding => ({
   rule: 'mixed-placeholders',
@@ -60,7 +66,7 @@ export function sqlFindings(statement: Statement, { language }: Source, allowlis
     const { message, hint, at } = rule.explain(statement, use);
     const finding = { rule: rule.id, message: restyled(message, style), hint: restyled(hint, style), at };
     if (rule.id === 'mixed-placeholders') findings.push(mixedStyles(styles));
-    else if (rule.id === 'unparsable') findings.push({ ...finding, hint: 'Mend the statement.' });
+    else if (rule.id === 'unparsable') findings.push({ ...finding, hint: syntaxHint(statement) });
     else if (rule.id !== 'inline-literal') findings.push(finding);
     else {
       const example = restyled("'%' || $1 || '%'", style);

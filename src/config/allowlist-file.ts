@@ -13,7 +13,7 @@ const MAX_REPORTED = 10;
 
 const entrySchema = z.strictObject({
   name: z.string().trim().min(1),
-  description: z.string().optional(),
+  description: z.string().nullish(),
   sql: z.string().min(1),
   constants: z.record(z.string(), z.array(z.string()).min(1)).optional(),
   accept_inline: z.array(z.string().trim()).optional(),

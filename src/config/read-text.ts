@@ -25,11 +25,25 @@ function firstLineNotUtf8(bytes: Buffer): number {
   }
 }
 
+/** XML that is not UTF-8, in the encoding that it declares. */
+function transcodeXml(bytes: Buffer): Buffer | undefined {
+  const label = /^<\?xml[^>]*\sencoding\s*=\s*["']([\w-]+)/.exec(bytes.toString('latin1', 0, 200))?.[1];
+  try {
+    return label && !/^utf/i.test(label)
+      ? Buffer.from(new TextDecoder(label, { fatal: true }).decode(bytes))
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Decodes UTF-8 or UTF-16, drops the byte-order mark and ends every line with `\n`. `name` is for errors. */
 export function decodeText(bytes: Buffer, name: string): string {
   const encoding = detectEncoding(bytes);
   if (encoding === 'utf-32') throw new UserError(`${name}: the file is UTF-32 or not text; save it as UTF-8`);
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
+    const declared = transcodeXml(bytes);
+    if (declared) return decodeText(declared, name);
     throw new UserError(`${name}:${firstLineNotUtf8(bytes)}: this line is not valid UTF-8; save the file as UTF-8`);
   }
   let text: string;

@@ -93,6 +93,10 @@ t.test('hints are in the style of the source', async (t) => {
   t.match(problems, [{ hint: /b = \?2$/ }, { message: 'the statement uses ?3 but not ?2' }]);
 });
 
+t.test('a pasted no-break space is named', async (t) => {
+  t.match((await checkText('SELECT\u00a0a FROM t', 'file', reader)).problems, [{ hint: /no-break/ }]);
+});
+
 t.test('an allowlist accepts its constants', async (t) => {
   const list = listOf("SELECT a FROM t WHERE id = $1 AND s = 'open'");
   const start = 'SELECT a FROM t WHERE id = :id AND s =';

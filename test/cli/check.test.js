@@ -15,6 +15,7 @@ const cwd = scratch({
   'utf16.SQL': Buffer.from(`\ufeff${BAD}`, 'utf16le'),
   'latin1.sql': Buffer.from(BAD, 'latin1'),
   'orm.xml': ORM,
+  'latin1.xml': Buffer.from(`<?xml version="1.0" encoding="ISO-8859-1"?>${ORM.replace('\u202e', 'é')}`, 'latin1'),
   'allow.yaml': `{ version: 1, statements: [{ name: a, sql: "SELECT a FROM t WHERE b = 'secret'" }] }`,
 });
 const check = (...args) => runCli(['check', ...args], { cwd });
@@ -30,6 +31,7 @@ t.test('a violation is printed with its place, rule and hint, however the file w
 
 t.test('clean files, warnings, ignored rules and listed constants exit with 0', async (t) => {
   t.match(await check('good.sql', 'orm.xml'), { code: 0, stdout: /^orm.xml:2:\d+: warning: .*\(in byName\\u202e\)/ });
+  t.match(await check('latin1.xml'), { code: 0, stdout: /in byNameé/ });
   t.match(await check('bad.sql', '--ignore', 'inline-literal'), { code: 0 });
   t.match(await check('bad.sql', '--allowlist', 'allow.yaml'), { code: 0 });
 });
