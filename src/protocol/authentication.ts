@@ -1,6 +1,5 @@
 /** The messages between a StartupMessage and AuthenticationOk. Each function takes or gives a whole message. */
-
-export const HEADER_BYTES = 5;
+import { HEADER_BYTES } from './types.js';
 
 export const AuthenticationType = {
   Request: 0x52,

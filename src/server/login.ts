@@ -6,7 +6,6 @@ import {
   channelBindingFlag,
   CLEARTEXT_PASSWORD_REQUEST,
   errorCode,
-  HEADER_BYTES,
   passwordMessage,
   readPassword,
   requestCode,
@@ -18,6 +17,7 @@ import {
   SCRAM,
   SCRAM_PLUS,
 } from '../protocol/authentication.js';
+import { HEADER_BYTES } from '../protocol/types.js';
 import { dial, firstChoice, secondChoice } from './dial.js';
 import { causeOf, ClientLeft, Refusal, UpstreamFailure } from './failure.js';
 import type { Startup } from './greeting.js';

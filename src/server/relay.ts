@@ -132,7 +132,7 @@ export class Relay implements Link, WireListener {
     }
   }
 
-  private crash(error: unknown): void {
+  crash(error: unknown): void {
     this.incidents.crash(error);
     // Whatever a failed session still holds must not reach the database.
     this.server.finish();

@@ -1,48 +1,61 @@
-import type { Logger } from 'pino';
+import { loadAllowlist } from '../config/allowlist-file.js';
 import type { Config } from '../config/schema.js';
-import type { Action, RuleId } from '../policy/rule-ids.js';
-import type { Allowlist } from '../policy/rule.js';
+import { loadParser } from '../sql/parser.js';
+import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
-import type { Tally, ViolationSeries } from '../telemetry/tally.js';
 import type { Conversation, Identity, Link } from './link.js';
+import { Session } from './session.js';
+import { Shared, type Telemetry } from './shared.js';
 
-export interface Telemetry {
-  readonly log: Logger;
-  readonly tally: Tally;
-  /** The series to count in. Past the cap on label values, new names share the value `other`. */
-  violationSeries(rule: RuleId, action: Action, database: string, application: string): ViolationSeries;
-}
+export type { Telemetry };
 
-/** What all sessions of one process share. */
+const READER_LIMITS = ['statement_depth', 'shapes', 'shape_bytes'] as const;
+
+/** Opens the sessions of one process, and hands each reload on to them. */
 export class Engine {
-  /** Hear of every execution. */
-  readonly observers: ExecutionObserver[] = [];
-  /** Read by `reconfigure`, which hands it to the open connections. */
-  allowlist: Allowlist | undefined;
+  private readonly shared: Shared;
 
   constructor(
-    public config: Config,
+    config: Config,
     readonly telemetry: Telemetry,
-  ) {}
+  ) {
+    this.shared = new Shared(config, telemetry);
+  }
 
-  /** Resolves once the parser is loaded. */
-  async start(): Promise<void> {}
+  get config(): Config {
+    return this.shared.config;
+  }
+
+  /** Hear of every execution. */
+  get observers(): ExecutionObserver[] {
+    return this.shared.observers;
+  }
+
+  /** Loads the parser, and the allowlist, which needs it. */
+  async start(): Promise<void> {
+    await loadParser();
+    this.reconfigure(this.config);
+  }
 
   /** Applies to open connections too. Throws, and changes nothing, if a file that `config` names is bad. */
   reconfigure(config: Config): void {
-    this.config = config;
+    const { shared } = this;
+    shared.allowlist = config.allowlist === undefined ? undefined : loadAllowlist(config.allowlist, config.limits);
+    if (READER_LIMITS.some((limit) => config.limits[limit] !== shared.reader.limits[limit])) {
+      // Its threads end by themselves once they are idle, and until then they may be reading for a session.
+      shared.reader = new Reader(config.limits, shared.tally.shapes);
+    }
+    shared.config = config;
+    shared.statementsLost = false;
+    shared.generation++;
   }
 
-  open(_identity: Identity, link: Link): Conversation {
-    return {
-      fromClient: (bytes, start, end) => link.toServer(bytes, start, end),
-      fromServer: (bytes, start, end) => link.toClient(bytes, start, end),
-      clientEnded: () => link.close(),
-      drain: () => link.close(),
-      terminate: () => link.close(),
-      dispose: () => {},
-    };
+  open(identity: Identity, link: Link): Conversation {
+    return new Session(this.shared, identity, link);
   }
 
-  async stop(): Promise<void> {}
+  stop(): Promise<void> {
+    this.shared.reader.stop();
+    return Promise.resolve();
+  }
 }

@@ -17,6 +17,8 @@ export interface Link {
   holdClient(held: boolean): void;
   /** Delivers what was written, then closes both sockets. `fault` says which side broke the protocol, and how. */
   close(fault?: { side: 'client' | 'server' | 'proxy'; reason: string }): void;
+  /** For a failure of our own outside any call of the Conversation: logs it, and ends the connection. */
+  crash(error: unknown): void;
 }
 
 /** One authenticated connection, from the first byte after AuthenticationOk. */

@@ -1,0 +1,87 @@
+import { uint16 } from '../protocol/bytes.js';
+import type { Outlet } from '../protocol/outlet.js';
+import { Frontend } from '../protocol/types.js';
+import { Role } from '../sql/shape.js';
+import { type Statement, stringValue } from '../sql/statement.js';
+import type { Plan } from './plan.js';
+
+/** The client's own Bind. */
+export interface Given {
+  readonly portal: string;
+  readonly bytes: Buffer;
+  readonly formatsAt: number;
+  /** Where each value is, and last where the result formats are. */
+  readonly offsets: readonly number[];
+  readonly end: number;
+}
+
+const MINUS = 0x2d;
+
+function writeFormats(outlet: Outlet, { sources }: Plan, given: Given | undefined): void {
+  const count = given ? uint16(given.bytes, given.formatsAt) : 0;
+  if (!given || count === 0) return void outlet.uint16(0);
+  outlet.uint16(sources.length);
+  for (const { kind, index } of sources) {
+    outlet.uint16(kind === 'parameter' ? uint16(given.bytes, given.formatsAt + 2 + (count > 1 ? 2 * index : 0)) : 0);
+  }
+}
+
+/** A Bind of the plan's parameters: the client's values as they came, and the literals as text. */
+export function writeValues(outlet: Outlet, name: string, plan: Plan, statement: Statement, given?: Given): void {
+  const { text, spans } = statement;
+  outlet
+    .begin(Frontend.Bind)
+    .cstring(given?.portal ?? '')
+    .cstring(name);
+  writeFormats(outlet, plan, given);
+  outlet.uint16(plan.sources.length);
+  for (const { kind, index } of plan.sources) {
+    if (kind === 'parameter') {
+      outlet.copy(given!.bytes, given!.offsets[index], given!.offsets[index + 1]);
+    } else if (kind === 'number' || kind === 'negative') {
+      const start = spans[2 * index];
+      const end = spans[2 * index + 1];
+      if (kind === 'number') outlet.int32(end - start);
+      else outlet.int32(end - start + 1).byte(MINUS);
+      outlet.text(text, start, end);
+    } else if (kind === 'null') {
+      outlet.int32(-1);
+    } else {
+      const value = kind === 'string' ? stringValue(statement, index) : kind;
+      outlet.int32(value.length).text(value);
+    }
+  }
+  if (given) outlet.copy(given.bytes, given.offsets[given.offsets.length - 1], given.end);
+  else outlet.uint16(0);
+  outlet.end();
+}
+
+/** A word that is no unit of an interval, and does not start like one. */
+const OTHER_WORD =
+  /(?<![a-z])(?![cdhmswy](?![a-z])|ms|us|ago|cent|dec|mi[cln]|mon|sec|day|hour|hr|week|year|yr|qtr|quarter|timezone)[a-z]/i;
+const DATE = /^\d{4}-\d\d-\d\d/;
+
+/** Errs towards yes. */
+const mayBeInterval = (value: string): boolean => !OTHER_WORD.test(value) && /\d/.test(value) && !DATE.test(value);
+
+/**
+ * The parameters whose value could be an interval that takes its unit from the column: `'5'` in an `interval minute`
+ * is five minutes as a literal, and five seconds cut down to nothing as a parameter.
+ */
+export function possibleIntervals({ assigns, strings, sources }: Plan, statement: Statement): number[] | undefined {
+  let found: number[] | undefined;
+  if (!assigns) return found;
+  for (const parameter of strings) {
+    const slot = sources[parameter].index;
+    if (statement.shape.roles[slot] === Role.Assigned && mayBeInterval(stringValue(statement, slot))) {
+      (found ??= []).push(parameter);
+    }
+  }
+  return found;
+}
+
+/** A prepared statement keeps the moment at which it read such a literal, and a parameter would not. */
+export const namesMoment = ({ strings, sources }: Plan, statement: Statement): boolean =>
+  strings.some((parameter) =>
+    /\b(now|today|tomorrow|yesterday)\b/i.test(stringValue(statement, sources[parameter].index)),
+  );

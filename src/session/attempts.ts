@@ -1,0 +1,261 @@
+import type { Fields } from '../protocol/backend.js';
+import { ByteQueue } from '../protocol/bytes.js';
+import { copyOf, type Message } from '../protocol/inbox.js';
+import { build } from '../protocol/outlet.js';
+import { Backend, Frontend, Target } from '../protocol/types.js';
+import { NAME_PREFIX } from '../rewrite/form.js';
+import type { Template } from '../rewrite/rewriter.js';
+import type { Change, Prepared } from './book.js';
+import type { Context } from './context.js';
+import { endsBatch, type Request } from './requests.js';
+import type { Run } from './run.js';
+import { command, type Description, OWN_PORTAL } from './upstream.js';
+
+const GUARD = `${NAME_PREFIX}guard`;
+const SAVEPOINT = command(`SAVEPOINT ${GUARD}`);
+const RELEASE = command(`RELEASE ${GUARD}`);
+const ROLLBACK = command(`ROLLBACK TO ${GUARD}`);
+const PARSE_COMPLETE = build((outlet) => outlet.begin(Backend.ParseComplete).end());
+const BIND_COMPLETE = build((outlet) => outlet.begin(Backend.BindComplete).end());
+
+const MAX_HISTORY_BYTES = 1024 * 1024;
+const MAX_HELD_NOTICES = 100;
+/** A cancel, a timeout, a deadlock or a lack of resources: the text is not at fault, and the client must hear of it. */
+const NOT_THE_TEXT = /^(57|55P03|40|53|58|08)/;
+/** What a Bind gets if its statement is gone, or no longer fits the schema. */
+const STALE = /^(26|0A|42|3F)/;
+/** What the guard gets if the BEGIN before it has failed. */
+const NO_BLOCK = /^25P0[12]$/;
+
+const REPLAYABLE: readonly number[] = [
+  Frontend.Describe,
+  Frontend.Execute,
+  Frontend.Sync,
+  Frontend.Parse,
+  Frontend.Bind,
+  Frontend.Close,
+  Frontend.Flush,
+];
+
+/** What keeps the rest of a batch from being rewritten, or for `fresh` from being cached. */
+export type Restraint = 'fresh' | 'server_rejected' | 'pipeline';
+
+/** Our form of a statement, sent as far as its Bind. Until that is answered nothing has run, and it can be taken back. */
+export class Attempt {
+  next: Attempt | undefined = undefined;
+  /** Its requests. */
+  first: Request | undefined = undefined;
+  parse: Request | undefined = undefined;
+  bind: Request | undefined = undefined;
+  last: Request | undefined = undefined;
+  /** It binds a statement that was prepared before. */
+  reused = false;
+  /** It is the second try, without the cache. */
+  fresh = false;
+  /** The client's Parse and Bind that it stands for. */
+  change: Change | undefined = undefined;
+  answersBind = false;
+  /** The client has not yet heard the notices that parsing the statement raises. */
+  parses = true;
+  /** Hears why the server would not take it. */
+  rejected: ((error: Fields) => void) | undefined = undefined;
+  notices: { readonly atParse: boolean; readonly bytes: Buffer }[] | undefined = undefined;
+
+  constructor(
+    readonly run: Run | undefined,
+    readonly template: Template | undefined,
+    readonly deferred: Prepared | undefined,
+    readonly guarded: boolean,
+    /** Nothing was bound before it in its batch. */
+    readonly leading: boolean,
+    readonly batch: number,
+    /** Where the client's message starts in the history. */
+    readonly offset: number,
+  ) {}
+}
+
+/** The attempts that are not yet answered, and the client's messages since the first of them. */
+export class Attempts {
+  /** An attempt has failed, and the server is being put back to where it was. */
+  recovering = false;
+  restraint: Restraint | undefined = undefined;
+  /** The last rejection in this batch. */
+  rejection: { readonly template: Template | undefined; readonly error: Fields } | undefined = undefined;
+  /** What this batch has found out about our forms. It holds while the transaction keeps its locks. */
+  inspections: Map<string, Description | undefined> | undefined = undefined;
+
+  private head: Attempt | undefined = undefined;
+  private tail: Attempt | undefined = undefined;
+  /** The failed attempt has left its savepoint behind. */
+  private rollsBack = false;
+  private readonly history = new ByteQueue();
+  private dropped = 0;
+
+  constructor(private readonly context: Context) {}
+
+  get open(): boolean {
+    return this.head !== undefined;
+  }
+
+  /** An error now would undo nothing but the attempt itself. */
+  get possible(): boolean {
+    const { transaction, book } = this.context;
+    // An attempt may replace the unnamed statement, and one that streamed through cannot be put back.
+    return (transaction.state === 'idle' || transaction.state === 'block') && !book.unnamed.current?.streamed;
+  }
+
+  /** Whatever is sent from here to `seal` is part of the attempt. */
+  begin(run: Run | undefined, template: Template | undefined): Attempt {
+    const { transaction, queue, deferred, book, server } = this.context;
+    const guarded = transaction.state === 'block';
+    const offset = this.dropped + this.history.length;
+    const attempt = new Attempt(run, template, deferred, guarded, !transaction.started, queue.sending, offset);
+    if (this.tail) this.tail.next = attempt;
+    else this.head = attempt;
+    this.tail = attempt;
+    queue.attempt = attempt;
+    attempt.fresh = this.restraint === 'fresh';
+    if (guarded) {
+      book.displaceUnnamed();
+      attempt.first = server.send(SAVEPOINT);
+    }
+    return attempt;
+  }
+
+  seal(attempt: Attempt, last: Request): void {
+    attempt.last = attempt.guarded ? this.context.server.send(RELEASE) : last;
+    this.context.queue.attempt = undefined;
+  }
+
+  /** Whether the server would skip this message if an open attempt failed, and it can be kept until then. */
+  canReplay({ type, whole }: Message): boolean {
+    if (!whole || this.head?.batch !== this.context.queue.sending || this.history.length > MAX_HISTORY_BYTES)
+      return false;
+    return REPLAYABLE.includes(type);
+  }
+
+  /** To wait again for each batch of a long pipeline would cost a round trip each, so the next goes as written. */
+  holdUp(): void {
+    const { queue, shared } = this.context;
+    if (this.head?.batch !== queue.sending && shared.config.unsafe_rewrite !== 'block') this.restraint = 'pipeline';
+  }
+
+  remember({ bytes, start, end }: Message): void {
+    if (this.head) this.history.push(bytes, start, end);
+  }
+
+  endBatch(): void {
+    this.restraint = this.rejection = this.inspections = undefined;
+  }
+
+  /** A replay would raise the notice again. */
+  holdNotice(message: Message): boolean {
+    const request = this.context.queue.head;
+    const attempt = request?.attempt;
+    if (!attempt) return this.recovering;
+    const atParse = request === attempt.parse;
+    if ((atParse || request === attempt.bind) && attempt.template) attempt.template.noisy = true;
+    const wanted = attempt.bind && (request === attempt.bind || (atParse && attempt.parses)) && message.whole;
+    if (wanted && (attempt.notices ??= []).length < MAX_HELD_NOTICES)
+      attempt.notices.push({ atParse, bytes: copyOf(message) });
+    return true;
+  }
+
+  /** Gives the client the replies to its own messages, once the attempt has succeeded. */
+  answered(request: Request): void {
+    const { attempt } = request;
+    if (attempt?.last !== request) return;
+    const { client } = this.context;
+    attempt.change?.settle('done');
+    this.tellNotices(attempt, true);
+    if (attempt.change && attempt.answersBind) client.pass(PARSE_COMPLETE);
+    this.tellNotices(attempt, false);
+    if (attempt.answersBind) client.pass(BIND_COMPLETE);
+
+    this.head = attempt.next;
+    if (!this.head) this.tail = undefined;
+    this.forgetUpTo(this.head?.offset);
+  }
+
+  /** If the error is an attempt's and can be taken back, gives the client's messages that are to be handled again. */
+  fail(request: Request, error: Fields): Buffer | undefined {
+    const { attempt } = request;
+    const code = error.C ?? '';
+    if (!attempt || NOT_THE_TEXT.test(code) || (attempt.guarded && request === attempt.last)) return undefined;
+    const atGuard = request === attempt.first;
+    if (atGuard && !(attempt.leading && NO_BLOCK.test(code))) return undefined;
+
+    const { context } = this;
+    const { recoveries } = context.shared.tally;
+    const ofForm = request === attempt.parse || (request === attempt.bind && !(attempt.reused && STALE.test(code)));
+    this.inspections = undefined;
+    if (atGuard) {
+      this.restraint = 'pipeline';
+    } else if (attempt.rejected && ofForm) {
+      attempt.rejected(error);
+    } else if (ofForm || attempt.fresh) {
+      recoveries.rejected++;
+      this.restraint = 'server_rejected';
+      this.rejection = { template: attempt.template, error };
+    } else {
+      recoveries[code === '26000' ? 'lost_statement' : 'stale_statement']++;
+      this.restraint = 'fresh';
+      context.own.distrust(code === '26000');
+    }
+    const messages = Buffer.from(this.history.view());
+    this.rollsBack = attempt.guarded && !atGuard;
+    this.recovering = true;
+    context.deferred = attempt.deferred;
+    context.until = undefined;
+    this.close('skipped');
+    return messages;
+  }
+
+  /** Ends the server's skipping, and undoes the guard. In a block a Sync commits nothing, and outside one nothing ran. */
+  recover(): void {
+    const { queue, server, transaction } = this.context;
+    if (queue.head) {
+      queue.head.hidden = true;
+      queue.head.watcher = undefined;
+    } else server.sync(true);
+    if (this.rollsBack) {
+      server.close(Target.Portal, OWN_PORTAL);
+      server.send(ROLLBACK);
+      server.send(RELEASE);
+      server.sync(true);
+    }
+    transaction.endBatch();
+  }
+
+  /** The client will hear of this error. If it is an attempt's, gives it as the client's own text would have had it. */
+  abandon(request: Request, error: Fields): Fields | undefined {
+    const { attempt } = request;
+    if (attempt) {
+      this.tellNotices(attempt, true);
+      this.tellNotices(attempt, false);
+      attempt.run?.finish(true);
+      this.close('failed');
+      return { ...error, P: undefined };
+    }
+    if (!endsBatch(request.type)) this.close('skipped');
+    return undefined;
+  }
+
+  private tellNotices({ notices }: Attempt, ofParse: boolean): void {
+    if (notices) for (const { atParse, bytes } of notices) if (atParse === ofParse) this.context.client.pass(bytes);
+  }
+
+  /** `outcome` is that of the first attempt. The server skips the others. */
+  private close(outcome: 'failed' | 'skipped'): void {
+    for (let attempt = this.head; attempt; attempt = attempt.next) {
+      attempt.change?.settle(attempt === this.head ? outcome : 'skipped');
+    }
+    this.head = this.tail = undefined;
+    this.forgetUpTo(undefined);
+  }
+
+  private forgetUpTo(offset: number | undefined): void {
+    this.history.drop(offset === undefined ? this.history.length : offset - this.dropped);
+    this.dropped = offset ?? 0;
+  }
+}

@@ -1,0 +1,111 @@
+import type { Policy } from '../policy/policy.js';
+import { type Fields, writeFields } from '../protocol/backend.js';
+import { Step } from '../protocol/inbox.js';
+import type { Outlet } from '../protocol/outlet.js';
+import type { Dialect } from '../sql/dialect.js';
+import type { Statement } from '../sql/statement.js';
+import type { ViolationSeries } from '../telemetry/tally.js';
+import { Attempts } from './attempts.js';
+import { Book, type Prepared } from './book.js';
+import { StatementCache } from './cache.js';
+import { CopyTracker } from './copy.js';
+import type { Identity } from './link.js';
+import { OwnStatements } from './own-statements.js';
+import { RequestQueue } from './requests.js';
+import type { Run } from './run.js';
+import { Settings } from './settings.js';
+import type { Shared } from './shared.js';
+import { Transaction } from './transaction.js';
+import { Upstream } from './upstream.js';
+
+/** The state of one connection, which the handlers of its messages share. */
+export class Context {
+  readonly queue = new RequestQueue();
+  readonly transaction = new Transaction();
+  readonly client: Outlet;
+  readonly server: Upstream;
+  readonly cache: StatementCache;
+  readonly book: Book;
+  readonly own: OwnStatements;
+  readonly settings: Settings;
+  readonly attempts: Attempts;
+  readonly copy: CopyTracker;
+
+  /** What each open portal runs. */
+  unnamedPortal: Run | undefined = undefined;
+  readonly portals = new Map<string, Run>();
+  /** An unnamed Parse, held until the next message shows whether its Bind follows. It has no reply before that. */
+  deferred: Prepared | undefined = undefined;
+  /** The client has sent part of an extended query, and no Sync yet. */
+  batchOpen = false;
+  /** The client's next request waits until this holds. */
+  until: (() => boolean) | undefined = undefined;
+  /** Long texts of the waiting message, as they are read on another thread. */
+  reads: { readonly text: string; readonly dialect: Dialect; statement?: Statement }[] = [];
+  /** A reply that the client gets only if no error comes first. */
+  heldReply: Buffer | undefined = undefined;
+  /** The metric series of this connection, by rule and action. */
+  readonly series: (ViolationSeries | undefined)[] = [];
+  /** `performance.now()` when the current chunk arrived, and when the last statement ended. */
+  now = 0;
+  lastFinished = 0;
+
+  policy!: Policy;
+  /** Statements are rewritten or cached. */
+  managed = false;
+  /** A wrong guess at what a name stands for would matter. Once true, it stays so. */
+  careful = false;
+
+  constructor(
+    readonly shared: Shared,
+    readonly identity: Identity,
+    /** Offers the waiting message again. Not to be called while a chunk is being handled. */
+    readonly wake: () => void,
+  ) {
+    this.client = shared.toClient;
+    this.server = new Upstream(shared.toServer, this.queue);
+    this.cache = new StatementCache(shared.tally.cache);
+    this.book = new Book(this.queue, this.cache);
+    this.own = new OwnStatements(this);
+    this.settings = new Settings(this.queue, () => this.own.flush());
+    this.attempts = new Attempts(this);
+    this.copy = new CopyTracker(this.queue, this.server);
+  }
+
+  /** Statements are kept on the server, and the client's are bounded there. */
+  get caches(): boolean {
+    return this.policy.caches && this.managed && !this.shared.statementsLost;
+  }
+
+  adopt(policy: Policy): void {
+    this.policy = policy;
+    // A replication connection takes no extended query.
+    this.managed = (policy.lifts || policy.caches) && !this.identity.replication;
+    this.careful ||= this.managed || policy.blocks !== 0 || policy.rewrites !== 0;
+    if (!this.caches) this.own.flush();
+  }
+
+  /** Holds the client's message back, if need be until `condition` holds, and has the server send what it has. */
+  wait(condition = this.until): Step {
+    this.until = condition;
+    if (this.queue.unflushed && !this.identity.replication) this.server.flush();
+    return Step.Wait;
+  }
+
+  waitForReplies(): Step {
+    return this.wait(() => !this.queue.head);
+  }
+
+  waitForEarlierBatches(): Step {
+    return this.wait(() => !this.queue.behind);
+  }
+
+  releaseReply(): void {
+    if (this.heldReply) this.client.pass(this.heldReply);
+    this.heldReply = undefined;
+  }
+
+  tell(type: number, fields: Fields): void {
+    writeFields(this.client, type, fields);
+  }
+}

@@ -1,0 +1,38 @@
+/** What running a statement changes in the session, besides the transaction. */
+import type { Command } from '../sql/shape.js';
+import type { Context } from './context.js';
+import { UNREAD } from './read.js';
+import type { Run } from './run.js';
+
+/** Called as the statement is sent, so it assumes the worst. */
+export function foresee(context: Context, run: Run): void {
+  const { settings, own, book } = context;
+  const { shape } = run.statement;
+  if (shape.unparsable) {
+    settings.run(undefined);
+    if (run.statement !== UNREAD) own.flush();
+    own.doubted = run.resets = true;
+  }
+  for (const command of shape.commands) {
+    const { kind } = command;
+    settings.run(command);
+    if (kind === 'definition') own.flush();
+    if (kind === 'prepare') book.notePrepare(command.name, false);
+    if (command.opaque) own.doubted = true;
+    if (kind === 'prepare' || kind === 'deallocate' || kind === 'discard-all') run.resets = true;
+  }
+  // Until its outcome is known, nobody can say which statements the server holds.
+  if (run.resets && context.managed) context.until = () => !context.queue.head;
+}
+
+/** Called as a command completes. `command` is undefined if the text was not read. */
+export function applyTag({ book, own }: Context, tag: string, command: Command | undefined): void {
+  if (tag === 'DEALLOCATE ALL' || tag === 'DISCARD ALL') {
+    book.deallocateAll();
+    own.flush();
+  } else if (tag === 'DEALLOCATE' && command) {
+    book.deallocate(command.name);
+  } else if (tag === 'PREPARE' && command) {
+    book.notePrepare(command.name, command.catalog);
+  }
+}

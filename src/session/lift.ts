@@ -1,0 +1,175 @@
+/** Decides whether a statement goes to the server in our form, and sends that. */
+import { expectedValues } from '../policy/rule.js';
+import { BIT } from '../policy/verdict.js';
+import { NO_TYPES } from '../protocol/frontend.js';
+import { Step } from '../protocol/inbox.js';
+import { Frontend, Oid } from '../protocol/types.js';
+import type { Form } from '../rewrite/form.js';
+import type { Template } from '../rewrite/rewriter.js';
+import { type Given, namesMoment, possibleIntervals, writeValues } from '../rewrite/values.js';
+import { rivalDialects } from '../sql/dialect.js';
+import { Kind, MARK } from '../sql/lexer.js';
+import type { Shape } from '../sql/shape.js';
+import type { FallbackReason } from '../telemetry/tally.js';
+import type { Prepared } from './book.js';
+import type { Context } from './context.js';
+import type { Entry } from './own-statements.js';
+import { tidy } from './revival.js';
+import type { Run } from './run.js';
+
+const INLINE = BIT['inline-literal'];
+/** Each costs a round trip, and a pipeline must stay one. */
+const MAX_INSPECTIONS_PER_BATCH = 4;
+
+const isStrict = ({ shared }: Context) => shared.config.unsafe_rewrite === 'block';
+
+/** Notes that data literals stay in the text, which `unsafe_rewrite` may forbid. */
+function fallBack(context: Context, run: Run, reason: FallbackReason): undefined {
+  if (!context.policy.lifts || run.statement.shape.firstData < 0) return;
+  run.fallback = reason;
+  if (!isStrict(context) || (run.broken & INLINE) === 0 || reason === 'aborted_transaction') return;
+  run.blocked |= INLINE;
+  const cause = reason === 'server_rejected' ? context.attempts.rejection?.error.M : undefined;
+  run.refusal = { ...run.explain('ERROR', INLINE), D: `It could not be lifted safely: ${cause ?? reason}` };
+}
+
+function whyNoSites({ commands, key }: Shape): FallbackReason {
+  if (commands.length > 1) return 'multiple_statements';
+  if (commands[0]?.kind !== 'query' && commands[0]?.kind !== 'call') return 'statement_kind';
+  return key.includes(MARK + Kind.LegacyString) ? 'encoding' : 'unsafe_position';
+}
+
+/** What stands in the way of an attempt at this point of the conversation. */
+function obstacle(context: Context, run: Run, template: Template): FallbackReason | undefined {
+  const { attempts, settings, transaction } = context;
+  const { restraint } = attempts;
+  if (restraint === 'server_rejected' && attempts.rejection?.template === template) run.suspect = template;
+  if (restraint !== undefined && restraint !== 'fresh') return restraint;
+  if (transaction.state === 'failed') return 'aborted_transaction';
+  if (!attempts.possible || (run.message === 'Query' && context.batchOpen)) return 'pipeline';
+  if (settings.inDoubt && rivalDialects(run.served.text, settings.dialect).length > 0) return 'encoding';
+  const until = template.rejectedUntil?.get(context.identity.database);
+  return until !== undefined && context.now < until && !isStrict(context) ? 'server_rejected' : undefined;
+}
+
+/** The server has read this statement's strings already, and a parameter is read now. The two must agree. */
+function obstacleForParsed(
+  context: Context,
+  run: Run,
+  prepared: Prepared,
+  { plan }: Template,
+): FallbackReason | undefined {
+  const { settings } = context;
+  if (prepared.dialect !== settings.dialect) return 'encoding';
+  if (plan.strings.length === 0) return undefined;
+  return prepared.readings !== settings.readings || settings.inDoubt || namesMoment(plan, run.served)
+    ? 'unsafe_position'
+    : undefined;
+}
+
+/** Has the server describe the form, after which the client's message is handled again. */
+function inspect(context: Context, run: Run, template: Template, form: Form): Step | undefined {
+  const { attempts, server } = context;
+  const inspections = (attempts.inspections ??= new Map());
+  if (inspections.size >= MAX_INSPECTIONS_PER_BATCH && !isStrict(context)) return fallBack(context, run, 'pipeline');
+  const attempt = attempts.begin(run, template);
+  context.book.displaceUnnamed();
+  attempt.parse = server.parse('', form.text, form.types);
+  attempts.seal(
+    attempt,
+    server.describe('', (description) => inspections.set(form.name, description)),
+  );
+  return context.waitForReplies();
+}
+
+function send(
+  context: Context,
+  run: Run,
+  template: Template,
+  form: Form,
+  cached: Entry | boolean,
+  given?: Given,
+): Step {
+  const { attempts, own, server, book, deferred } = context;
+  const attempt = attempts.begin(run, template);
+  let entry: Entry | undefined;
+  if (typeof cached === 'object') {
+    own.touch((entry = cached));
+    attempt.reused = true;
+  } else if (cached) {
+    entry = own.prepare(attempt, form);
+  }
+  tidy(context);
+  if (entry) {
+    own.check(entry);
+  } else {
+    book.displaceUnnamed();
+    attempt.parse = server.parse('', form.text, form.types);
+  }
+  writeValues(server.outlet, entry?.name ?? '', template.plan, run.served, given);
+  attempts.seal(attempt, (attempt.bind = context.queue.push(Frontend.Bind, true)));
+
+  attempt.answersBind = given !== undefined;
+  attempt.parses = !given || deferred !== undefined;
+  if (deferred || (!given && (book.unnamed.confirmed || book.unnamed.pending > 0)))
+    attempt.change = book.change('', deferred);
+  deferred?.displace();
+  context.deferred = undefined;
+  if (template.plan.lifts && template.plan.complete) run.mended |= run.broken & INLINE;
+  return Step.Drop;
+}
+
+/**
+ * Sends our form of a Query, or of a Bind whose values `findGiven` gives, as far as its Bind.
+ * Undefined if the client's own messages are to be sent, or refused if the run is now blocked.
+ */
+export function lift(context: Context, run: Run, findGiven?: () => Given | undefined): Step | undefined {
+  const { policy, own, queue, deferred, shared } = context;
+  const { prepared, served, listing } = run;
+  const { shape } = served;
+  if (!context.managed) return fallBack(context, run, 'statement_kind');
+  if (!shape.sites) return fallBack(context, run, whyNoSites(shape));
+  const count = prepared ? run.values : 0;
+  if (count !== expectedValues(served, run.types) || shape.parameters.zeroAt >= 0)
+    return fallBack(context, run, 'unsafe_position');
+
+  const lifting = policy.lifts && listing?.rewrite !== false;
+  const template = shared.rewriter.templateFor(shape, shape.sites, lifting, count);
+  if (!template) return fallBack(context, run, 'too_many_parameters');
+  const { plan } = template;
+  if (!plan.complete) fallBack(context, run, lifting ? 'unsafe_position' : 'opted_out');
+  // With nothing to lift, only a statement that the server would have to parse gains from the cache.
+  if (run.blocked !== 0 || (!plan.lifts && !(deferred && own.enabled))) return undefined;
+  const giveUp = (reason: FallbackReason) => (plan.lifts ? fallBack(context, run, reason) : undefined);
+
+  if (context.transaction.state === 'unknown' && queue.behind && plan.lifts && isStrict(context)) {
+    return context.waitForEarlierBatches();
+  }
+  const parsed = deferred ? undefined : prepared;
+  const reason = obstacle(context, run, template) ?? (parsed && obstacleForParsed(context, run, parsed, template));
+  if (reason) return giveUp(reason);
+  const given = findGiven?.();
+  if (findGiven && !given) return giveUp('too_many_parameters');
+
+  const form = template.formFor(served, parsed?.description?.types ?? prepared?.types ?? NO_TYPES);
+  const cacheable = own.enabled && form.reusable && !template.noisy && listing?.cache !== false;
+  const entry = cacheable ? own.find(form) : undefined;
+  // The client's statement is prepared, and ours would be parsed for each run.
+  if (parsed?.bound && !cacheable && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
+
+  // Within the batch of its Parse a statement's tables are locked. Later, their columns may have changed.
+  const compared = parsed && parsed.batch !== queue.sending ? parsed : undefined;
+  if (compared && !compared.description && !compared.displaced) return giveUp('pipeline');
+  const intervals = possibleIntervals(plan, served);
+  if (intervals || compared?.description) {
+    const known = entry?.description ?? context.attempts.inspections?.get(form.name);
+    if (!known) return inspect(context, run, template, form);
+    if (intervals?.some((parameter) => known.types[parameter] === Oid.Interval)) return giveUp('unsafe_position');
+    if (compared?.description && compared.description.rowType !== known.rowType) return giveUp('server_rejected');
+  }
+
+  if (cacheable) shared.tally.cache.lookups++;
+  if (entry) shared.tally.cache.hits++;
+  const cached = entry ?? (cacheable && own.admits(form));
+  return cached || plan.lifts ? send(context, run, template, form, cached, given) : undefined;
+}

@@ -1,0 +1,113 @@
+import { BIT } from '../policy/verdict.js';
+import type { Fields } from '../protocol/backend.js';
+import { readParse, writeParse } from '../protocol/frontend.js';
+import { type Message, Step } from '../protocol/inbox.js';
+import { Frontend, ProtocolViolation } from '../protocol/types.js';
+import { type Change, Prepared } from './book.js';
+import type { Context } from './context.js';
+import { needsReading, read, tooLong, UNREAD } from './read.js';
+import { failExtended } from './refusal.js';
+import { repair } from './repair.js';
+import type { Outcome, Watcher } from './requests.js';
+import { holdName, supplyNamed, tidy } from './revival.js';
+import { Run } from './run.js';
+
+/** A Parse is no execution, so its run counts only if it fails, or passes a limit. */
+class ParseWatcher implements Watcher {
+  constructor(
+    private readonly change: Change,
+    private readonly run: Run,
+  ) {}
+
+  error(error: Fields): Fields {
+    return this.run.error(error);
+  }
+
+  settle(outcome: Outcome): void {
+    const { run } = this;
+    this.change.settle(outcome);
+    if (outcome === 'done' && run.exceeded) run.broken &= BIT['statement-limit'];
+    if (outcome === 'failed' || (outcome === 'done' && run.exceeded)) run.finish(outcome === 'failed');
+  }
+}
+
+function exceededLimit({ book, shared }: Context, { name, bytes }: Prepared): string | undefined {
+  const { named_statements: count, named_statement_bytes: size } = shared.config.limits;
+  if (name === '') return undefined;
+  if (book.size >= count && !book.find(name)) return `limits.named_statements, which is ${count}`;
+  return book.bytes + bytes > size ? `limits.named_statement_bytes, which is ${size}` : undefined;
+}
+
+export const parseRun = (context: Context, prepared: Prepared): Run =>
+  new Run(context, prepared.statement ?? UNREAD, 'Parse', prepared, 0, exceededLimit(context, prepared));
+
+/** Like any Parse that fails, it leaves no unnamed statement behind. */
+export function refuseParse(context: Context, { name }: Prepared, run: Run): void {
+  failExtended(context, name === '' ? new ParseWatcher(context.book.change('', undefined), run) : run);
+}
+
+/** Sends the client's own Parse, unless it streams through. `run` is its own, or that of the Bind that follows. */
+export function sendParse(context: Context, prepared: Prepared, run: Run): void {
+  const { book, server } = context;
+  const { name, streamed } = prepared;
+  const evictable = name !== '' && context.caches && !streamed && !run.exceeded;
+  const existing = name === '' ? undefined : book.find(name)?.current;
+  if (existing) context.cache.touch(existing);
+  tidy(context, evictable ? 1 : 0, evictable ? prepared.bytes : 0);
+  // The server has to find the name taken.
+  if (existing?.displaced) holdName(context, existing);
+
+  if (!streamed) writeParse(server.outlet, name, prepared.served, prepared.types);
+  if (run.exceeded) book.overflowed = true;
+  context.queue.push(
+    Frontend.Parse,
+    false,
+    new ParseWatcher(book.change(name, run.exceeded ? undefined : prepared), run),
+  );
+  if (evictable) context.cache.add(prepared);
+  const mayBeLifted = context.managed && run.message === 'Parse' && run.served.shape.marks.length > 0 && !streamed;
+  if (evictable || mayBeLifted) server.describe(name, (description) => (prepared.description = description));
+}
+
+function sendOrRefuse(context: Context, prepared: Prepared): boolean {
+  const run = parseRun(context, prepared);
+  if (run.blocked !== 0) refuseParse(context, prepared, run);
+  else sendParse(context, prepared, run);
+  return run.blocked === 0;
+}
+
+/** For when the next message is not its Bind. */
+export function sendDeferred(context: Context): void {
+  const { deferred } = context;
+  context.deferred = undefined;
+  if (deferred) sendOrRefuse(context, deferred);
+}
+
+export function onParse(context: Context, message: Message): Step {
+  const { settings, queue } = context;
+  const parse = readParse(message);
+  if (!parse) {
+    if (!message.whole) throw new ProtocolViolation('client', 'a statement name is too long');
+    queue.push(Frontend.Parse, false);
+    return Step.Pass;
+  }
+  const { name } = parse;
+  if (name !== '' && context.careful && context.book.find(name)?.uncertain) return context.waitForEarlierBatches();
+  context.own.yieldName(name);
+
+  const prepared = new Prepared(parse, settings.dialect, settings.readings, queue.sending);
+  if (!message.whole) {
+    prepared.streamed = true;
+    prepared.statement = tooLong(context);
+    return sendOrRefuse(context, prepared) ? Step.Pass : Step.Drop;
+  }
+  if (needsReading(context, parse.text)) {
+    const statement = (prepared.statement = read(context, parse.text));
+    if (!statement || repair(context, prepared, statement) === Step.Wait) return Step.Wait;
+    // An error here is left to the Bind, where the server would give it too.
+    if (supplyNamed(context, statement.shape, false) === Step.Wait) return Step.Wait;
+  }
+  if (name === '') context.deferred = prepared;
+  else sendOrRefuse(context, prepared);
+  return Step.Drop;
+}

@@ -1,0 +1,75 @@
+/** Describe, Execute and Close. A message that cannot be read passes, since the server rejects it. */
+import { writeParameterTypes } from '../protocol/backend.js';
+import { readExecutePortal, readTargetName, targetOf } from '../protocol/frontend.js';
+import { type Message, Step } from '../protocol/inbox.js';
+import { Backend, Frontend, Target } from '../protocol/types.js';
+import type { Context } from './context.js';
+import { foresee } from './effects.js';
+import { align } from './on-bind.js';
+import { failExtended } from './refusal.js';
+import type { Outcome } from './requests.js';
+import { type Hindrance, supplyNamed } from './revival.js';
+import { OWN_PORTAL } from './upstream.js';
+
+function hinder(context: Context, hindrance: Hindrance): Step {
+  if (hindrance === Step.Wait) return hindrance;
+  failExtended(context, { error: () => hindrance });
+  return Step.Drop;
+}
+
+/** The server does not look at the schema again for a statement that returns no rows, so its answer is known. */
+function describeFromBooks({ server, client }: Context, types: readonly number[]): Step {
+  const settle = (outcome: Outcome) => {
+    if (outcome !== 'done') return;
+    writeParameterTypes(client, types);
+    client.begin(Backend.NoData).end();
+  };
+  // A request with no effect keeps the answer's place in the queue.
+  server.close(Target.Portal, OWN_PORTAL, { settle });
+  return Step.Drop;
+}
+
+export function onDescribe(context: Context, message: Message): Step {
+  const name = targetOf(message) === Target.Statement ? readTargetName(message) : undefined;
+  if (name !== undefined) {
+    const slot = context.book.find(name);
+    if (slot?.uncertain && context.careful) return context.waitForEarlierBatches();
+    const prepared = slot?.current;
+    if (prepared?.displaced && prepared.description?.rowType === '')
+      return describeFromBooks(context, prepared.description.types);
+    const shape = prepared?.statement?.shape;
+    const hindrance = (shape && supplyNamed(context, shape, false)) ?? align(context, name, prepared);
+    if (hindrance !== undefined) return hinder(context, hindrance);
+  }
+  context.queue.push(Frontend.Describe, false);
+  return Step.Pass;
+}
+
+export function onExecute(context: Context, message: Message): Step {
+  const name = readExecutePortal(message);
+  const run = name === '' ? context.unnamedPortal : name === undefined ? undefined : context.portals.get(name);
+  if (run) {
+    const hindrance = supplyNamed(context, run.statement.shape, true);
+    if (hindrance !== undefined) return hinder(context, hindrance);
+    foresee(context, run);
+  } else context.settings.run(undefined);
+  context.transaction.execute(run?.served.shape);
+  context.queue.push(Frontend.Execute, false, run);
+  return Step.Pass;
+}
+
+export function onClose(context: Context, message: Message): Step {
+  const { book } = context;
+  const name = readTargetName(message);
+  const target = name === undefined ? undefined : targetOf(message);
+  let change;
+  if (name !== undefined && target === Target.Statement) {
+    context.own.yieldName(name);
+    if (book.find(name)) change = book.change(name, undefined);
+  } else if (name !== undefined && target === Target.Portal) {
+    if (name === '') context.unnamedPortal = undefined;
+    else context.portals.delete(name);
+  }
+  context.queue.push(Frontend.Close, false, change);
+  return Step.Pass;
+}

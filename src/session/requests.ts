@@ -1,0 +1,108 @@
+import type { Fields } from '../protocol/backend.js';
+import type { Message } from '../protocol/inbox.js';
+import { Frontend } from '../protocol/types.js';
+import type { Attempt } from './attempts.js';
+
+/** `skipped`: the server passed over it because of an earlier error. */
+export type Outcome = 'done' | 'failed' | 'skipped';
+
+/** Follows what becomes of a request. */
+export interface Watcher {
+  /** Sees each reply but errors and notices. Returns true to keep it from the client. */
+  reply?(message: Message): boolean;
+  /** Gives the error that the client hears. */
+  error?(error: Fields): Fields;
+  /** Called once, in the server's order, and before the client hears the last reply. */
+  settle?(outcome: Outcome): void;
+}
+
+/** A message that the server has yet to answer. */
+export class Request {
+  next: Request | undefined = undefined;
+  /** Only a Query, a FunctionCall and a Sync stay in the queue after their error. */
+  failed = false;
+
+  constructor(
+    readonly type: number,
+    /** It is ours: the client hears nothing of it but an error. */
+    public hidden: boolean,
+    public watcher: Watcher | undefined,
+    readonly attempt: Attempt | undefined,
+  ) {}
+}
+
+export const endsBatch = (type: number): boolean =>
+  type === Frontend.Sync || type === Frontend.Query || type === Frontend.FunctionCall;
+
+/**
+ * The one queue of what the server still owes. A batch is what lies between two ReadyForQuery messages: within one,
+ * a message runs only if all before it succeeded.
+ */
+export class RequestQueue {
+  head: Request | undefined = undefined;
+  size = 0;
+  /** The number of the batch that is being sent, and of the one that is being answered. */
+  sending = 0;
+  answering = 0;
+  /** After an error the server ignores everything up to a Sync, and none has been sent. */
+  skipping = false;
+
+  /** The attempt that is being sent. */
+  attempt: Attempt | undefined = undefined;
+
+  private tail: Request | undefined = undefined;
+
+  /** The server keeps its last replies back until it gets a Sync or a Flush. */
+  get unflushed(): boolean {
+    return this.tail !== undefined && !endsBatch(this.tail.type);
+  }
+
+  /** Some batch is complete and not yet answered. */
+  get behind(): boolean {
+    return this.answering < this.sending;
+  }
+
+  push(type: number, hidden: boolean, watcher?: Watcher): Request {
+    const request = new Request(type, hidden, watcher, this.attempt);
+    if (this.tail) this.tail.next = request;
+    else this.head = request;
+    this.tail = request;
+    this.size++;
+    if (type === Frontend.Sync) this.skipping = false;
+    if (endsBatch(type)) this.sending++;
+    return request;
+  }
+
+  /** Removes the first request. */
+  settle(outcome: Outcome): void {
+    const request = this.head!;
+    this.head = request.next;
+    if (!this.head) this.tail = undefined;
+    request.next = undefined;
+    this.forget(request, outcome);
+  }
+
+  /** Removes what the server skips after an error in an extended query. */
+  skipToSync(): void {
+    while (this.head && this.head.type !== Frontend.Sync) this.settle('skipped');
+    this.skipping = !this.head;
+  }
+
+  /** Removes the Syncs that follow the first request, which the server ignores during COPY FROM. Gives their count. */
+  dropSyncs(): number {
+    const first = this.head!;
+    let count = 0;
+    for (let sync = first.next; sync?.type === Frontend.Sync; sync = sync.next, count++) {
+      first.next = sync.next;
+      this.forget(sync, 'skipped');
+    }
+    if (!first.next) this.tail = first;
+    return count;
+  }
+
+  private forget(request: Request, outcome: Outcome): void {
+    this.size--;
+    if (endsBatch(request.type)) this.answering++;
+    request.watcher?.settle?.(outcome);
+  }
+}

@@ -1,0 +1,141 @@
+/** The client's named statements are closed on the server when the cache is full, and put back when they are needed. */
+import type { Fields } from '../protocol/backend.js';
+import { Step } from '../protocol/inbox.js';
+import { Target } from '../protocol/types.js';
+import { rivalDialects } from '../sql/dialect.js';
+import type { Shape } from '../sql/shape.js';
+import { Prepared } from './book.js';
+import type { Resident } from './cache.js';
+import type { Context } from './context.js';
+import { ownMessage } from './refusal.js';
+import type { Outcome } from './requests.js';
+import type { Description } from './upstream.js';
+
+/** Why a message cannot go ahead: it has to wait, or it gets an error. */
+export type Hindrance = typeof Step.Wait | Fields;
+
+/** In the server's words, since drivers that prepare anew on this error look for them, or for the routine. */
+const CHANGED_RESULT: Fields = {
+  S: 'ERROR',
+  V: 'ERROR',
+  C: '0A000',
+  M: 'cached plan must not change result type',
+  R: 'RevalidateCachedQuery',
+};
+
+function close(context: Context, resident: Resident): void {
+  const { cache, server } = context;
+  if (resident instanceof Prepared) {
+    if (!resident.displaced) return;
+    if (!resident.closable || resident.usedAt === cache.tick) {
+      if (resident.slot?.confirmed === resident || resident.slot?.latest === resident) cache.toClose.push(resident);
+      return;
+    }
+  } else if (context.own.holds(resident.name) || context.book.find(resident.name)) return;
+  server.close(Target.Statement, resident.name, {
+    settle: (outcome) => void (outcome !== 'done' && cache.toClose.push(resident)),
+  });
+}
+
+/** Evicts until that much more fits, closes what is no longer wanted, and says whether it fits. */
+export function tidy(context: Context, count = 0, bytes = 0): boolean {
+  const { cache } = context;
+  const fits = context.caches && cache.makeRoom(context.shared.config.cache, count, bytes);
+  if (cache.toClose.length > 0) for (const resident of cache.toClose.splice(0)) close(context, resident);
+  return fits;
+}
+
+/** Takes a displaced statement's name on the server, for a message that only needs it to exist. */
+export function holdName(context: Context, prepared: Prepared): void {
+  context.server.close(Target.Statement, prepared.name);
+  context.server.parse(prepared.name, '');
+  context.cache.touch(prepared);
+  context.cache.toClose.push(prepared);
+}
+
+function revive(context: Context, prepared: Prepared): Hindrance | undefined {
+  const { cache, server, queue } = context;
+  const { name, description } = prepared;
+  const settle = (outcome: Outcome) => {
+    prepared.revivedIn = -1;
+    if (outcome === 'done') return;
+    cache.remove(prepared);
+    prepared.displace();
+  };
+  const compare = (now: Description | undefined) => {
+    if (now?.rowType === description?.rowType) return;
+    prepared.outdated = now !== undefined;
+    if (name === '') prepared.displace();
+    else cache.discard(prepared);
+  };
+  if (name === '') {
+    context.book.displaceUnnamed();
+  } else {
+    tidy(context, 1, prepared.bytes);
+    server.close(Target.Statement, name);
+    cache.add(prepared);
+  }
+  prepared.displaced = false;
+  prepared.revivedIn = queue.sending;
+  server.parse(name, prepared.served, description?.types ?? prepared.types, { settle });
+  if (!description?.rowType) return undefined;
+  // The client reads rows by the description that it was given, so nothing may run before the two are compared.
+  server.describe(name, compare);
+  context.waitForReplies();
+  return Step.Wait;
+}
+
+/** Makes sure that the server holds the statement when it reads the next message. */
+export function supply(context: Context, prepared: Prepared): Hindrance | undefined {
+  const { queue, settings } = context;
+  context.cache.touch(prepared);
+  if (prepared.outdated) {
+    prepared.outdated = false;
+    return CHANGED_RESULT;
+  }
+  const inFlight = prepared.revivedIn >= 0 && prepared.revivedIn !== queue.sending;
+  if (!inFlight && !prepared.displaced) return undefined;
+  const touchy = rivalDialects(prepared.served, prepared.dialect).length > 0;
+  const undescribed = prepared.name !== '' && !prepared.description && queue.head;
+  if (inFlight || undescribed || (touchy && settings.inDoubt && queue.behind)) {
+    context.waitForReplies();
+    return Step.Wait;
+  }
+  const { encoding, standardStrings } = settings.dialect;
+  if (touchy && (encoding !== prepared.dialect.encoding || standardStrings !== prepared.dialect.standardStrings)) {
+    const message =
+      'bindguard: the statement was prepared under another client_encoding or standard_conforming_strings';
+    return { ...ownMessage(context, 'ERROR', '0A000', message), H: 'Prepare it again.' };
+  }
+  return revive(context, prepared);
+}
+
+/** Does the same for the statements that SQL's EXECUTE names and, if the text `runs` next, PREPARE and DEALLOCATE. */
+export function supplyNamed(context: Context, { commands }: Shape, runs: boolean): Hindrance | undefined {
+  if (!context.careful) return undefined;
+  for (const { kind, name } of commands) {
+    if (name === '' || (kind !== 'execute' && kind !== 'prepare' && kind !== 'deallocate')) continue;
+    context.own.yieldName(name);
+    const slot = context.book.find(name);
+    const prepared = slot?.current;
+    if (slot?.uncertain || (prepared && prepared.revivedIn >= 0)) {
+      context.waitForReplies();
+      return Step.Wait;
+    }
+    if (!prepared) continue;
+    if (kind === 'execute') {
+      const hindrance = supply(context, prepared);
+      if (hindrance !== undefined) return hindrance;
+      if (prepared.revivedIn < 0) continue;
+    } else if (runs && prepared.displaced && prepared.usedAt !== context.cache.tick) {
+      holdName(context, prepared);
+    } else {
+      if (runs) context.cache.touch(prepared);
+      continue;
+    }
+    // If what was just sent fails, the server skips a Query behind it and waits for a Sync.
+    context.waitForReplies();
+    return Step.Wait;
+  }
+  return undefined;
+}

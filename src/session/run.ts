@@ -1,0 +1,121 @@
+import type { Listing, Use } from '../policy/rule.js';
+import { explainList } from '../policy/rules/list-parameter.js';
+import { BIT, judge, type RuleSet, rulesIn } from '../policy/verdict.js';
+import { type Fields, readCommandTag } from '../protocol/backend.js';
+import { NO_TYPES } from '../protocol/frontend.js';
+import type { Message } from '../protocol/inbox.js';
+import { Backend } from '../protocol/types.js';
+import type { Template } from '../rewrite/rewriter.js';
+import type { Statement } from '../sql/statement.js';
+import type { Execution } from '../telemetry/execution.js';
+import type { FallbackReason } from '../telemetry/tally.js';
+import type { Change, Prepared } from './book.js';
+import type { Context } from './context.js';
+import { diagnose } from './diagnosis.js';
+import { applyTag } from './effects.js';
+import { UNREAD } from './read.js';
+import { record } from './record.js';
+import { violationMessage } from './refusal.js';
+import type { Outcome, Watcher } from './requests.js';
+
+/** One use of a statement, from its verdict to its outcome: a Query, a Bind with its Execute, or a Parse that fails. */
+export class Run implements Execution, Use, Watcher {
+  broken: RuleSet = 0;
+  blocked: RuleSet = 0;
+  mended: RuleSet = 0;
+  failed = false;
+  seconds = 0;
+  fallback: FallbackReason | undefined = undefined;
+  slowPlan = false;
+
+  readonly types: readonly number[];
+  listing: Listing | undefined = undefined;
+  executesCatalog = false;
+  /** Where an `IN ($1)` has been given a list. */
+  listAt: number | undefined = undefined;
+
+  readonly startedAt: number;
+  /** The error that takes the place of the server's. */
+  refusal: Fields | undefined = undefined;
+  /** A Query drops the unnamed statement. */
+  change: Change | undefined = undefined;
+  /** The server rejected this template. If the client's own text succeeds, the template was at fault. */
+  suspect: Template | undefined = undefined;
+  /** Its Bind went to the server as it was, and is not answered yet. */
+  binding = false;
+  /** It may make or drop prepared statements, and this many of its commands have completed. */
+  resets = false;
+  private completed = 0;
+  private finished = false;
+
+  constructor(
+    private readonly context: Context,
+    readonly statement: Statement,
+    readonly message: Use['message'],
+    readonly prepared?: Prepared,
+    readonly values = 0,
+    readonly exceeded: string | undefined = undefined,
+  ) {
+    this.types = prepared?.types ?? NO_TYPES;
+    this.startedAt = context.now;
+    if (statement !== UNREAD && context.policy.enabled !== 0) this.assess();
+  }
+
+  /** The statement as the server gets it, if it is not rewritten further. */
+  get served(): Statement {
+    return this.prepared?.repair?.statement ?? this.statement;
+  }
+
+  /** What the client is told of the first of these rules. */
+  explain(severity: 'ERROR' | 'WARNING', rules: RuleSet): Fields {
+    const { context, statement, listAt } = this;
+    const [rule] = rulesIn(rules);
+    const ofList = rule.id === 'list-parameter' && statement.shape.bareLists.length === 0;
+    const explanation = ofList
+      ? explainList(listAt ?? statement.shape.singleLists[0].at)
+      : rule.explain(statement, this);
+    return violationMessage(context, severity, rule, statement, explanation);
+  }
+
+  reply(message: Message): boolean {
+    if (this.resets && message.type === Backend.CommandComplete) {
+      applyTag(this.context, readCommandTag(message), this.statement.shape.commands[this.completed++]);
+    }
+    return false;
+  }
+
+  error(error: Fields): Fields {
+    const told = this.refusal ?? (this.blocked === 0 ? diagnose(this.context, this, error) : error);
+    return this.refusal ?? (this.blocked === 0 ? told : this.explain('ERROR', this.blocked));
+  }
+
+  settle(outcome: Outcome): void {
+    this.change?.settle(outcome);
+    this.change = undefined;
+    if (outcome === 'failed' || (outcome === 'done' && !this.binding)) this.finish(outcome === 'failed');
+    this.binding = false;
+  }
+
+  /** Only the first call counts: a portal may be executed in several parts. */
+  finish(failed: boolean): void {
+    if (this.finished) return;
+    this.finished = true;
+    this.failed = failed;
+    if (this.blocked !== 0) this.mended = 0;
+    record(this.context, this);
+  }
+
+  private assess(): void {
+    const { statement } = this;
+    const { policy, book } = this.context;
+    const { commands } = statement.shape;
+    this.listing = policy.allowlist?.match(statement);
+    this.executesCatalog =
+      commands.length === 1 && commands[0].kind === 'execute' && book.isCatalogRead(commands[0].name);
+    const repaired = (this.prepared?.repair?.mended ?? 0) & policy.enabled;
+    this.broken = judge(statement, this, policy.enabled) | repaired;
+    // What is set to be repaired and cannot be is refused. Literals that cannot be lifted have a setting of their own.
+    this.blocked = this.broken & (policy.blocks | (policy.rewrites & ~repaired & ~BIT['inline-literal']));
+    this.mended = repaired & ~this.blocked;
+  }
+}

@@ -1,0 +1,74 @@
+import { DEFAULT_DIALECT, type Dialect } from '../sql/dialect.js';
+import type { Command } from '../sql/shape.js';
+import type { RequestQueue } from './requests.js';
+
+/** Reported settings that change what a string stands for. */
+const READING_SETTINGS = ['client_encoding', 'standard_conforming_strings', 'TimeZone', 'DateStyle', 'IntervalStyle'];
+/** Settings that a prepared statement does not follow. */
+const FROZEN_SETTING = /^(transform_null_equals$|enable_)/i;
+
+/** What the session knows of the server's settings. The server reports a change only at the end of a batch. */
+export class Settings {
+  dialect: Dialect = DEFAULT_DIALECT;
+  /** Grows when a string may have come to stand for another value. */
+  readings = 0;
+  /** Grows when anything may have been set, such as the role or the search path. */
+  changes = 0;
+
+  /** The last batch in which something may have been set. */
+  private doubtedBatch = -1;
+  /** The open transaction may have set something, which its end would undo. */
+  private touched = false;
+  private frozenTouched = false;
+  private frozenEverSet = false;
+
+  constructor(
+    private readonly queue: RequestQueue,
+    /** Called when cached statements may no longer mean what their text would. */
+    private readonly invalidate: () => void,
+  ) {}
+
+  /** The server may by now read statements in another dialect. */
+  get inDoubt(): boolean {
+    return this.doubtedBatch >= this.queue.answering;
+  }
+
+  report(name: string, value: string): void {
+    if (READING_SETTINGS.includes(name)) this.readings++;
+    if (name === 'client_encoding') this.dialect = { ...this.dialect, encoding: value };
+    else if (name === 'standard_conforming_strings')
+      this.dialect = { ...this.dialect, standardStrings: value === 'on' };
+    else return;
+    this.invalidate();
+  }
+
+  /** `command` is about to run; undefined if it could not be read. */
+  run(command: Command | undefined): void {
+    if (command?.kind === 'transaction') {
+      if (this.touched) this.change();
+    } else if (!command || command.opaque || command.kind === 'set' || command.kind === 'discard-all') {
+      if (
+        command?.kind === 'set' &&
+        (FROZEN_SETTING.test(command.name) || (command.name === '' && this.frozenEverSet))
+      ) {
+        this.frozenTouched = this.frozenEverSet = true;
+      }
+      this.touched = true;
+      this.change();
+    }
+  }
+
+  /** The server is outside any transaction, and has answered everything. */
+  rest(): void {
+    if (!this.touched) return;
+    this.changes++;
+    if (this.frozenTouched) this.invalidate();
+    this.touched = this.frozenTouched = false;
+  }
+
+  private change(): void {
+    this.changes++;
+    this.doubtedBatch = this.queue.sending;
+    if (this.frozenTouched) this.invalidate();
+  }
+}

@@ -1,0 +1,62 @@
+import { LRUCache } from 'lru-cache';
+import type { Logger } from 'pino';
+import type { Config } from '../config/schema.js';
+import type { Action, RuleId } from '../policy/rule-ids.js';
+import type { Allowlist } from '../policy/rule.js';
+import { Outlet } from '../protocol/outlet.js';
+import { Rewriter } from '../rewrite/rewriter.js';
+import { Reader } from '../sql/reader.js';
+import type { ExecutionObserver } from '../telemetry/execution.js';
+import type { Tally, ViolationSeries } from '../telemetry/tally.js';
+import { ViolationLog } from '../telemetry/violation-log.js';
+import type { Link } from './link.js';
+
+export interface Telemetry {
+  readonly log: Logger;
+  readonly tally: Tally;
+  /** The series to count in. Past the cap on label values, new names share the value `other`. */
+  violationSeries(rule: RuleId, action: Action, database: string, application: string): ViolationSeries;
+}
+
+/** What all sessions of one process share. */
+export class Shared {
+  readonly tally: Tally;
+  readonly violationLog: ViolationLog;
+  readonly rewriter = new Rewriter();
+  /** Hear of every execution. */
+  readonly observers: ExecutionObserver[] = [];
+  /** For each database, statement and declared types: which `IN ($n)` the server takes only as `= ANY`. */
+  readonly arrayLists = new LRUCache<string, { readonly lists: readonly number[]; readonly all: boolean }>({
+    max: 1000,
+  });
+
+  /** Sessions run one at a time, and each empties the outlets before it returns. `link` is that of the running one. */
+  link: Link | undefined;
+  readonly toServer = new Outlet((bytes, start, end) => this.link?.toServer(bytes, start, end));
+  readonly toClient = new Outlet((bytes, start, end) => this.link?.toClient(bytes, start, end));
+
+  reader: Reader;
+  allowlist: Allowlist | undefined;
+  /** Grows with each reload. */
+  generation = 0;
+  /** The upstream does not keep prepared statements from one transaction to the next. */
+  statementsLost = false;
+
+  constructor(
+    public config: Config,
+    readonly telemetry: Telemetry,
+  ) {
+    this.tally = telemetry.tally;
+    this.violationLog = new ViolationLog(telemetry.log);
+    this.reader = new Reader(config.limits, this.tally.shapes);
+  }
+
+  loseStatements(): void {
+    if (this.statementsLost) return;
+    this.statementsLost = true;
+    this.telemetry.log.warn(
+      { event: 'statements-lost' },
+      'the upstream does not keep prepared statements, as with a pooler in transaction mode: caching is off until the next reload',
+    );
+  }
+}

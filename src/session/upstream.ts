@@ -1,0 +1,98 @@
+import { readParameterTypes, readRowType } from '../protocol/backend.js';
+import { NO_TYPES, writeBind, writeClose, writeDescribe, writeExecute, writeParse } from '../protocol/frontend.js';
+import type { Message } from '../protocol/inbox.js';
+import { build, type Outlet } from '../protocol/outlet.js';
+import { Backend, Frontend, Target } from '../protocol/types.js';
+import { NAME_PREFIX } from '../rewrite/form.js';
+import type { Outcome, Request, RequestQueue, Watcher } from './requests.js';
+
+/** The portal in which our own statements run, so that the client's portals stay as they are. */
+export const OWN_PORTAL = `${NAME_PREFIX}portal`;
+
+const FLUSH = build((outlet) => outlet.begin(Frontend.Flush).end());
+const SYNC = build((outlet) => outlet.begin(Frontend.Sync).end());
+
+function writeRun(outlet: Outlet, statement: string): void {
+  writeBind(outlet, OWN_PORTAL, statement);
+  writeExecute(outlet, OWN_PORTAL);
+  writeClose(outlet, Target.Portal, OWN_PORTAL);
+}
+
+/**
+ * The messages that run a fixed statement. It is parsed each time, since a prepared one could be lost, and in the
+ * extended protocol, since a Query would end the batch and drop the unnamed portal.
+ */
+export const command = (sql: string): Buffer =>
+  build((outlet) => {
+    writeParse(outlet, '', sql);
+    writeRun(outlet, '');
+  });
+
+/** What a Describe tells of a statement. */
+export interface Description {
+  readonly types: readonly number[];
+  /** Empty if it returns no rows. */
+  readonly rowType: string;
+}
+
+class DescriptionWatcher implements Watcher {
+  private types = NO_TYPES;
+  private rowType = '';
+
+  constructor(private readonly tell: (description: Description | undefined) => void) {}
+
+  reply(message: Message): boolean {
+    if (message.type === Backend.ParameterDescription) this.types = readParameterTypes(message);
+    else if (message.type === Backend.RowDescription) this.rowType = readRowType(message);
+    return true;
+  }
+
+  settle(outcome: Outcome): void {
+    this.tell(outcome === 'done' ? { types: this.types, rowType: this.rowType } : undefined);
+  }
+}
+
+/** Sends the session's own messages, and queues each as hidden. */
+export class Upstream {
+  constructor(
+    readonly outlet: Outlet,
+    private readonly queue: RequestQueue,
+  ) {}
+
+  parse(name: string, text: string, types = NO_TYPES, watcher?: Watcher): Request {
+    writeParse(this.outlet, name, text, types);
+    return this.queue.push(Frontend.Parse, true, watcher);
+  }
+
+  /** `tell` gets undefined if the Describe failed or was skipped. */
+  describe(name: string, tell?: (description: Description | undefined) => void): Request {
+    writeDescribe(this.outlet, Target.Statement, name);
+    return this.queue.push(Frontend.Describe, true, tell && new DescriptionWatcher(tell));
+  }
+
+  close(target: number, name: string, watcher?: Watcher): Request {
+    writeClose(this.outlet, target, name);
+    return this.queue.push(Frontend.Close, true, watcher);
+  }
+
+  /** Runs a prepared statement that has no parameters. All its messages count as one request, which a Close ends. */
+  run(name: string, watcher: Watcher): Request {
+    writeRun(this.outlet, name);
+    return this.queue.push(Frontend.Close, true, watcher);
+  }
+
+  /** Sends what `command` built. It replaces the unnamed statement. */
+  send(messages: Buffer): Request {
+    this.outlet.pass(messages);
+    return this.queue.push(Frontend.Close, true);
+  }
+
+  sync(hidden: boolean, watcher?: Watcher): Request {
+    this.outlet.pass(SYNC);
+    return this.queue.push(Frontend.Sync, hidden, watcher);
+  }
+
+  flush(): void {
+    this.outlet.pass(FLUSH);
+  }
+}
