@@ -6,6 +6,10 @@ import { makePlan, type Plan } from './plan.js';
 
 /** A form is remembered with its shape only if the literals that stay in it are short. */
 const MAX_INLINE_BYTES = 512;
+/** How long a database gets the client's own text after it has rejected ours. */
+const REJECTION_MS = 60_000;
+/** A statement that keeps failing goes as written until it succeeds once. */
+const MAX_FAILURES = 2;
 const COLUMN_TYPES = { max: 2000, maxSize: 4 * 1024 * 1024 };
 
 /** The types last bound to each parameter of one text. */
@@ -16,11 +20,13 @@ interface ColumnTypes {
 
 /** A shape's plan, with what has been learned about it. */
 export class Template {
-  /** For each database whose server took the client's text but not ours, until when to send the client's. */
-  rejectedUntil: Map<string, number> | undefined;
   /** Parsing or planning it raises notices, which a cached statement would not repeat. */
   noisy = false;
 
+  /** For each database whose server took the client's text but not ours, until when to send the client's. */
+  private rejectedUntil: Map<string, number> | undefined;
+  /** How often in a row the server has rejected both texts. */
+  private failures = 0;
   private form: Form | undefined;
   private declared: readonly number[] = [];
   private columns: ColumnTypes | undefined;
@@ -30,6 +36,18 @@ export class Template {
     readonly plan: Plan,
     private readonly columnTypes: LRUCache<string, ColumnTypes>,
   ) {}
+
+  /** Whether an attempt would most likely be a waste. */
+  isHopeless(database: string, now: number): boolean {
+    return this.failures >= MAX_FAILURES || now < (this.rejectedUntil?.get(database) ?? 0);
+  }
+
+  /** `rejected`: the server would not take our form, and the outcome is that of the client's text. */
+  learn(database: string, now: number, rejected: boolean, failed: boolean): void {
+    if (!failed) this.failures = 0;
+    if (rejected && failed) this.failures++;
+    else if (rejected) (this.rejectedUntil ??= new Map()).set(database, now + REJECTION_MS);
+  }
 
   /** `declared` holds the types of the client's own parameters. */
   formFor(statement: Statement, declared: readonly number[]): Form {

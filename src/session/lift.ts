@@ -43,13 +43,15 @@ function whyNoSites({ commands, key }: Shape): FallbackReason {
 function obstacle(context: Context, run: Run, template: Template): FallbackReason | undefined {
   const { attempts, settings, transaction } = context;
   const { restraint } = attempts;
-  if (restraint === 'server_rejected' && attempts.rejection?.template === template) run.suspect = template;
+  run.template = template;
+  run.rejected = attempts.rejection?.template === template;
   if (restraint !== undefined && restraint !== 'fresh') return restraint;
   if (transaction.state === 'failed') return 'aborted_transaction';
   if (!attempts.possible || (run.message === 'Query' && context.batchOpen)) return 'pipeline';
   if (settings.inDoubt && rivalDialects(run.served.text, settings.dialect).length > 0) return 'encoding';
-  const until = template.rejectedUntil?.get(context.identity.database);
-  return until !== undefined && context.now < until && !isStrict(context) ? 'server_rejected' : undefined;
+  return template.isHopeless(context.identity.database, context.now) && !isStrict(context)
+    ? 'server_rejected'
+    : undefined;
 }
 
 /** The server has read this statement's strings already, and a parameter is read now. The two must agree. */

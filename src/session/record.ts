@@ -4,8 +4,6 @@ import type { Context } from './context.js';
 import { UNREAD } from './read.js';
 import type { Run } from './run.js';
 
-/** How long a database gets the client's own text after it has rejected ours. */
-const REJECTION_MS = 60_000;
 const [WARN, BLOCK, REWRITE] = (['warn', 'block', 'rewrite'] as const).map((action) => ACTIONS.indexOf(action));
 
 function countViolations(context: Context, run: Run): void {
@@ -41,7 +39,7 @@ export function record(context: Context, run: Run): void {
   else if (shape.firstData >= 0) tally.statements.literal++;
   else tally.statements.bound++;
   if (run.fallback) tally.fallbacks[run.fallback]++;
-  if (run.suspect && !run.failed) (run.suspect.rejectedUntil ??= new Map()).set(identity.database, now + REJECTION_MS);
+  run.template?.learn(identity.database, now, run.rejected, run.failed);
   if (run.broken !== 0) countViolations(context, run);
   if (run.statement !== UNREAD) for (const observer of shared.observers) observer.observe(run, identity, now);
 }

@@ -39,8 +39,9 @@ export class Run implements Execution, Use, Watcher {
   refusal: Fields | undefined = undefined;
   /** A Query drops the unnamed statement. */
   change: Change | undefined = undefined;
-  /** The server rejected this template. If the client's own text succeeds, the template was at fault. */
-  suspect: Template | undefined = undefined;
+  template: Template | undefined = undefined;
+  /** The server has just rejected our form of it. */
+  rejected = false;
   /** Its Bind went to the server as it was, and is not answered yet. */
   binding = false;
   /** It may make or drop prepared statements, and this many of its commands have completed. */
