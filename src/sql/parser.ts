@@ -1,7 +1,7 @@
 import { loadModule, parseSync } from 'libpg-query';
 import { Kind } from './lexer.js';
 import type { Edit, Unparsable } from './shape.js';
-import type { Token } from './tokens.js';
+import { is, type Token } from './tokens.js';
 import { flatten, type Node } from './tree.js';
 
 export const loadParser = (): Promise<void> => loadModule();
@@ -33,7 +33,10 @@ interface RawStatement {
   readonly stmt_location?: number;
 }
 
-function textOf(token: Token): string {
+function textOf(tokens: readonly Token[], index: number): string {
+  const token = tokens[index];
+  const escaped = is(tokens[index + 1], 'uescape') && tokens[index + 2]?.type === 'literal';
+  if (escaped && token.type === 'literal' && token.text === Kind.OddString) return "u&'a'";
   if (token.type === 'literal') return STAND_INS[token.text] ?? "'!'";
   // The parser's own numbers are 32 bits wide.
   return token.type === 'placeholder' || token.type === 'parameter' ? `$${Math.min(token.number, 1e9)}` : token.text;
@@ -55,7 +58,7 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
     byByte.set(bytes, index);
     if (edits[edit]?.start === token.start) add(edits[edit++].text);
     // For N'...' the tree points past the N.
-    else add(textOf(token));
+    else add(textOf(tokens, index));
     if (token.type === 'literal' && token.text === Kind.National) byByte.set(bytes - "'!' ".length, index);
   });
   while (edit < edits.length) add(edits[edit++].text);
