@@ -1,5 +1,5 @@
 import { type Dialect, maskTrails, rivalDialects } from '../sql/dialect.js';
-import { lex } from '../sql/lexer.js';
+import { lex, TRAILING_JUNK } from '../sql/lexer.js';
 import { unreadable } from '../sql/reader.js';
 import type { Statement } from '../sql/statement.js';
 import type { Prepared } from './book.js';
@@ -50,25 +50,29 @@ export function readAs(context: Context, text: string, dialect: Dialect): Statem
 function readsOtherwise({ text, spans }: Statement, rival: Dialect): boolean {
   if (text.length > MAX_COMPARED_BYTES) return true;
   const lexed = lex(text, rival);
-  // The server rejects what our lexer does, except for the characters that it turns into ASCII ones.
-  if ('reason' in lexed)
-    return (
-      maskTrails(text, rival.encoding) === undefined &&
-      rival.encoding === 'SHIFT_JIS_2004' &&
-      maskTrails(text, 'SJIS') !== undefined
-    );
+  if ('reason' in lexed) {
+    // The server rejects what our lexer does, except for junk and for the characters that it turns into ASCII ones.
+    if (lexed.reason === TRAILING_JUNK) return true;
+    const unsafe = rival.encoding === 'SHIFT_JIS_2004' && maskTrails(text, rival.encoding) === undefined;
+    return unsafe && maskTrails(text, 'SJIS') !== undefined;
+  }
   return (
     lexed.spans.length !== spans.length || Array.from(spans).some((offset, index) => offset !== lexed.spans[index])
   );
 }
+
+/** Whether a change of the dialect could move the statement's literals. */
+export const dependsOnDialect = (statement: Statement, dialect: Dialect): boolean =>
+  rivalDialects(statement.text, dialect).some((rival) => readsOtherwise(statement, rival));
 
 /** Reads a text as the server will. Undefined if the message has to wait. */
 export function read(context: Context, text: string): Statement | undefined {
   const { settings, queue } = context;
   const { dialect } = settings;
   const statement = readAs(context, text, dialect);
-  if (!statement || !settings.inDoubt || statement.text === '') return statement;
-  if (!rivalDialects(text, dialect).some((rival) => readsOtherwise(statement, rival))) return statement;
+  // Any unanswered batch may change the dialect: an error undoes a SET, and a view or a trigger can hide one.
+  const doubted = settings.inDoubt || (queue.behind && context.careful);
+  if (!statement || !doubted || !dependsOnDialect(statement, dialect)) return statement;
   if (queue.behind) return void context.waitForEarlierBatches();
   const reason = 'an earlier statement of this batch may have changed client_encoding or standard_conforming_strings';
   return unreadable(text, dialect.encoding, reason);

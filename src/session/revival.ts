@@ -7,6 +7,7 @@ import type { Shape } from '../sql/shape.js';
 import { Prepared } from './book.js';
 import type { Resident } from './cache.js';
 import type { Context } from './context.js';
+import { dependsOnDialect } from './read.js';
 import { ownMessage } from './refusal.js';
 import type { Outcome } from './requests.js';
 import type { Description } from './upstream.js';
@@ -97,12 +98,15 @@ export function supply(context: Context, prepared: Prepared): Hindrance | undefi
   if (!inFlight && !prepared.displaced) return undefined;
   const touchy = rivalDialects(prepared.served, prepared.dialect).length > 0;
   const undescribed = prepared.name !== '' && !prepared.description && queue.head;
-  if (inFlight || undescribed || (touchy && settings.inDoubt && queue.behind)) {
+  if (inFlight || undescribed || (touchy && queue.behind)) {
     context.waitForReplies();
     return Step.Wait;
   }
   const { encoding, standardStrings } = settings.dialect;
-  if (touchy && (encoding !== prepared.dialect.encoding || standardStrings !== prepared.dialect.standardStrings)) {
+  const changed = encoding !== prepared.dialect.encoding || standardStrings !== prepared.dialect.standardStrings;
+  const mayHaveChanged =
+    settings.inDoubt && prepared.statement && dependsOnDialect(prepared.statement, prepared.dialect);
+  if (touchy && (changed || mayHaveChanged)) {
     const message =
       'bindguard: the statement was prepared under another client_encoding or standard_conforming_strings';
     return { ...ownMessage(context, 'ERROR', '0A000', message), H: 'Prepare it again.' };

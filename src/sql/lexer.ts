@@ -41,6 +41,9 @@ export interface LexError {
   readonly at: number;
 }
 
+/** The one fault that a server may accept: PostgreSQL 14 reads `1a` as `1 a`. */
+export const TRAILING_JUNK = 'trailing junk after a number';
+
 const enum Class {
   Other,
   Letter,
@@ -80,7 +83,8 @@ const PLACEHOLDER_DIGITS = 5;
 /** The kind of the literal whose end was found last. Returning both would cost an object for each literal. */
 let kind: Kind = Kind.String;
 
-const isWordPart = (code: number) => CLASSES[code] >= Class.Letter && CLASSES[code] <= Class.Dollar;
+const classOf = (code: number): Class => CLASSES[code];
+const isWordPart = (code: number) => classOf(code) >= Class.Letter && classOf(code) <= Class.Dollar;
 const isDigit = (code: number) => code >= 0x30 && code <= 0x39;
 
 function matchEnd(pattern: RegExp, text: string, at: number): number {
@@ -101,7 +105,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
   for (let at = 0; at < length;) {
     const start = at;
     const code = text.charCodeAt(at++);
-    switch (CLASSES[code] as Class) {
+    switch (classOf(code)) {
       case Class.Other:
         continue;
       case Class.Letter:
@@ -146,7 +150,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
           continue;
         }
         at = numberEnd(text, start);
-        if (at < length && isWordPart(text.charCodeAt(at))) return { reason: 'trailing junk after a number', at };
+        if (at < length && isWordPart(text.charCodeAt(at))) return { reason: TRAILING_JUNK, at };
         if (kind !== Kind.Int4) break;
         if (start > 0 && text.charCodeAt(start - 1) === 0x3f && copied < start && at - start <= PLACEHOLDER_DIGITS) {
           continue;
