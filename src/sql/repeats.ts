@@ -4,23 +4,30 @@ import { childOf, nameOf, type Node } from './tree.js';
 const OUTPUT_FIELDS = ['targetList', 'havingClause', 'groupClause', 'sortClause', 'distinctClause', 'windowClause'];
 const KEY_FIELDS = ['groupClause', 'sortClause', 'distinctClause'];
 
+/** The server drops a cast that changes nothing, and adds one that is needed, before it compares. */
+function uncast(node: Node): Node {
+  while (node.type === 'TypeCast') node = childOf(node, 'arg')!;
+  return node;
+}
+
 /** The expressions that a GROUP BY, ORDER BY or DISTINCT ON is made of. */
 function keysOf(select: Node): Node[] {
   const keys = select.children.filter((child) => KEY_FIELDS.includes(child.field));
   for (const key of keys) {
     if (['SortBy', 'GroupingSet', 'RowExpr'].includes(key.type)) for (const part of key.children) keys.push(part);
+    else if (key.type === 'TypeCast' && uncast(key).type !== 'A_Const') keys.push(uncast(key));
   }
   return keys;
 }
 
-/** Numbers the nodes so that two have one number if they differ at most in values and in qualifiers. */
+/** Numbers the nodes so that two have one number if they differ at most in values, in qualifiers and in inner casts. */
 function classify(nodes: readonly Node[]): { classes: Map<Node, number>; aggregates: Set<Node> } {
   const numbers = new Map<string, number>();
   const classes = new Map<Node, number>();
   const aggregates = new Set<Node>();
   for (const node of nodes.toReversed()) {
     const name = node.type === 'TypeName' ? '' : nameOf(node.fields);
-    const signature = `${node.type} ${name} ${node.children.map((child) => classes.get(child)).join()}`;
+    const signature = `${node.type} ${name} ${node.children.map((child) => classes.get(uncast(child))).join()}`;
     if (!numbers.has(signature)) numbers.set(signature, numbers.size);
     classes.set(node, numbers.get(signature)!);
     const isAggregate = node.type === 'FuncCall' && AGGREGATES.has(name);

@@ -16,6 +16,7 @@ interface Context {
 
 const JSON_OPERATORS = new Set(['->', '->>', '#>', '#>>']);
 const FILTERS = new Set(['whereClause', 'havingClause', 'quals', 'returningClause']);
+const WRAPPERS = new Set(['A_ArrayExpr', 'RowExpr', 'CollateClause']);
 const LIFTABLE: ReadonlySet<string> = new Set([
   Kind.Int4,
   Kind.Int4Edge,
@@ -101,6 +102,25 @@ function needsLiteralString(node: Node, parent: Node): boolean {
   return NO_UNTYPED_PARAMETER.test(parent.type) || NO_UNTYPED_PARAMETER.test(parent.parent?.type ?? '');
 }
 
+/** Whether the value may be read with the modifier of a column, of a row's field or of an array's element. */
+function takesModifier(parent: Node, writes: boolean): boolean {
+  let [holder, inRow] = [parent, false];
+  for (; WRAPPERS.has(holder.type) && holder.parent; holder = holder.parent) inRow ||= holder.type === 'RowExpr';
+  if (holder.type === 'TypeCast' && holder !== parent) {
+    const name = nameOf(holder.fields.typeName ?? {});
+    return name === 'interval' || !TYPE_NAMES.has(name);
+  }
+  if (inRow) return writes || holder.type === 'FuncCall' || holder.type === 'NamedArgExpr';
+  return writes && (holder.type === 'ResTarget' || holder.type === 'MergeWhenClause' || holder.field === 'valuesLists');
+}
+
+/** A key or a field can be computed, as in `doc -> to_char(date 'today', 'YYYY')`, from literals that are no names. */
+function isWholeName(node: Node, parent: Node): boolean {
+  const asText = parent.type === 'TypeCast' && ['text', 'varchar'].includes(nameOf(parent.fields.typeName ?? {}));
+  if (roleByPlace(node, parent) === Role.Name) return true;
+  return (asText || parent.type === 'A_ArrayExpr') && parent.parent !== undefined && isWholeName(parent, parent.parent);
+}
+
 /** Decides the role of each constant in a statement's body. `kindOf` is undefined for one that is not a literal. */
 export function findRoles(
   nodes: readonly Node[],
@@ -114,6 +134,7 @@ export function findRoles(
   const roles = new Map<Node, Role>();
 
   function roleOf(node: Node, parent: Node, kind: string, context: Context): Role {
+    if (context.role === Role.Name && !isWholeName(node, parent)) return Role.Syntax;
     if (context.role !== undefined && context.role !== Role.Count) return context.role;
     if (isOrdinal(node)) return Role.Syntax;
     const listed = parent.type === 'ResTarget' && node.field === 'val' && !isCell(node);
@@ -127,8 +148,7 @@ export function findRoles(
     const pinned = context.pinned || !LIFTABLE.has(kind) || (isString(kind) && needsLiteralString(node, parent));
     if (context.role === Role.Count) return pinned ? Role.Syntax : Role.Count;
     if (pinned) return Role.Pinned;
-    const stored = writes && ['ResTarget', 'RowExpr', 'MergeWhenClause'].includes(parent.type);
-    return stored || (writes && parent.field === 'valuesLists') ? Role.Assigned : Role.Data;
+    return takesModifier(parent, writes) ? Role.Assigned : Role.Data;
   }
 
   for (const node of nodes) {
