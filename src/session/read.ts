@@ -81,9 +81,9 @@ export function read(context: Context, text: string): Statement | undefined {
 /** No rule is on and nothing is cached, so texts need not be read. */
 export const readsNothing = ({ policy, managed }: Context): boolean => policy.enabled === 0 && !managed;
 
-/** Even then the books have to follow a DEALLOCATE. */
+/** Even then the books have to follow a DEALLOCATE, and an EXECUTE may name a statement that was closed before a reload. */
 export const needsReading = (context: Context, text: string): boolean =>
-  !readsNothing(context) || /^\s*deallocate\b/i.test(text);
+  !readsNothing(context) || context.careful || /^\s*deallocate\b/i.test(text);
 
 /** A statement that was prepared while nothing was read is read when a reload calls for it. */
 export function statementOf(context: Context, prepared: Prepared): Statement | undefined {
