@@ -84,6 +84,9 @@ export class Attempts {
   /** What this batch has found out about our forms. It holds while the transaction keeps its locks. */
   inspections: Map<string, Description | undefined> | undefined = undefined;
 
+  /** The statement whose lists were last asked about afresh in this batch. */
+  askedAfresh: string | undefined = undefined;
+
   private head: Attempt | undefined = undefined;
   private tail: Attempt | undefined = undefined;
   /** The failed attempt has left its savepoint behind. */
@@ -145,7 +148,7 @@ export class Attempts {
   }
 
   endBatch(): void {
-    this.restraint = this.rejection = this.inspections = undefined;
+    this.restraint = this.rejection = this.inspections = this.askedAfresh = undefined;
   }
 
   /** A replay would raise the notice again. */

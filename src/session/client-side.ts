@@ -17,9 +17,14 @@ const PREFIX_BYTES = 160 * 1024;
 const PARSE_EXTRA_BYTES = 288 * 1024;
 /** Past this, a client that sends without reading has to wait. */
 const MAX_REQUESTS = 65_536;
+/** A request keeps its text until it is answered. One that is not passed on fills no socket, so nothing else bounds it. */
+const MAX_KEPT_BYTES = 16 * 1024 * 1024;
 
 /** Takes the client's messages in order, holds back those that must wait, and hands each to its handler. */
 export class ClientSide implements Consumer {
+  /** Of the messages that were not passed on, since the server last owed nothing. */
+  private keptBytes = 0;
+
   constructor(private readonly context: Context) {}
 
   get passesBulk(): boolean {
@@ -57,6 +62,7 @@ export class ClientSide implements Consumer {
     const { context } = this;
     const step = this.holdBack(message) ?? (context.queue.skipping ? this.skip(message) : this.dispatch(message));
     if (step === Step.Wait) return step;
+    if (step === Step.Drop) this.keptBytes += message.end - message.start;
     context.attempts.remember(message);
     context.cache.tick++;
     if (context.reads.length > 0) context.reads = [];
@@ -79,6 +85,8 @@ export class ClientSide implements Consumer {
       return undefined;
     }
     if (queue.skipping || copy.receiving || type === Frontend.Terminate) return undefined;
+    if (!queue.head) this.keptBytes = 0;
+    else if (this.keptBytes > MAX_KEPT_BYTES) return context.waitForReplies();
     if (context.until && !context.until()) return context.wait();
     context.until = undefined;
     if (copy.settled) return undefined;

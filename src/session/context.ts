@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Policy } from '../policy/policy.js';
 import { type Fields, writeFields } from '../protocol/backend.js';
 import { Step } from '../protocol/inbox.js';
@@ -18,6 +19,16 @@ import type { Shared } from './shared.js';
 import { Transaction } from './transaction.js';
 import { Upstream } from './upstream.js';
 
+/** Past either, the oldest open portal is forgotten, and its Execute taken for that of any statement. */
+const MAX_PORTALS = 1024;
+const MAX_PORTAL_BYTES = 32 * 1024 * 1024;
+
+const portalBytes = ({ statement, prepared }: Run, name: string) =>
+  Math.min(
+    Math.max(name.length + (prepared ?? statement).text.length, MAX_PORTAL_BYTES / MAX_PORTALS),
+    MAX_PORTAL_BYTES,
+  );
+
 /** The state of one connection, which the handlers of its messages share. */
 export class Context {
   readonly queue = new RequestQueue();
@@ -33,7 +44,7 @@ export class Context {
 
   /** What each open portal runs. */
   unnamedPortal: Run | undefined = undefined;
-  readonly portals = new Map<string, Run>();
+  readonly portals = new LRUCache<string, Run>({ maxSize: MAX_PORTAL_BYTES, sizeCalculation: portalBytes });
   /** An unnamed Parse, held until the next message shows whether its Bind follows. It has no reply before that. */
   deferred: Prepared | undefined = undefined;
   /** The client has sent part of an extended query, and no Sync yet. */

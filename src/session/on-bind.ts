@@ -15,8 +15,6 @@ import { failExtended } from './refusal.js';
 import { type Hindrance, supply, supplyNamed, tidy } from './revival.js';
 import { Run } from './run.js';
 
-/** Past this, the oldest open portal is forgotten, and its Execute taken for that of any statement. */
-const MAX_PORTALS = 1000;
 const UNRECORDED = unreadable('', 'UTF8', 'it was prepared past the limits on named statements');
 
 function findGiven(message: Message, bind: Bind): Given | undefined {
@@ -41,7 +39,6 @@ function openPortal(context: Context, name: string, run: Run): void {
   context.transaction.bind();
   if (run.prepared) run.prepared.bound = true;
   if (name === '') return void (context.unnamedPortal = run);
-  if (portals.size >= MAX_PORTALS) portals.delete(portals.keys().next().value!);
   portals.set(name, run);
 }
 

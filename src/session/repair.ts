@@ -43,10 +43,12 @@ function probeLists(context: Context, prepared: Prepared, statement: Statement, 
   attempt.parse = server.parse('', prepared.served, types, { settle });
   attempt.rejected = ({ C = '', M = '', P }) => {
     const list = listInError(statement, C, M, originalPosition(statement, repair?.edits ?? [], Number(P)));
-    learnList(context, statement, types, list);
     const isNew = list && !lists.includes(statement.shape.singleLists.indexOf(list));
-    // Without what was noted, the statement is asked about afresh.
-    if (!isNew && (list || lists.length === 0)) attempts.restraint = 'server_rejected';
+    // Without what was noted, the statement is asked about afresh. Only once, since it may have another fault too.
+    const afresh = !list && lists.length > 0 && attempts.askedAfresh !== prepared.text;
+    if (afresh) attempts.askedAfresh = prepared.text;
+    if (isNew || afresh) learnList(context, statement, types, list);
+    else attempts.restraint = 'server_rejected';
   };
   attempts.seal(attempt, attempt.parse);
   return context.waitForReplies();
