@@ -1,3 +1,4 @@
+import { expectedValues } from '../policy/rule.js';
 import { looksLikeList } from '../policy/rules/list-parameter.js';
 import { BIT } from '../policy/verdict.js';
 import { byteString } from '../protocol/bytes.js';
@@ -12,7 +13,7 @@ import { lift } from './lift.js';
 import { parseRun, refuseParse, sendDeferred, sendParse } from './on-parse.js';
 import { readsNothing, statementOf, UNREAD } from './read.js';
 import { failExtended } from './refusal.js';
-import { type Hindrance, supply, supplyNamed, tidy } from './revival.js';
+import { type Hindrance, holdName, supply, supplyNamed, tidy } from './revival.js';
 import { Run } from './run.js';
 
 const UNRECORDED = unreadable('', 'UTF8', 'it was prepared past the limits on named statements');
@@ -89,8 +90,12 @@ export function onBind(context: Context, message: Message): Step {
   }
   if (run.blocked !== 0) return refuse(context, run);
 
+  // The server counts the values before it looks at the statement, or at the state of the transaction.
+  const expected = prepared?.description?.types.length ?? expectedValues(run.served, run.types);
+  const miscounted = !deferred && prepared?.displaced && !statement.shape.unparsable && bind.count !== expected;
+  if (miscounted) holdName(context, prepared, expected);
   const hindrance =
-    supplyNamed(context, statement.shape, false) ?? (deferred ? undefined : align(context, bind.statement, prepared));
+    supplyNamed(context, statement.shape, false) ?? (deferred || miscounted ? undefined : align(context, bind.statement, prepared));
   if (hindrance === Step.Wait) return hindrance;
   run.refusal = hindrance;
   if (hindrance) return refuse(context, run);

@@ -1,7 +1,7 @@
 /** The client's named statements are closed on the server when the cache is full, and put back when they are needed. */
 import type { Fields } from '../protocol/backend.js';
 import { Step } from '../protocol/inbox.js';
-import { Target } from '../protocol/types.js';
+import { Oid, Target } from '../protocol/types.js';
 import { rivalDialects } from '../sql/dialect.js';
 import type { Shape } from '../sql/shape.js';
 import { Prepared } from './book.js';
@@ -47,9 +47,10 @@ export function tidy(context: Context, count = 0, bytes = 0): boolean {
 }
 
 /** Takes a displaced statement's name on the server, for a message that only needs it to exist. */
-export function holdName(context: Context, prepared: Prepared): void {
+export function holdName(context: Context, prepared: Prepared, parameters = 0): void {
   context.server.close(Target.Statement, prepared.name);
-  context.server.parse(prepared.name, '');
+  context.server.parse(prepared.name, '', Array<number>(parameters).fill(Oid.Int4));
+  if (prepared.name === '') return context.book.displaceUnnamed();
   context.cache.touch(prepared);
   context.cache.toClose.push(prepared);
 }
