@@ -15,6 +15,9 @@ import type { Description } from './upstream.js';
 /** Why a message cannot go ahead: it has to wait, or it gets an error. */
 export type Hindrance = typeof Step.Wait | Fields;
 
+/** A prepared statement may itself be an EXECUTE, even of its own name. */
+const MAX_EXECUTE_DEPTH = 8;
+
 /** In the server's words, since drivers that prepare anew on this error look for them, or for the routine. */
 const CHANGED_RESULT: Fields = {
   S: 'ERROR',
@@ -80,7 +83,9 @@ function revive(context: Context, prepared: Prepared): Hindrance | undefined {
   prepared.displaced = false;
   prepared.revivedIn = queue.sending;
   server.parse(name, prepared.served, description?.types ?? prepared.types, { settle });
-  if (!description?.rowType) return undefined;
+  // The rows of an EXECUTE or a FETCH are those of another statement, and the server lets their type change.
+  const kind = prepared.statement?.shape.commands[0]?.kind;
+  if (!description?.rowType || kind === 'execute' || kind === 'utility') return undefined;
   // The client reads rows by the description that it was given, so nothing may run before the two are compared.
   server.describe(name, compare);
   context.waitForReplies();
@@ -116,7 +121,7 @@ export function supply(context: Context, prepared: Prepared): Hindrance | undefi
 }
 
 /** Does the same for the statements that SQL's EXECUTE names and, if the text `runs` next, PREPARE and DEALLOCATE. */
-export function supplyNamed(context: Context, { commands }: Shape, runs: boolean): Hindrance | undefined {
+export function supplyNamed(context: Context, { commands }: Shape, runs: boolean, depth = 0): Hindrance | undefined {
   if (!context.careful) return undefined;
   for (const { kind, name } of commands) {
     if (name === '' || (kind !== 'execute' && kind !== 'prepare' && kind !== 'deallocate')) continue;
@@ -129,7 +134,8 @@ export function supplyNamed(context: Context, { commands }: Shape, runs: boolean
     }
     if (!prepared) continue;
     if (kind === 'execute') {
-      const hindrance = supply(context, prepared);
+      const inner = depth < MAX_EXECUTE_DEPTH ? prepared.statement?.shape : undefined;
+      const hindrance = (inner && supplyNamed(context, inner, runs, depth + 1)) ?? supply(context, prepared);
       if (hindrance !== undefined) return hindrance;
       if (prepared.revivedIn < 0) continue;
     } else if (runs && prepared.displaced && prepared.usedAt !== context.cache.tick) {

@@ -52,6 +52,7 @@ for (const [index, [name, config]] of Object.entries(SETUPS).entries()) {
       t.comment([...shortest, await differenceIn(shortest)].map((line) => JSON.stringify(line)).join('\n'));
       return t.fail('a script gets another reply');
     }
+    t.notMatch(postgres.log(), /terminated by signal/);
     t.notMatch(proxy.log(), /"level":"error"/);
 
     if (config.mode === 'rewrite') t.ok(await proxy.metric('bindguard_violations_total', { action: 'rewrite' }));

@@ -92,13 +92,15 @@ const runs = (sql, name) =>
     ['describePortal', portal],
     ['execute', portal, rows],
   ]);
-const parsedAndRun = (name) => text.chain((sql) => runs(sql, name).map((rest) => [['parse', sql, { name }], ...rest]));
+// SQL's EXECUTE of a statement that ends the transaction makes PostgreSQL close the connection.
+const textFor = (name) => (name === 'a' || name === 'b' ? text.filter((sql) => !/^(BEGIN|COMMIT|ROLLBACK|SAVEPOINT|RELEASE)/.test(sql)) : text);
+const parsedAndRun = (name) => textFor(name).chain((sql) => runs(sql, name).map((rest) => [['parse', sql, { name }], ...rest]));
 const one = (arbitrary) => arbitrary.map((message) => [message]);
 
 const extended = weighted(
   [12, parsedAndRun('')],
   [3, name.chain(parsedAndRun)],
-  [3, one(fc.tuple(fc.constant('parse'), text, statement.map((name) => ({ name }))))],
+  [3, statement.chain((name) => textFor(name).map((sql) => [['parse', sql, { name }]]))],
   [8, fc.tuple(pick('', '', '$1'), statement).chain(([sql, name]) => runs(sql, name))],
   [2, one(fc.tuple(fc.constant('describeStatement'), statement))],
   [1, one(fc.tuple(fc.constant('closeStatement'), statement))],
@@ -129,9 +131,12 @@ async function copy(app, { copy: rows, extended, end }) {
   const sync = extended ? [msg.sync()] : [];
   app.send(extended ? [msg.parse(sql), msg.bind(), msg.execute()] : msg.query(sql), sync);
   const replies = await app.readUntil(['CopyInResponse', 'ReadyForQuery']);
-  if (replies.at(-1).type === 'ReadyForQuery') return;
-  app.send(msg.copyData(rows), build([end]), sync);
-  await app.readUntil();
+  if (replies.at(-1).type !== 'ReadyForQuery') {
+    app.send(msg.copyData(rows), build([end]), sync);
+    await app.readUntil();
+  }
+  // A later Bind must not start it again.
+  await app.exchange(msg.closeStatement(), msg.sync());
 }
 
 export async function play(steps, { app, dba }) {

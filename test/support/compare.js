@@ -32,6 +32,10 @@ export async function trace({ port, dba, database, schema, inspect, options }, s
   };
   try {
     await script({ app, dba });
+  } catch (error) {
+    // A hang, or a connection that was closed, is a difference like any other.
+    heard.push(`failed: ${error.message}`);
+    app.socket.destroy();
   } finally {
     await app.close();
   }
