@@ -18,11 +18,11 @@ function hinder(context: Context, hindrance: Hindrance): Step {
 }
 
 /** The server does not look at the schema again for a statement that returns no rows, so its answer is known. */
-function describeFromBooks({ server, client }: Context, types: readonly number[]): Step {
+function describeFromBooks({ server, client }: Context, types: readonly number[], noData = true): Step {
   const settle = (outcome: Outcome) => {
     if (outcome !== 'done') return;
     writeParameterTypes(client, types);
-    client.begin(Backend.NoData).end();
+    if (noData) client.begin(Backend.NoData).end();
   };
   // A request with no effect keeps the answer's place in the queue.
   server.close(Target.Portal, OWN_PORTAL, { settle });
@@ -39,6 +39,9 @@ export function onDescribe(context: Context, message: Message): Step {
       return describeFromBooks(context, prepared.description.types);
     const shape = prepared?.statement?.shape;
     const hindrance = (shape && supplyNamed(context, shape, false)) ?? align(context, name, prepared);
+    // The server describes the parameters before it finds that the rows have changed.
+    if (typeof hindrance === 'object' && prepared?.description)
+      describeFromBooks(context, prepared.description.types, false);
     if (hindrance !== undefined) return hinder(context, hindrance);
   }
   context.queue.push(Frontend.Describe, false);

@@ -45,7 +45,8 @@ for (const [index, [name, config]] of Object.entries(SETUPS).entries()) {
     t.teardown(proxy.stop);
     const traceOn = (port, steps) =>
       trace({ port, dba, database, schema: SCHEMA, inspect: INSPECT }, (parties) => play(steps, parties));
-    const differenceIn = async (steps) => firstDifference(await traceOn(postgres.port, steps), await traceOn(proxy.port, steps));
+    const differenceIn = async (steps) =>
+      firstDifference(await traceOn(postgres.port, steps), await traceOn(proxy.port, steps));
     for (const steps of fc.sample(script, { seed: seed + index, numRuns })) {
       if (!(await differenceIn(steps))) continue;
       const shortest = await shorten(steps, differenceIn);
@@ -56,6 +57,7 @@ for (const [index, [name, config]] of Object.entries(SETUPS).entries()) {
     t.notMatch(proxy.log(), /"level":"error"/);
 
     if (config.mode === 'rewrite') t.ok(await proxy.metric('bindguard_violations_total', { action: 'rewrite' }));
-    if (config.cache && config.cache.max_statements !== 1) t.ok(await proxy.metric('bindguard_statement_cache_hits_total'));
+    if (config.cache && config.cache.max_statements !== 1)
+      t.ok(await proxy.metric('bindguard_statement_cache_hits_total'));
   });
 }

@@ -19,7 +19,10 @@ const pick = (...values) => fc.constantFrom(...values);
 const weighted = (...pairs) => fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
 
 const FILLERS = {
-  N: weighted([12, fc.integer({ min: 0, max: 9 }).map(String)], [1, pick('-1', '1.5', '3000000000', 'NULL', "'2'", "'x'")]),
+  N: weighted(
+    [12, fc.integer({ min: 0, max: 9 }).map(String)],
+    [1, pick('-1', '1.5', '3000000000', 'NULL', "'2'", "'x'")],
+  ),
   S: pick("'n1'", "'n2'", "'007'", "'5'", "'it''s'", "'é'", "E'a\\\\b'", '$$q$$', 'NULL', "''"),
   T: pick("'2024-01-01 03:00'", "timestamptz '2024-01-01 04:00'", "'2024-01-02'::date", "'never'"),
   L: fc.array(fc.integer({ min: 0, max: 9 }), { minLength: 1, maxLength: 6 }).map((items) => items.join(', ')),
@@ -54,7 +57,18 @@ const parameterized = anyOf(
   'UPDATE items SET qty = $1 WHERE id = #N',
   'INSERT INTO notes VALUES ($1, #S)',
 );
-const control = pick('BEGIN', 'BEGIN', 'BEGIN', 'COMMIT', 'COMMIT', 'ROLLBACK', 'SAVEPOINT s', 'ROLLBACK TO s', 'RELEASE s', 'COMMIT AND CHAIN');
+const control = pick(
+  'BEGIN',
+  'BEGIN',
+  'BEGIN',
+  'COMMIT',
+  'COMMIT',
+  'ROLLBACK',
+  'SAVEPOINT s',
+  'ROLLBACK TO s',
+  'RELEASE s',
+  'COMMIT AND CHAIN',
+);
 const migration = pick(
   'ALTER TABLE public.items ADD extra int',
   'ALTER TABLE public.items DROP extra',
@@ -70,8 +84,6 @@ const session = anyOf(
   'DEALLOCATE ALL',
   'DEALLOCATE a',
   'PREPARE a AS SELECT 1',
-  'EXECUTE a',
-  'EXECUTE b(#N)',
   'LISTEN news',
   'NOTIFY news',
   'SELEC',
@@ -83,7 +95,8 @@ const text = weighted([3, plain], [1, parameterized]);
 const name = pick('a', 'b', 'c', 'd');
 const statement = weighted([1, fc.constant('')], [3, name]);
 const portal = weighted([5, fc.constant('')], [1, fc.constant('p')]);
-const values = (count) => fc.array(weighted([9, pick('1', '2', '3', '007')], [1, pick('x', null)]), { minLength: count, maxLength: count });
+const values = (count) =>
+  fc.array(weighted([9, pick('1', '2', '3', '007')], [1, pick('x', null)]), { minLength: count, maxLength: count });
 const countOf = (sql) => new Set(sql.match(/\$\d/g)).size;
 
 const runs = (sql, name) =>
@@ -93,8 +106,10 @@ const runs = (sql, name) =>
     ['execute', portal, rows],
   ]);
 // SQL's EXECUTE of a statement that ends the transaction makes PostgreSQL close the connection.
-const textFor = (name) => (name === 'a' || name === 'b' ? text.filter((sql) => !/^(BEGIN|COMMIT|ROLLBACK|SAVEPOINT|RELEASE)/.test(sql)) : text);
-const parsedAndRun = (name) => textFor(name).chain((sql) => runs(sql, name).map((rest) => [['parse', sql, { name }], ...rest]));
+const textFor = (name) =>
+  name === 'a' || name === 'b' ? text.filter((sql) => !/^(BEGIN|COMMIT|ROLLBACK|SAVEPOINT|RELEASE)/.test(sql)) : text;
+const parsedAndRun = (name) =>
+  textFor(name).chain((sql) => runs(sql, name).map((rest) => [['parse', sql, { name }], ...rest]));
 const one = (arbitrary) => arbitrary.map((message) => [message]);
 
 const extended = weighted(
@@ -109,17 +124,35 @@ const extended = weighted(
 );
 const batch = weighted(
   [5, one(fc.tuple(fc.constant('query'), plain))],
-  [1, one(fc.tuple(fc.constant('query'), fc.tuple(plain, plain).map((both) => both.join('; '))))],
+  [1, one(fc.tuple(fc.constant('query'), anyOf('EXECUTE a', 'EXECUTE b(#N)', 'EXECUTE a; EXECUTE b')))],
+  [
+    1,
+    one(
+      fc.tuple(
+        fc.constant('query'),
+        fc.tuple(plain, plain).map((both) => both.join('; ')),
+      ),
+    ),
+  ],
   [4, extended.map((messages) => [...messages, ['sync']])],
   [3, fc.array(extended, { minLength: 2, maxLength: 4 }).map((parts) => [...parts.flat(), ['sync']])],
 );
 
 const step = weighted(
   [14, fc.record({ send: batch, times: pick(1, 1, 2, 3) })],
-  [3, fc.record({ send: fc.array(batch, { minLength: 2, maxLength: 4 }).map((batches) => batches.flat()), times: pick(1, 2) })],
+  [
+    3,
+    fc.record({
+      send: fc.array(batch, { minLength: 2, maxLength: 4 }).map((batches) => batches.flat()),
+      times: pick(1, 2),
+    }),
+  ],
   [1, fc.record({ resume: portal })],
   [1, fc.record({ migrate: migration })],
-  [1, fc.record({ copy: pick('7\tabc\n', 'bad\n'), extended: fc.boolean(), end: pick(['copyDone'], ['copyFail', 'no']) })],
+  [
+    1,
+    fc.record({ copy: pick('7\tabc\n', 'bad\n'), extended: fc.boolean(), end: pick(['copyDone'], ['copyFail', 'no']) }),
+  ],
 );
 
 export const script = fc.array(step, { minLength: 1, maxLength: 40, size: 'max' });

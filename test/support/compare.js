@@ -7,7 +7,8 @@ const stable = (oid) => (oid < FIRST_USER_OID ? oid : 'user');
 /** A reply without what two databases cannot share: process ids, and the numbers of their own tables and types. */
 export function comparable(reply) {
   const { columns, types, pid, ...rest } = reply;
-  if (columns) rest.columns = columns.map((column) => ({ ...column, table: stable(column.table), type: stable(column.type) }));
+  if (columns)
+    rest.columns = columns.map((column) => ({ ...column, table: stable(column.table), type: stable(column.type) }));
   if (types) rest.types = types.map(stable);
   if (pid) rest.pid = true;
   // The server raises some errors in one place for a Query and in another for a Bind.
