@@ -61,6 +61,9 @@ export class ClientSide implements Consumer {
   handle(message: Message): Step {
     const { context } = this;
     const step = this.holdBack(message) ?? (context.queue.skipping ? this.skip(message) : this.dispatch(message));
+    // The server waits for COPY data, which cannot overtake this message. It too would end the connection.
+    if (step === Step.Wait && context.copy.receiving && context.reads.length === 0)
+      throw new ProtocolViolation('client', `unexpected message type ${hex(message.type)} during COPY from stdin`);
     if (step === Step.Wait) return step;
     if (step === Step.Drop) this.keptBytes += message.end - message.start;
     context.attempts.remember(message);

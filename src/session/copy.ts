@@ -42,6 +42,8 @@ export class CopyTracker {
     if (next && next.type !== Frontend.CopyDone) return;
     const dropped = this.queue.dropSyncs();
     if (failed) this.loose += dropped;
+    // A Query may go on to another COPY, which this CopyDone does not end.
+    else if (next) this.queue.dropSecond();
   }
 
   /** Accounts for a ReadyForQuery that no request is waiting for, if there can be one. */

@@ -90,14 +90,18 @@ export class RequestQueue {
 
   /** Removes the Syncs that follow the first request, which the server ignores during COPY FROM. Gives their count. */
   dropSyncs(): number {
-    const first = this.head!;
     let count = 0;
-    for (let sync = first.next; sync?.type === Frontend.Sync; sync = sync.next, count++) {
-      first.next = sync.next;
-      this.forget(sync, 'skipped');
-    }
-    if (!first.next) this.tail = first;
+    for (; this.head!.next?.type === Frontend.Sync; count++) this.dropSecond();
     return count;
+  }
+
+  /** Removes the request that follows the first, for which no reply will come. */
+  dropSecond(): void {
+    const first = this.head!;
+    const second = first.next!;
+    first.next = second.next;
+    if (!first.next) this.tail = first;
+    this.forget(second, 'skipped');
   }
 
   private forget(request: Request, outcome: Outcome): void {
