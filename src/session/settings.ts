@@ -19,7 +19,6 @@ export class Settings {
   private doubtedBatch = -1;
   /** The open transaction may have set something, which its end would undo. */
   private touched = false;
-  private dialectTouched = false;
   private frozenTouched = false;
   private frozenEverSet = false;
 
@@ -31,8 +30,7 @@ export class Settings {
 
   /** The server may by now read statements in another dialect. */
   get inDoubt(): boolean {
-    // Any error undoes what its transaction has set.
-    return this.doubtedBatch >= this.queue.answering || (this.dialectTouched && this.queue.behind);
+    return this.doubtedBatch >= this.queue.answering;
   }
 
   report(name: string, value: string): void {
@@ -41,7 +39,6 @@ export class Settings {
     else if (name === 'standard_conforming_strings')
       this.dialect = { ...this.dialect, standardStrings: value === 'on' };
     else return;
-    this.dialectTouched = true;
     this.invalidate();
   }
 
@@ -63,7 +60,6 @@ export class Settings {
 
   /** The server is outside any transaction, and has answered everything. */
   rest(): void {
-    this.dialectTouched = false;
     if (!this.touched) return;
     this.changes++;
     if (this.frozenTouched) this.invalidate();
