@@ -48,11 +48,13 @@ export class ClientSide implements Consumer {
       case Frontend.Execute:
       case Frontend.Sync:
       case Frontend.Close:
-      case Frontend.Flush:
       case Frontend.CopyDone:
       case Frontend.CopyFail:
       case Frontend.Terminate:
         return gather(size, MAX_SMALL_BYTES, MAX_SMALL_BYTES);
+      case Frontend.Flush:
+        // The server would answer a body with an error that belongs to no request.
+        return gather(size, HEADER_BYTES, HEADER_BYTES);
       default:
         throw new ProtocolViolation('client', `invalid frontend message type ${hex(type)}`);
     }

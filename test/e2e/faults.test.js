@@ -61,6 +61,7 @@ t.test("a client's broken message ends its own connection and its transaction, a
   const broken = {
     'an impossible length': (client) => client.send(Buffer.from('5100000002', 'hex')),
     'an unknown type': (client) => client.send(msg.frame('?', 'text')),
+    'a Flush with a body': (client) => client.send(msg.frame('H', 'x'), msg.query('SELECT abs(7)')),
     'a second start-up packet': (client) => client.send(msg.startup({ user: 'postgres' })),
     'a COMMIT that is cut short': (client) => client.socket.end(msg.query('COMMIT').subarray(0, -1)),
   };
