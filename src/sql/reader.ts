@@ -1,3 +1,4 @@
+import { totalmem } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
 import type { Dialect } from './dialect.js';
@@ -10,6 +11,10 @@ import type { Statement } from './statement.js';
 /** Past these, the work would hold up other connections for more than a few milliseconds. */
 const INLINE_KEY_BYTES = 4 * 1024;
 const INLINE_TEXT_BYTES = 256 * 1024;
+
+/** The parser takes up to some 700 bytes for each byte of a key, and a container past its limit is killed. */
+const MEMORY_PER_KEY_BYTE = 1024;
+const availableMemory = () => Math.min(process.constrainedMemory() || Infinity, totalmem());
 
 export interface ReaderLimits {
   readonly statement_depth: number;
@@ -46,6 +51,7 @@ export class Reader {
   constructor(
     readonly limits: ReaderLimits,
     private readonly counts: ShapeCounts = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 },
+    private readonly memory = availableMemory(),
   ) {
     this.shapes = new LRUCache({
       max: limits.shapes,
@@ -80,6 +86,9 @@ export class Reader {
       return { text, shape: known, spans };
     }
     this.counts.misses++;
+    if (key.length * MEMORY_PER_KEY_BYTE > this.memory) {
+      return unreadable(text, encoding, 'parsing it could take more memory than the proxy has');
+    }
     const depth = this.limits.statement_depth;
     try {
       if (key.length <= INLINE_KEY_BYTES) return { text, shape: this.keep(id, analyze(key, encoding, depth)), spans };

@@ -1,7 +1,8 @@
 // Ten times the text may cost ten times as much, and a square law would cost a hundred times.
+import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { startPostgres } from '../support/postgres.js';
-import { connect, errorOf, msg } from '../support/wire.js';
+import { connect, msg } from '../support/wire.js';
 import { KiB, MiB, startMeasured } from './memory.js';
 
 const [USUAL, MAX_RATIO] = [300 * KiB, 25];
@@ -18,7 +19,8 @@ const FORMS = {
   conditions: ['SELECT * FROM t WHERE true', (n) => ` OR a${n} = 'x' AND b IN ($1)`, ''],
   placeholders: ['SELECT * FROM t WHERE true', (n) => ` OR a = :a${n} AND b IN ?`, ''],
   'grouping keys': ['SELECT a FROM t GROUP BY a', (n) => `, a${n} + 7`, ''],
-  'WITH queries': ['WITH a AS (TABLE t)', (n) => `, a${n} AS (TABLE a)`, ' TABLE a'],
+  // The server itself takes square time over these, but gives up at once on a Parse of two statements.
+  'WITH queries': ['TABLE t; WITH a AS (TABLE t)', (n) => `, a${n} AS (TABLE a)`, ' TABLE a'],
   'one operator': ['SELECT a ', () => '?+', ' FROM t'],
 };
 
@@ -33,18 +35,29 @@ for (const [name, form] of Object.entries(FORMS)) {
     const proxy = await startMeasured({ upstream: postgres.url, mode: 'rewrite' });
     t.teardown(proxy.stop);
     const client = await connect(proxy.port, { timeout: 120_000 });
+    const bystander = await connect(proxy.port);
     const cpu = () => proxy.metric('process_cpu_seconds_total');
     const idle = await proxy.memory();
     async function measure(size) {
       const before = await cpu();
-      const replies = await client.exchange(msg.parse(textOf(form, size)), msg.bind(), msg.execute(), msg.sync());
-      t.notMatch(errorOf(replies).message, /too large/);
-      return { seconds: (await cpu()) - before, bytes: (await proxy.memory()).peak - idle.peak };
+      let [answered, stall] = [false, 0];
+      const messages = [msg.parse(textOf(form, size)), msg.bind(), msg.execute(), msg.sync()];
+      void client.exchange(messages).then(() => (answered = true));
+      while (!answered) {
+        const start = performance.now();
+        await bystander.query('SELECT');
+        stall = Math.max(stall, performance.now() - start);
+        await sleep(20);
+      }
+      return { stall, seconds: (await cpu()) - before, bytes: (await proxy.memory()).peak - idle.peak };
     }
     const [usual, tenfold] = [await measure(USUAL), await measure(10 * USUAL)];
     const show = ({ seconds, bytes }) => `${seconds.toFixed(2)} s and ${(bytes / MiB).toFixed(0)} MiB`;
     const linear =
       tenfold.seconds < MAX_RATIO * usual.seconds && tenfold.bytes < MAX_RATIO * Math.max(usual.bytes, MiB);
     t.ok(linear, `${name}: ${show(usual)}, then ${show(tenfold)}`);
+    t.comment(`another connection waited ${tenfold.stall.toFixed(0)} ms at most`);
+    const unread = await proxy.metric('bindguard_statements_total', { kind: 'unread' });
+    t.equal(unread, name === 'one operator' ? 2 : 0, 'the parser got to the end of every valid text');
   });
 }
