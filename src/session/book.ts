@@ -1,5 +1,6 @@
 import type { RuleSet } from '../policy/verdict.js';
 import type { Parse } from '../protocol/frontend.js';
+import type { Plan } from '../rewrite/plan.js';
 import type { Dialect } from '../sql/dialect.js';
 import type { Edit } from '../sql/shape.js';
 import type { Statement } from '../sql/statement.js';
@@ -18,6 +19,10 @@ export interface Repair {
   readonly mended: RuleSet;
 }
 
+export interface Described {
+  description: Description | undefined;
+}
+
 /** A statement that the client made with a Parse. */
 export class Prepared extends Resident {
   readonly text: string;
@@ -25,8 +30,6 @@ export class Prepared extends Resident {
   /** Undefined while no rule is on, until one is. */
   statement: Statement | undefined = undefined;
   repair: Repair | undefined = undefined;
-  /** As the server first gave it. Without it the statement is never closed, since it could not be put back exactly. */
-  description: Description | undefined = undefined;
   /** The client has it, and the server does not. */
   displaced = false;
   /** The batch that prepares it again, until that is answered. */
@@ -38,6 +41,11 @@ export class Prepared extends Resident {
   bound = false;
   slot: Slot | undefined = undefined;
 
+  private described: Description | undefined = undefined;
+  /** Our form, if the server parsed that in its place. */
+  private plan: Plan | undefined = undefined;
+  private standIn: Described | undefined = undefined;
+
   constructor(
     { name, text, types }: Parse,
     readonly dialect: Dialect,
@@ -48,6 +56,24 @@ export class Prepared extends Resident {
     super(name, name.length + text.length + 4 * types.length);
     this.text = text;
     this.types = types;
+  }
+
+  /** As the server first gave it. Without it, the statement cannot be put back exactly. */
+  get description(): Description | undefined {
+    const ours = this.standIn?.description;
+    if (this.described || !ours) return this.described;
+    const types: number[] = [];
+    this.plan?.sources.forEach(({ kind, index }, at) => kind === 'parameter' && (types[index] = ours.types[at]));
+    return (this.described = { types, rowType: ours.rowType });
+  }
+
+  set description(description: Description | undefined) {
+    this.described = description;
+  }
+
+  standBehind(plan: Plan, standIn: Described): void {
+    this.plan = plan;
+    this.standIn = standIn;
   }
 
   /** The text that the server gets. */

@@ -1,4 +1,5 @@
 /** What running a statement changes in the session, besides the transaction. */
+import type { Fields } from '../protocol/backend.js';
 import type { Command } from '../sql/shape.js';
 import type { Context } from './context.js';
 import { UNREAD } from './read.js';
@@ -35,4 +36,14 @@ export function applyTag({ book, own }: Context, tag: string, command: Command |
   } else if (tag === 'PREPARE' && command) {
     book.notePrepare(command.name, command.catalog);
   }
+}
+
+/** What a DEALLOCATE can fail with itself. */
+const DEALLOCATE_ERRORS = /^(26000|25P02|57)/;
+
+/** If the commit of a Query fails, its error takes the place of the last command's tag. A DEALLOCATE is not undone. */
+export function applyLostTag(context: Context, commands: readonly Command[], completed: number, error: Fields): void {
+  const last = commands.at(-1);
+  if (last?.kind !== 'deallocate' || completed === 0 || completed !== commands.length - 1) return;
+  if (!DEALLOCATE_ERRORS.test(error.C ?? '')) applyTag(context, last.name ? 'DEALLOCATE' : 'DEALLOCATE ALL', last);
 }

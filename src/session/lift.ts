@@ -11,7 +11,7 @@ import { rivalDialects } from '../sql/dialect.js';
 import { Kind, MARK } from '../sql/lexer.js';
 import type { Shape } from '../sql/shape.js';
 import type { FallbackReason } from '../telemetry/tally.js';
-import type { Prepared } from './book.js';
+import type { Described, Prepared } from './book.js';
 import type { Context } from './context.js';
 import type { Entry } from './own-statements.js';
 import { tidy } from './revival.js';
@@ -84,6 +84,12 @@ function inspect(context: Context, run: Run, template: Template, form: Form): St
   return context.waitForReplies();
 }
 
+function describeUnnamed({ server }: Context): Described {
+  const described: Described = { description: undefined };
+  server.describe('', (description) => (described.description = description));
+  return described;
+}
+
 function send(
   context: Context,
   run: Run,
@@ -108,6 +114,7 @@ function send(
     book.displaceUnnamed();
     attempt.parse = server.parse('', form.text, form.types);
   }
+  deferred?.standBehind(template.plan, entry ?? describeUnnamed(context));
   writeValues(server.outlet, entry?.name ?? '', template.plan, run.served, given);
   attempts.seal(attempt, (attempt.bind = context.queue.push(Frontend.Bind, true)));
 

@@ -86,6 +86,7 @@ function revive(context: Context, prepared: Prepared): Hindrance | undefined {
   // The rows of an EXECUTE or a FETCH are those of another statement, and the server lets their type change.
   const kind = prepared.statement?.shape.commands[0]?.kind;
   if (!description?.rowType || kind === 'execute' || kind === 'utility') return undefined;
+  if (prepared.batch === queue.sending) return undefined;
   // The client reads rows by the description that it was given, so nothing may run before the two are compared.
   server.describe(name, compare);
   context.waitForReplies();
@@ -103,7 +104,7 @@ export function supply(context: Context, prepared: Prepared): Hindrance | undefi
   const inFlight = prepared.revivedIn >= 0 && prepared.revivedIn !== queue.sending;
   if (!inFlight && !prepared.displaced) return undefined;
   const touchy = rivalDialects(prepared.served, prepared.dialect).length > 0;
-  const undescribed = prepared.name !== '' && !prepared.description && queue.head;
+  const undescribed = !prepared.description && (prepared.name !== '' ? queue.head : queue.behind);
   if (inFlight || undescribed || (touchy && queue.behind)) {
     context.waitForReplies();
     return Step.Wait;

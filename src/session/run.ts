@@ -12,7 +12,7 @@ import type { FallbackReason } from '../telemetry/tally.js';
 import type { Change, Prepared } from './book.js';
 import type { Context } from './context.js';
 import { diagnose } from './diagnosis.js';
-import { applyTag } from './effects.js';
+import { applyLostTag, applyTag } from './effects.js';
 import { UNREAD } from './read.js';
 import { record } from './record.js';
 import { violationMessage } from './refusal.js';
@@ -86,6 +86,8 @@ export class Run implements Execution, Use, Watcher {
   }
 
   error(error: Fields): Fields {
+    if (this.resets && this.blocked === 0)
+      applyLostTag(this.context, this.statement.shape.commands, this.completed, error);
     const told = this.refusal ?? (this.blocked === 0 ? diagnose(this.context, this, error) : error);
     return this.refusal ?? (this.blocked === 0 ? told : this.explain('ERROR', this.blocked));
   }

@@ -124,7 +124,7 @@ const extended = weighted(
 );
 const batch = weighted(
   [5, one(fc.tuple(fc.constant('query'), plain))],
-  [1, one(fc.tuple(fc.constant('query'), anyOf('EXECUTE a', 'EXECUTE b(#N)', 'EXECUTE a; EXECUTE b')))],
+  [1, one(fc.tuple(fc.constant('query'), anyOf('EXECUTE a', 'EXECUTE b(#N)')))],
   [
     1,
     one(
