@@ -23,12 +23,15 @@ export interface Form extends Preparable {
   /** Preparing it once gives the same results as preparing it each time, as long as its relations stay the same. */
   readonly reusable: boolean;
   readonly relations: readonly Relation[];
+  readonly userTypes: readonly string[];
   /** Slot, start and end in `text` of each literal that stays there. */
   readonly inline: readonly number[];
 }
 
 /** The server reads such a string once, by the clock and the settings of that moment. */
 const MAY_BE_TIME = /\d|now|today|tomorrow|yesterday/i;
+/** Its meaning depends on transform_null_equals at the time of the Parse. */
+const EQUALS_NULL = /=[\s(]*null\b|\bnull[\s)]*=/i;
 const NUMBERS: readonly string[] = [Kind.Int4, Kind.Int4Edge, Kind.Int8, Kind.Int8Edge, Kind.Numeric, Kind.Truth];
 
 export function preparable(text: string, types: readonly number[]): Preparable {
@@ -66,7 +69,8 @@ export function makeForm(
   const { commands, sites, encoding } = statement.shape;
   const relations = sites?.relations ?? [];
   // The checks for staleness put each name into a string.
-  const quotable = ({ name }: Relation) => !/['\\]/.test(name) && (encoding === 'UTF8' || isAscii(name));
+  const userTypes = sites?.userTypes ?? [];
+  const quotable = (name: string) => !/['\\]/.test(name) && (encoding === 'UTF8' || isAscii(name));
   return {
     ...preparable(text, types),
     inferred: types.some((type) => type === 0 || type === Oid.Unknown),
@@ -74,9 +78,12 @@ export function makeForm(
       commands[0].kind === 'query' &&
       !commands[0].opaque &&
       relations.length > 0 &&
-      relations.every(quotable) &&
+      relations.every(({ name }) => quotable(name)) &&
+      userTypes.every((name) => quotable(name) && isAscii(name)) &&
+      !EQUALS_NULL.test(text) &&
       !inline.some((slot, at) => at % 3 === 0 && mayFreeze(statement, slot)),
     relations,
+    userTypes,
     inline,
   };
 }

@@ -49,6 +49,8 @@ export class Context {
   deferred: Prepared | undefined = undefined;
   /** The client has sent part of an extended query, and no Sync yet. */
   batchOpen = false;
+  /** The last batch in which the client may have changed the schema. */
+  redefinedIn = -1;
   /** The client's next request waits until this holds. */
   until: (() => boolean) | undefined = undefined;
   /** Long texts of the waiting message, as they are read on another thread. */
@@ -86,6 +88,11 @@ export class Context {
   /** Statements are kept on the server, and the client's are bounded there. */
   get caches(): boolean {
     return this.policy.caches && this.managed && !this.shared.statementsLost;
+  }
+
+  /** Within the batch of its Parse a statement's tables are locked. Later, their columns may have changed. */
+  isJustParsed({ batch }: Prepared): boolean {
+    return batch === this.queue.sending && batch !== this.redefinedIn;
   }
 
   adopt(policy: Policy): void {

@@ -5,25 +5,32 @@ import type { Context } from './context.js';
 import { UNREAD } from './read.js';
 import type { Run } from './run.js';
 
+function redefine(context: Context): void {
+  context.own.flush();
+  context.redefinedIn = context.queue.sending;
+}
+
 /** Called as the statement is sent, so it assumes the worst. */
 export function foresee(context: Context, run: Run): void {
   const { settings, own, book } = context;
   const { shape } = run.statement;
   if (shape.unparsable) {
     settings.run(undefined);
-    if (run.statement !== UNREAD) own.flush();
+    if (run.statement !== UNREAD) redefine(context);
     own.doubted = run.resets = true;
   }
   for (const command of shape.commands) {
     const { kind } = command;
     settings.run(command);
-    if (kind === 'definition') own.flush();
+    if (kind === 'definition') redefine(context);
     if (kind === 'prepare') book.notePrepare(command.name, false);
     if (command.opaque) own.doubted = true;
     if (kind === 'prepare' || kind === 'deallocate' || kind === 'discard-all') run.resets = true;
   }
   // Until its outcome is known, nobody can say which statements the server holds.
   if (run.resets && context.managed) context.until = () => !context.queue.head;
+  // A Parse can prepare a DEALLOCATE, for SQL's EXECUTE to run.
+  if (shape.commands.length === 1 && shape.commands[0].kind === 'execute') run.resets = true;
 }
 
 /** Called as a command completes. `command` is undefined if the text was not read. */

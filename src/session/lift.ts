@@ -166,8 +166,7 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
   // The client's statement is prepared, and ours would be parsed for each run.
   if (parsed?.bound && !cacheable && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
 
-  // Within the batch of its Parse a statement's tables are locked. Later, their columns may have changed.
-  const compared = parsed && parsed.batch !== queue.sending ? parsed : undefined;
+  const compared = parsed && !context.isJustParsed(parsed) ? parsed : undefined;
   if (compared && !compared.description && !compared.displaced) return giveUp('pipeline');
   const intervals = possibleIntervals(plan, served);
   if (intervals || compared?.description) {

@@ -86,7 +86,7 @@ function revive(context: Context, prepared: Prepared): Hindrance | undefined {
   // The rows of an EXECUTE or a FETCH are those of another statement, and the server lets their type change.
   const kind = prepared.statement?.shape.commands[0]?.kind;
   if (!description?.rowType || kind === 'execute' || kind === 'utility') return undefined;
-  if (prepared.batch === queue.sending) return undefined;
+  if (context.isJustParsed(prepared)) return undefined;
   // The client reads rows by the description that it was given, so nothing may run before the two are compared.
   server.describe(name, compare);
   context.waitForReplies();

@@ -4,8 +4,8 @@ import type { RequestQueue } from './requests.js';
 
 /** Reported settings that change what a string stands for. */
 const READING_SETTINGS = ['client_encoding', 'standard_conforming_strings', 'TimeZone', 'DateStyle', 'IntervalStyle'];
-/** Settings that a prepared statement does not follow. */
-const FROZEN_SETTING = /^(transform_null_equals$|enable_)/i;
+/** Settings of the planner, which a cached plan does not follow. */
+const FROZEN_SETTING = /^enable_/i;
 
 /** What the session knows of the server's settings. The server reports a change only at the end of a batch. */
 export class Settings {

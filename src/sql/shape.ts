@@ -132,6 +132,8 @@ export interface Sites {
   readonly lists: readonly List[];
   /** Tables and views, as they are written. */
   readonly relations: readonly Relation[];
+  /** The types that it names and that PostgreSQL does not define, each part in quotes. */
+  readonly userTypes: readonly string[];
   /** Its rows are described only if it succeeds: it has RETURNING, or a WITH that writes, or is a CALL. */
   readonly describedLate: boolean;
 }

@@ -1,3 +1,4 @@
+import { TYPE_NAMES } from './builtins.js';
 import { isWrite, type Survey } from './commands.js';
 import { Kind } from './lexer.js';
 import { isCell, isString } from './roles.js';
@@ -32,6 +33,12 @@ function relationOf({ key, tokens, tokenAt }: Located, { fields }: Node): Relati
   const parts = tokens.slice(first, first + length);
   const name = parts.map((part) => (part.type === 'word' ? part.text : key.slice(part.start, part.end))).join('');
   return { name, qualified: length > 1 };
+}
+
+function userTypeOf({ type, fields }: Node): string[] {
+  const parts = type === 'TypeName' ? (fields.names ?? []).map((part) => part.String?.sval ?? '') : [];
+  const builtIn = parts.length === 1 ? TYPE_NAMES.has(parts[0]) : parts[0] === 'pg_catalog';
+  return parts.length === 0 || builtIn ? [] : [parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.')];
 }
 
 /** What an item of an IN list is, if repeating it is harmless: a lifted literal or a parameter, perhaps with a cast. */
@@ -91,6 +98,7 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
     cells: Int32Array.from(cells),
     lists,
     relations: [...named.values()],
+    userTypes: [...new Set(nodes.flatMap(userTypeOf))],
     describedLate: command.kind === 'call' || nodes.some(isWrite),
   };
 }

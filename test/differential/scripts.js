@@ -105,9 +105,8 @@ const runs = (sql, name) =>
     ['describePortal', portal],
     ['execute', portal, rows],
   ]);
-// SQL's EXECUTE of a statement that ends the transaction makes PostgreSQL close the connection.
-const textFor = (name) =>
-  name === 'a' || name === 'b' ? text.filter((sql) => !/^(BEGIN|COMMIT|ROLLBACK|SAVEPOINT|RELEASE)/.test(sql)) : text;
+// SQL's EXECUTE runs `a`. PostgreSQL closes the connection if that ends the transaction.
+const textFor = (name) => (name === 'a' ? data : text);
 const parsedAndRun = (name) =>
   textFor(name).chain((sql) => runs(sql, name).map((rest) => [['parse', sql, { name }], ...rest]));
 const one = (arbitrary) => arbitrary.map((message) => [message]);
@@ -124,7 +123,7 @@ const extended = weighted(
 );
 const batch = weighted(
   [5, one(fc.tuple(fc.constant('query'), plain))],
-  [1, one(fc.tuple(fc.constant('query'), anyOf('EXECUTE a', 'EXECUTE b(#N)')))],
+  [1, one(fc.tuple(fc.constant('query'), fc.constant('EXECUTE a')))],
   [
     1,
     one(

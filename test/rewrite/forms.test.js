@@ -1,0 +1,125 @@
+import t from 'tap';
+import { build } from '../../dist/protocol/outlet.js';
+import { originalPosition, repairText } from '../../dist/rewrite/repair.js';
+import { Rewriter } from '../../dist/rewrite/rewriter.js';
+import { possibleIntervals, writeValues } from '../../dist/rewrite/values.js';
+import { DEFAULT_DIALECT } from '../../dist/sql/dialect.js';
+import { loadParser } from '../../dist/sql/parser.js';
+import { Reader } from '../../dist/sql/reader.js';
+import { decodeReply, msg } from '../support/messages.js';
+
+await loadParser();
+const reader = new Reader({ statement_depth: 1000, shapes: 1000, shape_bytes: 1 << 24 });
+const read = (sql) => reader.read(sql, DEFAULT_DIALECT);
+const [BOOL, INT8, INT4, NUMERIC] = [16, 20, 23, 1700];
+
+function rewrite(sql, rewriter = new Rewriter()) {
+  const statement = read(sql);
+  const { shape } = statement;
+  const template = rewriter.templateFor(shape, shape.sites, true, shape.parameters.count);
+  return { statement, plan: template.plan, form: template.formFor(statement, []) };
+}
+
+/** The values of a Bind are laid out as those of a DataRow. */
+function valuesOf({ plan, statement }) {
+  const bind = build((outlet) => writeValues(outlet, '', plan, statement));
+  return decodeReply(msg.frame('D', bind.subarray(9, -2))).values;
+}
+
+t.test('literals become parameters', async (t) => {
+  for (const [sql, text, types, values] of [
+    ["SELECT * FROM t WHERE a = 'it''s' AND b>7", 'SELECT * FROM t WHERE a = $1 AND b> $2', [0, INT4], ["it's", '7']],
+    ['SELECT * FROM t WHERE a=-5 LIMIT 10', 'SELECT * FROM t WHERE a= $1 LIMIT $2', [INT4, INT4], ['-5', '10']],
+    [
+      'SELECT f(-2147483648, 2147483648, 1.50)',
+      'SELECT f($1, $2, $3)',
+      [INT4, INT8, NUMERIC],
+      ['-2147483648', '2147483648', '1.50'],
+    ],
+    ["SELECT f(E'a\\nb', $q$'$q$)", 'SELECT f($1, $2)', [0, 0], ['a\nb', "'"]],
+    ["SELECT f(date '2024-01-01')", 'SELECT f( CAST($1 AS date))', [0], ['2024-01-01']],
+    [
+      "/* trace */ SELECT a FROM t WHERE b LIKE'x'ORDER BY 1 -- end",
+      'SELECT a FROM t WHERE b LIKE $1 ORDER BY 1',
+      [0],
+      ['x'],
+    ],
+    [
+      'SELECT a FROM t WHERE b IN (1,2,3)',
+      'SELECT a FROM t WHERE b IN ($1, $2, $3, $4)',
+      Array(4).fill(INT4),
+      ['1', '2', '3', '3'],
+    ],
+    ["INSERT INTO t VALUES ('a', NULL, true)", 'INSERT INTO t VALUES ($1, $2, $3)', [0, 0, BOOL], ['a', null, 'true']],
+    [
+      "SELECT doc -> 'k' FROM t WHERE a = --+ hint\n 5",
+      "SELECT doc -> 'k' FROM t WHERE a = --+ hint\n $1",
+      [INT4],
+      ['5'],
+    ],
+  ]) {
+    const rewritten = rewrite(sql);
+    t.same([rewritten.form.text, rewritten.form.types, valuesOf(rewritten)], [text, types, values], sql);
+  }
+});
+
+t.test("ours are numbered after the client's own, unless its list is padded", async (t) => {
+  t.equal(rewrite("SELECT a FROM t WHERE b = 'x' AND c = $1").form.text, 'SELECT a FROM t WHERE b = $2 AND c = $1');
+  const { form, plan } = rewrite('SELECT a FROM t WHERE b IN ($1, $2, $3) AND c = $4');
+  t.equal(form.text, 'SELECT a FROM t WHERE b IN ($1, $2, $3, $4) AND c = $5');
+  t.same(
+    plan.sources.map(({ index }) => index),
+    [0, 1, 2, 2, 3],
+  );
+});
+
+t.test('statements that differ only in what is lifted share a form', async (t) => {
+  const rewriter = new Rewriter();
+  const count = (texts) => new Set(texts.map((sql) => rewrite(sql, rewriter).form.name)).size;
+  t.equal(count(Array.from({ length: 127 }, (_, n) => `SELECT a FROM t WHERE b IN (${Array(n + 2).fill(n + 3)})`)), 7);
+  t.equal(count(['(3, 4.5)', '(NULL, 4.5)', '(3, NULL)'].map((row) => `INSERT INTO t VALUES ${row}`)), 1);
+  t.equal(
+    count(["'k'", "'l'", "'k'"].map((key) => `SELECT doc -> ${key} FROM t WHERE a = 5`)),
+    2,
+    'but not in what stays',
+  );
+});
+
+t.test('a form is reused only if its meaning cannot drift', async (t) => {
+  for (const [sql, reusable] of [
+    ["SELECT lower(a), 'label' FROM t WHERE b = 5", true],
+    ["SELECT timestamptz 'now' FROM t WHERE b = 5", true],
+    ["SELECT a FROM t WHERE b > timestamptz(0) 'now' AND c = 5", false],
+    ['SELECT mine(a) FROM t WHERE b = 5', false],
+    ['SELECT abs(5)', false],
+    ['SELECT a FROM t WHERE b = NULL OR c = 5', false],
+    ['CALL p(5)', false],
+  ]) {
+    t.equal(rewrite(sql).form.reusable, reusable, sql);
+  }
+});
+
+t.test('a stored string that may be an interval without its unit is noticed', async (t) => {
+  const noticed = (value) => {
+    const { plan, statement } = rewrite(`UPDATE t SET a = '${value}'`);
+    return possibleIntervals(plan, statement) !== undefined;
+  };
+  t.same(['5', '1:30', '1 day 5', '-1.5'].map(noticed), Array(4).fill(true));
+  t.same(['open', 'A123', '2024-01-01 10:00'].map(noticed), Array(3).fill(false));
+});
+
+t.test('placeholders are repaired, and a position leads back to the text of the client', async (t) => {
+  for (const [sql, repaired] of [
+    ['SELECT oops FROM t WHERE a = :name OR b=:name LIMIT:n', 'SELECT oops FROM t WHERE a = $1 OR b= $1 LIMIT $2'],
+    [
+      'SELECT a FROM t WHERE a NOT IN ?2 AND b = ?1 AND oops',
+      'SELECT a FROM t WHERE a <> ALL ($2) AND b = $1 AND oops',
+    ],
+    ['SELECT a FROM t WHERE a IN :identifiers::int[] AND oops', 'SELECT a FROM t WHERE a = ANY ($1 ::int[]) AND oops'],
+  ]) {
+    const statement = read(sql);
+    const edits = [...statement.shape.bareLists, ...statement.shape.numbering];
+    t.equal(repairText(statement, edits), repaired);
+    t.equal(originalPosition(statement, edits, repaired.indexOf('oops') + 1), sql.indexOf('oops') + 1);
+  }
+});

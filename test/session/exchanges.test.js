@@ -1,0 +1,193 @@
+// Scripted exchanges with a session that has no sockets. Each is run whole, and split at every byte of either side.
+import t from 'tap';
+import { configSchema } from '../../dist/config/schema.js';
+import { Engine } from '../../dist/session/engine.js';
+import { Tally } from '../../dist/telemetry/tally.js';
+import { msg } from '../support/messages.js';
+
+const { frame, cstring, int16, int32 } = msg;
+const quiet = () => {};
+const IDENTITY = { user: 'app', database: 'shop', application: '', client: '127.0.0.1', replication: false };
+
+const ready = (status = 'I') => frame('Z', status);
+const complete = (tag) => frame('C', cstring(tag));
+const error = (code) => frame('E', ...['SERROR', 'VERROR', `C${code}`, 'Mfrom the server', ''].map(cstring));
+const [parsed, bound, closed, noData] = ['1', '2', '3', 'n'].map((type) => frame(type));
+const columns = frame('T', int16(1), cstring('a'), Buffer.alloc(18));
+const row = frame('D', int16(1), int32(1), 'x');
+const noParameters = frame('t', int16(0));
+const ownCommand = (tag) => [parsed, bound, complete(tag), closed];
+const extended = (sql, values) => [msg.parse(sql), msg.bind(values), msg.execute(), msg.sync()];
+
+function typesIn(bytes) {
+  let types = '';
+  for (let at = 0; at < bytes.length; at += 1 + bytes.readInt32BE(at + 1)) types += String.fromCharCode(bytes[at]);
+  return types;
+}
+
+/** `cut` gives the pieces in which a step's bytes arrive. */
+async function play({ config, status, steps }, cut) {
+  const telemetry = {
+    log: { info: quiet, warn: quiet, error: quiet },
+    tally: new Tally(),
+    violationSeries: () => ({ count: 0 }),
+  };
+  const engine = new Engine(configSchema.parse(config), telemetry);
+  await engine.start();
+  const sent = { server: [], client: [] };
+  const keep = (side) => (bytes, start, end) => sent[side].push(Buffer.from(bytes.subarray(start, end)));
+  const link = {
+    toServer: keep('server'),
+    toClient: keep('client'),
+    holdClient: quiet,
+    close: () => (sent.closed = true),
+  };
+  const session = engine.open(IDENTITY, link);
+  session.fromServer(ready(status), 0, 6);
+  sent.client.length = 0;
+
+  const outputs = [];
+  for (const { client, server } of steps) {
+    for (const piece of cut(Buffer.concat([client ?? server].flat(Infinity)))) {
+      // As on a socket, the bytes lie among others and are overwritten after the call.
+      const chunk = Buffer.concat([Buffer.from('ZZ'), piece, Buffer.from('ZZ')]);
+      session[client ? 'fromClient' : 'fromServer'](chunk, 2, 2 + piece.length);
+      chunk.fill(0xff);
+    }
+    const writes = Math.max(sent.server.length, sent.client.length);
+    outputs.push({
+      toServer: Buffer.concat(sent.server.splice(0)),
+      toClient: Buffer.concat(sent.client.splice(0)),
+      writes,
+    });
+  }
+  return { outputs, closed: sent.closed };
+}
+
+const LITERAL = "SELECT a FROM t WHERE b = 'secret'";
+const uncached = { mode: 'rewrite', cache: { enabled: false } };
+const EXCHANGES = {
+  'warn mode relays a pipeline': {
+    config: { mode: 'warn' },
+    steps: [
+      { client: [extended(LITERAL), msg.query(LITERAL)], toServer: 'PBESQ' },
+      {
+        server: [parsed, bound, row, row, complete('SELECT 2'), ready(), columns, row, complete('SELECT 1'), ready()],
+        toClient: '12DDCZTDCZ',
+      },
+    ],
+  },
+  'a refusal is an error of the server, with our words': {
+    config: { mode: 'block' },
+    steps: [
+      { client: extended(LITERAL), toServer: 'PES', lacks: 'secret' },
+      { server: [error('42601'), ready()], toClient: 'EZ', has: 'bindguard: inline-literal' },
+    ],
+  },
+  'after an error, messages up to the Sync are dropped unjudged': {
+    config: { mode: 'block' },
+    steps: [
+      { client: [msg.parse('SELECT a FROM t', { name: 's' }), msg.flush()], toServer: 'PH' },
+      { server: error('42P01'), toClient: 'E' },
+      { client: extended(LITERAL), toServer: 'S' },
+      { server: ready(), toClient: 'Z' },
+    ],
+  },
+  'a lifted Query has the replies of a Query': {
+    config: uncached,
+    steps: [
+      { client: msg.query("DELETE FROM t WHERE b = 'secret'"), toServer: 'PBDES', has: 'b = $1' },
+      { server: [parsed, bound, noData, complete('DELETE 1'), ready()], toClient: 'CZ' },
+    ],
+  },
+  'a commit that fails takes the place of the CommandComplete': {
+    config: uncached,
+    steps: [
+      { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: 'PBDES' },
+      { server: [parsed, bound, noData, complete('DELETE 1'), error('23503'), ready()], toClient: 'EZ' },
+    ],
+  },
+  'a rejected form is replaced by the text of the client': {
+    config: uncached,
+    steps: [
+      { client: msg.query(LITERAL), toServer: 'PBDES' },
+      { server: [error('42P18'), ready()], toServer: 'Q', has: LITERAL },
+      { server: [columns, complete('SELECT 0'), ready()], toClient: 'TCZ' },
+    ],
+  },
+  'in a block, it is first rolled back to a savepoint': {
+    config: uncached,
+    status: 'T',
+    steps: [
+      { client: extended(LITERAL), toServer: 'PBEC' + 'PDB' + 'PBEC' + 'ES', has: 'SAVEPOINT' },
+      {
+        server: [ownCommand('SAVEPOINT'), parsed, noParameters, columns, error('22P02')],
+        toServer: 'C' + 'PBEC' + 'PBEC' + 'S',
+        has: 'ROLLBACK TO',
+      },
+      {
+        server: [ready('E'), closed, ownCommand('ROLLBACK'), ownCommand('RELEASE'), ready('T')],
+        toServer: 'PBES',
+        has: LITERAL,
+      },
+      { server: [parsed, bound, row, complete('SELECT 1'), ready('T')], toClient: '12DCZ' },
+    ],
+  },
+  'a cancel is never answered with a second try': {
+    config: uncached,
+    steps: [
+      { client: msg.query(LITERAL), toServer: 'PBDES' },
+      { server: [error('57014'), ready()], toClient: 'EZ' },
+    ],
+  },
+  'nor is an error after the Bind': {
+    config: uncached,
+    steps: [
+      { client: msg.query(LITERAL), toServer: 'PBDES' },
+      { server: [parsed, bound, columns, row, error('22012'), ready()], toClient: 'TDEZ' },
+    ],
+  },
+  'Queries sent without waiting cost one round trip in all': {
+    config: uncached,
+    steps: [
+      { client: Array(4).fill(msg.query(LITERAL)), toServer: 'PBDES' },
+      { server: [parsed, bound, columns, complete('SELECT 0'), ready()], toClient: 'TCZ', toServer: 'QQQ' },
+    ],
+  },
+  'a Terminate waits until the write before it is safe': {
+    config: uncached,
+    steps: [
+      { client: [msg.query('DELETE FROM t WHERE b = 7'), msg.terminate()], toServer: 'PBDES' },
+      { server: [error('42883'), ready()], toServer: 'QX' },
+    ],
+  },
+  'a reply that nothing asked for ends the connection': {
+    config: { mode: 'warn' },
+    closed: true,
+    steps: [{ server: row, toClient: 'E', toServer: 'X', has: '08P01' }],
+  },
+};
+
+for (const [name, exchange] of Object.entries(EXCHANGES)) {
+  t.test(name, async (t) => {
+    const whole = await play(exchange, (bytes) => [bytes]);
+    t.equal(whole.closed, exchange.closed);
+    exchange.steps.forEach(({ toServer = '', toClient = '', has, lacks }, index) => {
+      const output = whole.outputs[index];
+      const all = Buffer.concat([output.toServer, output.toClient]);
+      t.same([typesIn(output.toServer), typesIn(output.toClient)], [toServer, toClient], `step ${index + 1}`);
+      t.ok(output.writes <= 1, 'one read makes one write');
+      if (has) t.ok(all.includes(has), has);
+      if (lacks) t.notOk(all.includes(lacks), lacks);
+    });
+
+    const bytesOf = ({ outputs }) =>
+      outputs.map(({ toServer, toClient }) => `${toServer.toString('hex')} ${toClient.toString('hex')}`).join();
+    const cuts = Array.from({ length: 200 }, (_, at) => (bytes) => [bytes.subarray(0, at), bytes.subarray(at)]);
+    const differing = [];
+    for (const [at, cut] of [...cuts, (bytes) => [...bytes].map((byte) => Buffer.of(byte))].entries()) {
+      if (bytesOf(await play(exchange, cut)) !== bytesOf(whole)) differing.push(at);
+    }
+    t.same(differing, [], 'however the bytes are split');
+  });
+}
