@@ -61,6 +61,10 @@ t.test('it serves, reports its health, and drains on SIGTERM', async (t) => {
   };
   await until(logged('ready'));
   t.equal(await health(), 0);
+  const page = `http://${env.BINDGUARD_ADMIN}/`;
+  const files = (await (await fetch(page)).text()).match(/(?<=(?:src|href)=")[^":#]+(?=")/g) ?? [];
+  t.ok(files.length, 'the page names its scripts and styles');
+  for (const file of files) t.equal((await fetch(new URL(file, page))).status, 200, file);
 
   const client = await connect(port);
   t.match(errorOf(await client.query('INSERT INTO notes VALUES (1)')).message, /^bindguard: inline-literal/);
