@@ -29,7 +29,7 @@ function usual(t, mode, results, direct) {
   lifted(t, mode, results.concatenated, direct.concatenated, /age > \d/);
 }
 
-for (const driver of ['postgres.js', 'psycopg 3', 'asyncpg', 'pgx']) {
+for (const driver of ['postgres.js', 'psycopg 3', 'asyncpg', 'pgx', 'pgJDBC with autosave and rewritten batches']) {
   await compare(driver, ['bound', 'concatenated'], usual);
 }
 

@@ -129,24 +129,47 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
   });
 }
 
-await t.test("a learned allowlist admits Hibernate's constants, and nothing else", async (t) => {
+/** Runs `traffic` on an application behind a proxy that learns, and resolves with the allowlist's path. */
+async function learnFrom(t, provider, traffic) {
   const learning = await route(t, { mode: 'warn', learn: true });
-  const app = learning.start('Hibernate');
-  const first = { bound: await app.run('bound'), constants: await app.run('constants') };
-  // A literal counts as a constant after 20 calls.
-  for (let calls = 1; calls < 20; calls++) await app.run('constants');
-  await app.run('concatenated');
+  const app = learning.start(provider);
+  await traffic(app);
   await app.stop();
 
   const allowlist = path.join(scratch(), 'allowlist.yaml');
   const learn = await runCli(['learn', '--admin', `127.0.0.1:${learning.proxy.adminPort}`, '--output', allowlist]);
   t.equal(learn.code, 0, 'learn succeeds', { learn });
+  return allowlist;
+}
+
+await t.test("a learned allowlist admits Hibernate's constants, and nothing else", async (t) => {
+  const allowlist = await learnFrom(t, 'Hibernate', async (app) => {
+    await app.run('bound');
+    // A literal counts as a constant after 20 calls.
+    for (let calls = 0; calls < 20; calls++) await app.run('constants');
+    await app.run('concatenated');
+  });
+  const direct = await (await route(t)).play('Hibernate', ['bound', 'constants']);
+
+  for (const unlisted of ['off', 'block']) {
+    const enforcing = await route(t, { mode: 'block', allowlist, rules: { 'unlisted-statement': unlisted } });
+    const results = await enforcing.play('Hibernate', ['bound', 'constants', 'another constant', 'concatenated']);
+    passed(t, results.bound, direct.bound);
+    passed(t, results.constants, direct.constants);
+    refusedBy(t, 'inline-literal', results['another constant'].steps['enum constant'], 'another constant');
+    for (const [name, outcome] of Object.entries(results.concatenated.steps))
+      refusedBy(t, 'inline-literal', outcome, name);
+  }
+});
+
+await t.test('only the allowlist stops JPQL that is injected on EclipseLink', async (t) => {
+  const allowlist = await learnFrom(t, 'EclipseLink', (app) => app.run('concatenated'));
+
+  const open = await (await route(t, { mode: 'block' })).play('EclipseLink', ['injected']);
+  t.strictSame([open.injected.steps, open.injected.violations], [{ JPQL: { value: '6' } }, {}], 'it reads every row');
 
   const enforcing = await route(t, { mode: 'block', allowlist, rules: { 'unlisted-statement': 'block' } });
-  const results = await enforcing.play('Hibernate', ['bound', 'constants', 'concatenated']);
-  ranAsMeant(t, results.constants);
-  passed(t, results.bound, first.bound);
-  passed(t, results.constants, first.constants);
-  for (const [name, outcome] of Object.entries(results.concatenated.steps))
-    refusedBy(t, 'inline-literal', outcome, name);
+  const { concatenated, injected } = await enforcing.play('EclipseLink', ['concatenated', 'injected']);
+  t.match(concatenated.steps.JPQL, { value: /Ann/ }, 'an ordinary value passes');
+  refusedBy(t, 'unlisted-statement', injected.steps.JPQL, 'an injected one');
 });

@@ -52,18 +52,21 @@ async function work(env, client, concatenate) {
 const crowd = ({ env }, concatenate) =>
   Promise.all(Array.from({ length: CLIENTS }, (_, client) => work(env, client, concatenate)));
 
-const reference = await route(t);
-const direct = { clients: await crowd(reference, true), tables: await reference.tables() };
-t.strictSame(
-  [...new Set(direct.clients.flatMap(({ answers }) => answers.flatMap(({ code }) => code ?? [])))],
-  ['23505'],
-);
-
 const SCENARIOS = ['bound', 'concatenated'];
-for (const program of ['psycopg 3', 'Hibernate']) {
-  direct[program] = await (await route(t)).play(program, SCENARIOS);
-  for (const scenario of SCENARIOS) ranAsMeant(t, direct[program][scenario]);
-}
+const direct = {};
+
+await t.test('direct', async (t) => {
+  const reference = await route(t);
+  direct.clients = await crowd(reference, true);
+  direct.tables = await reference.tables();
+  const codes = direct.clients.flatMap(({ answers }) => answers.flatMap(({ code }) => code ?? []));
+  t.strictSame([...new Set(codes)], ['23505'], 'only the duplicate key fails');
+
+  for (const program of ['psycopg 3', 'Hibernate']) {
+    direct[program] = await (await route(t)).play(program, SCENARIOS);
+    for (const scenario of SCENARIOS) ranAsMeant(t, direct[program][scenario]);
+  }
+});
 
 for (const settings of POOLERS) {
   const keepsStatements = settings.pool_mode === 'session' || settings.max_prepared_statements > 0;

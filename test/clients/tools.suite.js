@@ -8,6 +8,7 @@ import { MODES, startRig } from './harness/rig.js';
 const bin = postgresTools();
 const { postgres, route } = await startRig(t, { bin });
 const directory = scratch();
+const OVERRIDES = [{ match: { user: 'restorer' }, mode: 'off' }];
 
 const attempt = (env, tool, ...args) => launch(path.join(bin, tool), args, { env, timeout: 300_000 }).exited;
 
@@ -49,23 +50,35 @@ for (const mode of MODES) {
   });
 }
 
-await t.test('a restore in block mode', async (t) => {
-  const config = { mode: 'block', overrides: [{ match: { user: 'restorer' }, mode: 'off' }] };
-  const empty = async () => (await route(t, config, { database: await postgres.createDatabase() })).env;
+await t.test('a restore', async (t) => {
   const original = await run(source.env, 'pg_dump');
   const [script, archive] = [path.join(directory, 'inserts.sql'), path.join(directory, 'archive')];
   await run(source.env, 'pg_dump', '--inserts', '--file', script);
   await run(source.env, 'pg_dump', '--format=custom', '--file', archive);
   const load = ['--no-psqlrc', '--set=ON_ERROR_STOP=1', '--single-transaction', '--file', script];
 
-  let env = await empty();
-  t.match(await attempt(env, 'psql', ...load), { code: 3, stderr: /bindguard: inline-literal/ }, 'needs the override');
-  await run({ ...env, PGUSER: 'restorer' }, 'psql', ...load);
-  t.equal(await run(env, 'pg_dump'), original, 'psql restores a script under it');
+  for (const mode of MODES) {
+    await t.test(mode, async (t) => {
+      const { env, newViolations } = await route(t, { mode, overrides: OVERRIDES });
+      const empty = async () => ({ ...env, PGDATABASE: await postgres.createDatabase() });
+      const user = mode === 'block' ? { PGUSER: 'restorer' } : {};
 
-  env = await empty();
-  await run({ ...env, PGUSER: 'restorer' }, 'pg_restore', '--exit-on-error', '--jobs=2', '-d', env.PGDATABASE, archive);
-  t.equal(await run(env, 'pg_dump'), original, 'pg_restore restores an archive under it');
+      let target = await empty();
+      if (mode === 'block')
+        t.match(
+          await attempt(target, 'psql', ...load),
+          { code: 3, stderr: /bindguard: inline-literal/ },
+          'needs the override',
+        );
+      await run({ ...target, ...user }, 'psql', ...load);
+      t.ok((await newViolations())[`inline-literal ${mode}`], 'its inserts are counted');
+      t.equal(await run(target, 'pg_dump'), original, 'psql restores a script');
+
+      target = await empty();
+      await run({ ...target, ...user }, 'pg_restore', '--exit-on-error', '--jobs=2', '-d', target.PGDATABASE, archive);
+      t.equal(await run(target, 'pg_dump'), original, 'pg_restore restores an archive');
+    });
+  }
 });
 
 await t.test('queries from psql', async (t) => {
@@ -119,7 +132,7 @@ await t.test('pgbench', async (t) => {
 
   for (const mode of MODES) {
     await t.test(mode, async (t) => {
-      const proxied = await route(t, { mode, overrides: [{ match: { user: 'restorer' }, mode: 'off' }] });
+      const proxied = await route(t, { mode, overrides: OVERRIDES });
       const { env } = proxied;
       if (mode === 'block') await run({ ...env, PGUSER: 'restorer' }, 'pgbench', '-i');
       else await run(env, 'pgbench', '-i');

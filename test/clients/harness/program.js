@@ -15,6 +15,10 @@ const PROGRAMS = {
   Hibernate: java('clients.jpa.Application', 'hibernate'),
   EclipseLink: java('clients.jpa.Application', 'eclipselink'),
   pgJDBC: java('clients.jdbc.JdbcClient', 'preferQueryMode=extended'),
+  'pgJDBC with autosave and rewritten batches': java(
+    'clients.jdbc.JdbcClient',
+    'autosave=always&reWriteBatchedInserts=true',
+  ),
   'pgJDBC in simple mode': java('clients.jdbc.JdbcClient', 'preferQueryMode=simple'),
   'node-postgres': node('node-postgres.js'),
   'postgres.js': node('postgres-js.js'),

@@ -17,11 +17,14 @@ public class Application {
     var output = Steps.claimOutput();
     try (var context = SpringApplication.run(Application.class, "--spring.profiles.active=" + args[0])) {
       var concatenated = context.getBean(Concatenated.class);
+      var constants = context.getBean(Constants.class);
       Steps.serve(output, Map.of(
           "bound", context.getBean(Bound.class),
-          "constants", context.getBean(Constants.class),
+          "constants", constants,
+          "another constant", constants::another,
           "mistakes", context.getBean(Mistakes.class),
           "concatenated", concatenated::queries,
+          "injected", concatenated::injected,
           "rollback", concatenated::rollback,
           "many values", concatenated::manyValues));
     }

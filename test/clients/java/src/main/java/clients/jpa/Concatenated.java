@@ -21,6 +21,11 @@ class Concatenated extends Scenario {
         .setParameter(1, "ACTIVE").getResultList());
   }
 
+  /** The query of the first step above, with a value that changes its form. */
+  void injected(Steps s) {
+    step(s, "JPQL", () -> jpql("none' OR e.name <> 'none").getResultList().size());
+  }
+
   /** A sound write and then a concatenated query, in one transaction. */
   void rollback(Steps s) {
     Object backend = backend();

@@ -20,9 +20,7 @@ class Constants extends Scenario implements Consumer<Steps> {
     });
     step(s, "discriminator in a query", () -> em.createQuery("SELECT count(p) FROM CardPayment p WHERE p.amount > :n")
         .setParameter("n", 10).getSingleResult());
-    step(s, "enum constant", () -> em
-        .createQuery("SELECT e.name FROM Employee e WHERE e.status = clients.jpa.Status.ON_LEAVE ORDER BY e.id")
-        .getResultList());
+    step(s, "enum constant", () -> namesWith(Status.ON_LEAVE));
     step(s, "soft-delete flag", () -> {
       var note = new Note();
       note.id = ++notes;
@@ -34,5 +32,16 @@ class Constants extends Scenario implements Consumer<Steps> {
       em.flush();
       return em.createQuery("SELECT count(n) FROM Note n").getSingleResult();
     });
+  }
+
+  /** A statement from above with a constant that it never has there. */
+  void another(Steps s) {
+    step(s, "enum constant", () -> namesWith(Status.ACTIVE));
+  }
+
+  private Object namesWith(Status status) {
+    return em
+        .createQuery("SELECT e.name FROM Employee e WHERE e.status = clients.jpa.Status." + status + " ORDER BY e.id")
+        .getResultList();
   }
 }
