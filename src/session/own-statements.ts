@@ -99,7 +99,7 @@ export class OwnStatements {
   /** Prepares the form and those of its checks that the server lacks. Undefined if there is no room for them. */
   prepare(attempt: Attempt, form: Form): Entry | undefined {
     const { context } = this;
-    const { cache, server, shared } = context;
+    const { cache, shared } = context;
     const { rowTypes, probe } = checksFor(form);
     const all = [form, probe, ...rowTypes];
     const bytesOf = (statements: Preparable[]) =>
@@ -119,9 +119,6 @@ export class OwnStatements {
     entry.probe = held(probe);
     entry.rowTypeChecks = rowTypes.map(held);
     attempt.parse = parse;
-    server.describe(form.name, (description) =>
-      description ? (entry.description = description) : this.discard(entry),
-    );
     return entry;
   }
 
@@ -182,7 +179,12 @@ export class OwnStatements {
     cache.add(entry);
     // Behind a pooler, another client may have left one of that name.
     server.close(Target.Statement, entry.name);
-    return server.parse(entry.name, statement.text, statement.types, entry);
+    const parse = server.parse(entry.name, statement.text, statement.types, entry);
+    // PgBouncer answers a Close and a known Parse itself, out of order unless something between them reaches the server.
+    server.describe(entry.name, (description) =>
+      description ? (entry.description = description) : this.discard(entry),
+    );
+    return parse;
   }
 }
 

@@ -77,6 +77,10 @@ const EXCHANGES = {
       },
     ],
   },
+  'no Close follows the Parse of a cached statement directly, since PgBouncer would swap their replies': {
+    config: { mode: 'rewrite', cache: { prepare_after: 1 } },
+    steps: [{ client: [msg.query(LITERAL)], toServer: 'CPD'.repeat(3) + 'DBEC' + 'BDES' }],
+  },
   'a refusal is an error of the server, with our words': {
     config: { mode: 'block' },
     steps: [
