@@ -12,14 +12,22 @@ const ROUNDS = 40;
 const POOLERS = [
   { pool_mode: 'session', max_prepared_statements: 0, default_pool_size: CLIENTS },
   { pool_mode: 'transaction', max_prepared_statements: 200, default_pool_size: 3 },
+  // Fewer than the clients use, so that PgBouncer keeps evicting.
+  { pool_mode: 'transaction', max_prepared_statements: 4, default_pool_size: 3 },
   { pool_mode: 'transaction', max_prepared_statements: 0, default_pool_size: 3 },
 ];
 
+async function connect({ PGHOST: host, PGPORT: port, PGUSER: user, PGPASSWORD: password, PGDATABASE: database }) {
+  const db = new pg.Client({ host, port, user, password, database });
+  // A lost connection also fails the query, which is compared.
+  db.on('error', () => {});
+  await db.connect();
+  return db;
+}
+
 /** One client's reads and writes, on rows of its own. It names no statement, so that any pooler can serve it. */
 async function work(env, client, concatenate) {
-  const { PGHOST: host, PGPORT: port, PGUSER: user, PGPASSWORD: password, PGDATABASE: database } = env;
-  const db = new pg.Client({ host, port, user, password, database });
-  await db.connect();
+  const db = await connect(env);
   const answers = [];
   const answer = (query) =>
     query.then(
@@ -52,6 +60,23 @@ async function work(env, client, concatenate) {
 const crowd = ({ env }, concatenate) =>
   Promise.all(Array.from({ length: CLIENTS }, (_, client) => work(env, client, concatenate)));
 
+/** A statement that keeps its old parameter type would store '007' as 7. PgBouncer keeps one even if it is closed. */
+async function migrate({ env, database }) {
+  await postgres.query('CREATE TABLE codes (code int)', { database });
+  const insert = () =>
+    Promise.all(
+      Array.from({ length: CLIENTS }, async () => {
+        const db = await connect(env);
+        for (let i = 0; i < 5; i++) await db.query('INSERT INTO codes VALUES ($1)', ['007']);
+        await db.end();
+      }),
+    );
+  await insert();
+  await postgres.query('ALTER TABLE codes ALTER code TYPE text', { database });
+  await insert();
+  return postgres.query('SELECT code, count(*) FROM codes GROUP BY code ORDER BY code', { database });
+}
+
 const SCENARIOS = ['bound', 'concatenated'];
 const direct = {};
 
@@ -59,6 +84,11 @@ await t.test('direct', async (t) => {
   const reference = await route(t);
   direct.clients = await crowd(reference, true);
   direct.tables = await reference.tables();
+  direct.migrated = await migrate(reference);
+  t.strictSame(
+    direct.migrated.map(({ code }) => code),
+    ['007', '7'],
+  );
   const codes = direct.clients.flatMap(({ answers }) => answers.flatMap(({ code }) => code ?? []));
   t.strictSame([...new Set(codes)], ['23505'], 'only the duplicate key fails');
 
@@ -69,6 +99,7 @@ await t.test('direct', async (t) => {
 });
 
 for (const settings of POOLERS) {
+  const evicts = settings.max_prepared_statements === 4;
   const keepsStatements = settings.pool_mode === 'session' || settings.max_prepared_statements > 0;
   await t.test(`${settings.pool_mode} mode, max_prepared_statements ${settings.max_prepared_statements}`, async (t) => {
     for (const mode of MODES) {
@@ -91,10 +122,13 @@ for (const settings of POOLERS) {
         await work(proxied.env, CLIENTS, mode !== 'block');
         t.equal((await hits()) > before, keepsStatements, 'a later client is served from the cache only if that works');
         t.equal(notices().length, keepsStatements ? 0 : 1, 'a loss of statements is logged once');
+        t.strictSame(await migrate(proxied), direct.migrated, 'a column can change its type');
       });
 
       // These name their own statements, which takes a pooler that keeps them.
-      for (const program of keepsStatements ? ['psycopg 3', ...(mode === 'rewrite' ? ['Hibernate'] : [])] : []) {
+      for (const program of keepsStatements && !evicts
+        ? ['psycopg 3', ...(mode === 'rewrite' ? ['Hibernate'] : [])]
+        : []) {
         await t.test(`${mode}: ${program}`, async (t) => {
           const upstream = await startPgbouncer(t, postgres, { ...settings, min_pool_size: 3 });
           const results = await (await route(t, { mode, upstream })).play(program, SCENARIOS);
