@@ -1,21 +1,19 @@
-/** Decides whether a statement goes to the server in our form, and sends that. */
+/** Decides whether a statement goes to the server in our form. */
 import { expectedValues } from '../policy/rule.js';
 import { BIT } from '../policy/verdict.js';
 import { NO_TYPES } from '../protocol/frontend.js';
-import { Step } from '../protocol/inbox.js';
-import { Frontend, Oid } from '../protocol/types.js';
-import type { Form } from '../rewrite/form.js';
+import type { Step } from '../protocol/inbox.js';
+import { Oid } from '../protocol/types.js';
 import type { Template } from '../rewrite/rewriter.js';
-import { type Given, namesMoment, possibleIntervals, writeValues } from '../rewrite/values.js';
+import { type Given, namesMoment, possibleIntervals } from '../rewrite/values.js';
 import { rivalDialects } from '../sql/dialect.js';
 import { Kind, MARK } from '../sql/lexer.js';
 import type { Shape } from '../sql/shape.js';
 import type { FallbackReason } from '../telemetry/tally.js';
-import type { Described, Prepared } from './book.js';
+import type { Prepared } from './book.js';
 import type { Context } from './context.js';
-import type { Entry } from './own-statements.js';
-import { tidy } from './revival.js';
 import type { Run } from './run.js';
+import { inspect, sendForm } from './send-form.js';
 
 const INLINE = BIT['inline-literal'];
 /** Each costs a round trip, and a pipeline must stay one. */
@@ -69,65 +67,6 @@ function obstacleForParsed(
     : undefined;
 }
 
-/** Has the server describe the form, after which the client's message is handled again. */
-function inspect(context: Context, run: Run, template: Template, form: Form): Step | undefined {
-  const { attempts, server } = context;
-  const inspections = (attempts.inspections ??= new Map());
-  if (inspections.size >= MAX_INSPECTIONS_PER_BATCH && !isStrict(context)) return fallBack(context, run, 'pipeline');
-  const attempt = attempts.begin(run, template);
-  context.book.displaceUnnamed();
-  attempt.parse = server.parse('', form.text, form.types);
-  attempts.seal(
-    attempt,
-    server.describe('', (description) => inspections.set(form.name, description)),
-  );
-  return context.waitForReplies();
-}
-
-function describeUnnamed({ server }: Context): Described {
-  const described: Described = { description: undefined };
-  server.describe('', (description) => (described.description = description));
-  return described;
-}
-
-function send(
-  context: Context,
-  run: Run,
-  template: Template,
-  form: Form,
-  cached: Entry | boolean,
-  given?: Given,
-): Step {
-  const { attempts, own, server, book, deferred } = context;
-  const attempt = attempts.begin(run, template);
-  let entry: Entry | undefined;
-  if (typeof cached === 'object') {
-    own.touch((entry = cached));
-    attempt.reused = true;
-  } else if (cached) {
-    entry = own.prepare(attempt, form);
-  }
-  tidy(context);
-  if (entry) {
-    own.check(entry);
-  } else {
-    book.displaceUnnamed();
-    attempt.parse = server.parse('', form.text, form.types);
-  }
-  deferred?.standBehind(template.plan, entry ?? describeUnnamed(context));
-  writeValues(server.outlet, entry?.name ?? '', template.plan, run.served, given);
-  attempts.seal(attempt, (attempt.bind = context.queue.push(Frontend.Bind, true)));
-
-  attempt.answersBind = given !== undefined;
-  attempt.parses = !given || deferred !== undefined;
-  if (deferred || (!given && (book.unnamed.confirmed || book.unnamed.pending > 0)))
-    attempt.change = book.change('', deferred);
-  deferred?.displace();
-  context.deferred = undefined;
-  if (template.plan.lifts && template.plan.complete) run.mended |= run.broken & INLINE;
-  return Step.Drop;
-}
-
 /**
  * Sends our form of a Query, or of a Bind whose values `findGiven` gives, as far as its Bind.
  * Undefined if the client's own messages are to be sent, or refused if the run is now blocked.
@@ -162,22 +101,29 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
 
   const form = template.formFor(served, parsed?.description?.types ?? prepared?.types ?? NO_TYPES);
   const cacheable = own.enabled && form.reusable && !template.noisy && listing?.cache !== false;
-  const entry = cacheable ? own.find(form) : undefined;
+  const found = cacheable ? own.find(form) : undefined;
+  run.slowPlan = found?.watch?.isSlow(context.now) ?? false;
+  const watch = run.slowPlan ? undefined : found?.activeWatch;
+  const entry = run.slowPlan || watch?.wantsFresh ? undefined : found;
   // The client's statement is prepared, and ours would be parsed for each run.
-  if (parsed?.bound && !cacheable && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
+  if (parsed?.bound && (!cacheable || run.slowPlan) && !parsed.displaced && !isStrict(context))
+    return giveUp('statement_kind');
 
   const compared = parsed && !context.isJustParsed(parsed) ? parsed : undefined;
   if (compared && !compared.description && !compared.displaced) return giveUp('pipeline');
   const intervals = possibleIntervals(plan, served);
   if (intervals || compared?.description) {
     const known = entry?.description ?? context.attempts.inspections?.get(form.name);
-    if (!known) return inspect(context, run, template, form);
+    const spent = (context.attempts.inspections?.size ?? 0) >= MAX_INSPECTIONS_PER_BATCH && !isStrict(context);
+    if (!known) return spent ? giveUp('pipeline') : inspect(context, run, template, form);
     if (intervals?.some((parameter) => known.types[parameter] === Oid.Interval)) return giveUp('unsafe_position');
     if (compared?.description && compared.description.rowType !== known.rowType) return giveUp('server_rejected');
   }
 
   if (cacheable) shared.tally.cache.lookups++;
   if (entry) shared.tally.cache.hits++;
-  const cached = entry ?? (cacheable && own.admits(form));
-  return cached || plan.lifts ? send(context, run, template, form, cached, given) : undefined;
+  run.watch = watch;
+  run.sample = watch?.take();
+  const cached = entry ?? (cacheable && !found && own.admits(form));
+  return cached || plan.lifts ? sendForm(context, run, template, form, cached, given) : undefined;
 }

@@ -2,6 +2,7 @@ import { readFirstValue } from '../protocol/backend.js';
 import type { Message } from '../protocol/inbox.js';
 import { Backend, Target } from '../protocol/types.js';
 import { type Form, NAME_PREFIX, type Preparable } from '../rewrite/form.js';
+import type { PlanWatch } from '../rewrite/plan-watch.js';
 import { checksFor } from '../rewrite/staleness.js';
 import type { Attempt } from './attempts.js';
 import { Resident } from './cache.js';
@@ -14,6 +15,8 @@ import type { Description } from './upstream.js';
 const CANDIDATES_PER_ENTRY = 5;
 /** With pg_catalog and one more schema in the path, no new table can hide an old one. */
 const PLAIN_PATH_LENGTH = 2;
+/** The server plans the first runs of a prepared statement afresh. */
+const CUSTOM_PLAN_RUNS = 5;
 const PROBE_INTERVAL_MS = 1000;
 /** A cache that goes stale this often costs more than it saves. */
 const THRASHING = { flushes: 3, withinMs: 10_000, pauseMs: 60_000 };
@@ -24,6 +27,9 @@ export class Entry extends Resident implements Watcher {
   /** A check that was prepared later than the form would miss a change between the two. */
   rowTypeChecks: readonly Entry[] = [];
   probe: Entry | undefined = undefined;
+  /** For a form: how its plans fare on all connections to this database, and how often it has run here. */
+  watch: PlanWatch | undefined = undefined;
+  runs = 0;
   /** For a probe: when it last ran, `Settings.changes` then, and what it said. */
   probedAt = -Infinity;
   probedChanges = -1;
@@ -34,6 +40,10 @@ export class Entry extends Resident implements Watcher {
     { name, text, types }: Preparable,
   ) {
     super(name, text.length + 4 * types.length);
+  }
+
+  get activeWatch(): PlanWatch | undefined {
+    return this.runs >= CUSTOM_PLAN_RUNS ? this.watch : undefined;
   }
 
   get closable(): boolean {
@@ -118,6 +128,7 @@ export class OwnStatements {
     const entry = held(form);
     entry.probe = held(probe);
     entry.rowTypeChecks = rowTypes.map(held);
+    entry.watch = shared.planWatches.memo(form.name + context.identity.database);
     attempt.parse = parse;
     return entry;
   }
@@ -132,6 +143,7 @@ export class OwnStatements {
   /** Sends what fails if the entry no longer means what its text would. */
   check(entry: Entry): void {
     const { server, settings, now } = this.context;
+    entry.runs++;
     for (const { name } of entry.rowTypeChecks) server.describe(name);
     const probe = entry.probe!;
     if (!probe.crowdedPath && probe.probedChanges === settings.changes && now < probe.probedAt + PROBE_INTERVAL_MS)

@@ -5,6 +5,7 @@ import { type Fields, readCommandTag } from '../protocol/backend.js';
 import { NO_TYPES } from '../protocol/frontend.js';
 import type { Message } from '../protocol/inbox.js';
 import { Backend } from '../protocol/types.js';
+import type { PlanWatch, Sample } from '../rewrite/plan-watch.js';
 import type { Template } from '../rewrite/rewriter.js';
 import type { Statement } from '../sql/statement.js';
 import type { Execution } from '../telemetry/execution.js';
@@ -42,6 +43,9 @@ export class Run implements Execution, Use, Watcher {
   template: Template | undefined = undefined;
   /** The server has just rejected our form of it. */
   rejected = false;
+  /** What wants to know how long it takes. */
+  watch: PlanWatch | undefined = undefined;
+  sample: Sample | undefined = undefined;
   /** Its Bind went to the server as it was, and is not answered yet. */
   binding = false;
   /** It may make or drop prepared statements, and this many of its commands have completed. */

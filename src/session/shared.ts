@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { Action, RuleId } from '../policy/rule-ids.js';
 import type { Allowlist } from '../policy/rule.js';
 import { Outlet } from '../protocol/outlet.js';
+import { PlanWatch } from '../rewrite/plan-watch.js';
 import { Rewriter } from '../rewrite/rewriter.js';
 import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
@@ -29,6 +30,8 @@ export class Shared {
   readonly arrayLists = new LRUCache<string, { readonly lists: readonly number[]; readonly all: boolean }>({
     max: 1000,
   });
+  /** For each database and cached form. */
+  readonly planWatches = new LRUCache<string, PlanWatch>({ max: 10_000, memoMethod: () => new PlanWatch() });
 
   /** Sessions run one at a time, and each empties the outlets before it returns. `link` is that of the running one. */
   link: Link | undefined;

@@ -1,0 +1,73 @@
+// The servers and relays that the benchmark compares, all on loopback.
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { postgresTools } from '../clients/harness/install.js';
+import { makeCertificate } from '../support/certificates.js';
+import { launchPgbouncer } from '../support/pgbouncer.js';
+import { startPostgres } from '../support/postgres.js';
+import { launch, startProxy } from '../support/proxy.js';
+import { until } from '../support/util.js';
+
+const tools = postgresTools();
+export const tool = (name) => path.join(tools, name);
+
+export async function run(command, args, options) {
+  const { code, stdout, stderr } = await launch(command, args, options).exited;
+  if (code !== 0) throw new Error(`${path.basename(command)} ${args.join(' ')} failed:\n${stderr}`);
+  return stdout + stderr;
+}
+
+export const connectionOf = ({ port, sslmode = 'disable' }) =>
+  `host=127.0.0.1 port=${port} user=postgres dbname=postgres sslmode=${sslmode} gssencmode=disable`;
+
+/** Processor time so far, in seconds, and resident memory, in MiB. */
+export function usageOf(pid) {
+  const nanoseconds = fs
+    .readdirSync(`/proc/${pid}/task`)
+    .reduce((sum, task) => sum + parseInt(fs.readFileSync(`/proc/${pid}/task/${task}/schedstat`, 'utf8')), 0);
+  const [, kibibytes] = /VmRSS:\s+(\d+)/.exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'));
+  return { cpu: nanoseconds / 1e9, memory: kibibytes / 1024 };
+}
+
+/** Each of `sides` starts something that listens, and resolves with `{ port, pid, stop }`. */
+export async function startRig() {
+  const { cert, key } = makeCertificate();
+  const postgres = await startPostgres({ tls: { cert, key }, settings: { max_connections: 1100, shared_buffers: '256MB' } });
+  await run(tool('pgbench'), ['-i', '-s', '1', connectionOf(postgres)]);
+
+  async function bindguard(config, { tls = false, port = postgres.port } = {}) {
+    const upstream = `postgres://127.0.0.1:${port}?sslmode=${tls ? 'require' : 'disable'}`;
+    const secure = tls && { tls: { cert: 'cert', key: 'key' } };
+    const proxy = await startProxy({ upstream, ...secure, ...config }, { files: { cert, key }, nodeArgs: process.env.BENCH_NODE_ARGS?.split(' ') });
+    const stop = () => (proxy.child.kill('SIGTERM'), proxy.exited);
+    return { port: proxy.port, pid: proxy.child.pid, stop, metric: proxy.metric, sslmode: tls ? 'require' : 'disable' };
+  }
+
+  async function pgbouncer({ tls = false } = {}) {
+    const secure = { client_tls_sslmode: 'require', client_tls_cert_file: 'cert', client_tls_key_file: 'key', server_tls_sslmode: 'require' };
+    const settings = {
+      auth_type: 'trust',
+      max_client_conn: 1100,
+      default_pool_size: 1100,
+      log_connections: 0,
+      log_disconnections: 0,
+      // Backends that it kept warm from an earlier run would favour it.
+      server_lifetime: 0,
+      ...(tls ? secure : { server_tls_sslmode: 'disable' }),
+    };
+    const started = await launchPgbouncer(postgres.port, settings, { users: '"postgres" ""\n', cert, key });
+    return { ...started, sslmode: tls ? 'require' : 'disable' };
+  }
+
+  /** bindguard, at the far end of a slow link from the server. */
+  async function distant(config) {
+    const script = fileURLToPath(new URL('delay.js', import.meta.url));
+    const { child, output } = launch(process.execPath, [script, postgres.port]);
+    const proxy = await bindguard(config, { port: await until(() => Number(output.stdout)) });
+    return { ...proxy, stop: () => proxy.stop().then(() => child.kill()) };
+  }
+
+  const direct = () => ({ port: postgres.port, stop() {} });
+  return { postgres, sides: { direct, pgbouncer, bindguard, distant } };
+}

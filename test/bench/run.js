@@ -1,0 +1,72 @@
+// Usage: npm run bench -- [--pairs N] [--seconds N] [--chart FILE] [NAME...]
+import fs from 'node:fs';
+import { parseArgs } from 'node:util';
+import { drawChart } from './chart.js';
+import { startRig, usageOf } from './rig.js';
+import { SINGLES } from './single.js';
+import { SETUP, WORKLOADS } from './workloads.js';
+
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { pairs: { type: 'string', default: '5' }, seconds: { type: 'string', default: '4' }, chart: { type: 'string' } },
+});
+const [pairs, seconds] = [Number(flags.pairs), Number(flags.seconds)];
+const known = [...Object.keys(WORKLOADS), ...Object.keys(SINGLES)];
+const names = positionals.length > 0 ? positionals : known;
+if (!names.every((name) => known.includes(name)) || !(Number.isInteger(pairs) && pairs >= 1 && Number.isInteger(seconds) && seconds >= 2)) {
+  console.error(`--pairs is at least 1, --seconds at least 2, and the names are: ${known.join(', ')}`);
+  process.exit(2);
+}
+
+const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * (values.length - 1) + 0.5)];
+const median = (values) => quantile(values, 0.5);
+
+async function measure(rig, { before, drive }, side) {
+  if (before) await rig.postgres.query(before);
+  const usage = () => (side.pid ? usageOf(side.pid) : {});
+  const start = usage();
+  const result = await drive(side, seconds);
+  const { cpu, memory } = usage();
+  return { ...result, memory, cpu: ((cpu - start.cpu) * 1e6) / result.statements };
+}
+
+function describe({ name }, runs) {
+  const of = (field) => median(runs.map((run) => run[field]));
+  const latencies = runs.flatMap((run) => run.latencies);
+  const [p50, p99] = [0.5, 0.99].map((share) => quantile(latencies, share).toFixed(2));
+  const relay = runs[0].memory ? `, ${of('cpu').toFixed(1)} µs of CPU a statement, ${of('memory').toFixed(0)} MiB` : '';
+  return `  ${name.padEnd(13)} ${of('rate').toFixed(0)}/s, p50 ${p50} ms, p99 ${p99} ms${relay}`;
+}
+
+async function race(rig, workload) {
+  const { title, subject, baseline, floor, goal, expects } = workload;
+  const sides = [await subject.start(rig.sides), await baseline.start(rig.sides)];
+  const runs = [[], []];
+  // Each goes first in every other pair, so that a drift of the machine favours neither.
+  for (let pair = 0; pair < pairs; pair++) {
+    for (const which of pair % 2 ? [0, 1] : [1, 0]) runs[which].push(await measure(rig, workload, sides[which]));
+  }
+  if (expects && !(await sides[0].metric(expects))) throw new Error(`${title}: ${expects} stayed at zero`);
+  for (const side of sides) await side.stop();
+
+  const ratios = runs[0].map(({ rate }, pair) => rate / runs[1][pair].rate);
+  const [low, ratio, high] = [0, 0.5, 1].map((share) => quantile(ratios, share));
+  const target = floor ? `; floor ${floor} ${ratio >= floor ? 'holds' : 'MISSED'}${goal ? `, goal ${goal}` : ''}` : '';
+  console.log(`${title}: ${ratio.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)}) of ${baseline.name}${target}`);
+  console.log(`${describe(subject, runs[0])}\n${describe(baseline, runs[1])}`);
+  return { ...workload, ratio, low, high };
+}
+
+const rig = await startRig();
+await rig.postgres.query(SETUP);
+await rig.postgres.query('VACUUM');
+console.log(`PostgreSQL ${rig.postgres.version}, Node ${process.version}, ${pairs} pairs of ${seconds} s\n`);
+const results = [];
+for (const name of names) {
+  if (name in SINGLES) console.log((await SINGLES[name](rig)).join('\n'));
+  else results.push(await race(rig, WORKLOADS[name]));
+}
+await rig.postgres.destroy();
+const headline = results.filter(({ floor }) => floor);
+if (flags.chart) fs.writeFileSync(flags.chart, drawChart(headline));
+process.exitCode = headline.every(({ ratio, floor }) => ratio >= floor) ? 0 : 1;
