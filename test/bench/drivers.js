@@ -12,7 +12,19 @@ export const pgbench =
     const output = await run(
       tool('pgbench'),
       [
-        ...['-n', '-c', clients, '-j', Math.min(clients, 2), '-T', seconds + warmUp, '-l', `--sampling-rate=${sampling}`, '-P', 1],
+        ...[
+          '-n',
+          '-c',
+          clients,
+          '-j',
+          Math.min(clients, 2),
+          '-T',
+          seconds + warmUp,
+          '-l',
+          `--sampling-rate=${sampling}`,
+          '-P',
+          1,
+        ],
         ...(script ? ['-f', 'script'] : ['-S']),
         ...args,
         connectionOf(side),

@@ -1,4 +1,5 @@
 // The servers and relays that the benchmark compares, all on loopback.
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -10,6 +11,8 @@ import { launch, startProxy } from '../support/proxy.js';
 import { until } from '../support/util.js';
 
 const tools = postgresTools();
+const PGBOUNCER = ['pgbouncer', '/usr/sbin/pgbouncer'].find((command) => !spawnSync(command, ['--version']).error);
+if (!PGBOUNCER) throw new Error("PgBouncer is not installed: install Debian's package pgbouncer");
 export const tool = (name) => path.join(tools, name);
 
 export async function run(command, args, options) {
@@ -33,19 +36,30 @@ export function usageOf(pid) {
 /** Each of `sides` starts something that listens, and resolves with `{ port, pid, stop }`. */
 export async function startRig() {
   const { cert, key } = makeCertificate();
-  const postgres = await startPostgres({ tls: { cert, key }, settings: { max_connections: 1100, shared_buffers: '256MB' } });
+  const postgres = await startPostgres({
+    tls: { cert, key },
+    settings: { max_connections: 1100, shared_buffers: '256MB' },
+  });
   await run(tool('pgbench'), ['-i', '-s', '1', connectionOf(postgres)]);
 
   async function bindguard(config, { tls = false, port = postgres.port } = {}) {
     const upstream = `postgres://127.0.0.1:${port}?sslmode=${tls ? 'require' : 'disable'}`;
     const secure = tls && { tls: { cert: 'cert', key: 'key' } };
-    const proxy = await startProxy({ upstream, ...secure, ...config }, { files: { cert, key }, nodeArgs: process.env.BENCH_NODE_ARGS?.split(' ') });
+    const proxy = await startProxy(
+      { upstream, ...secure, ...config },
+      { files: { cert, key }, nodeArgs: process.env.BENCH_NODE_ARGS?.split(' ') },
+    );
     const stop = () => (proxy.child.kill('SIGTERM'), proxy.exited);
     return { port: proxy.port, pid: proxy.child.pid, stop, metric: proxy.metric, sslmode: tls ? 'require' : 'disable' };
   }
 
   async function pgbouncer({ tls = false } = {}) {
-    const secure = { client_tls_sslmode: 'require', client_tls_cert_file: 'cert', client_tls_key_file: 'key', server_tls_sslmode: 'require' };
+    const secure = {
+      client_tls_sslmode: 'require',
+      client_tls_cert_file: 'cert',
+      client_tls_key_file: 'key',
+      server_tls_sslmode: 'require',
+    };
     const settings = {
       auth_type: 'trust',
       max_client_conn: 1100,
@@ -56,7 +70,7 @@ export async function startRig() {
       server_lifetime: 0,
       ...(tls ? secure : { server_tls_sslmode: 'disable' }),
     };
-    const started = await launchPgbouncer(postgres.port, settings, { users: '"postgres" ""\n', cert, key });
+    const started = await launchPgbouncer(PGBOUNCER, postgres.port, settings, { users: '"postgres" ""\n', cert, key });
     return { ...started, sslmode: tls ? 'require' : 'disable' };
   }
 

@@ -8,12 +8,19 @@ import { SETUP, WORKLOADS } from './workloads.js';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { pairs: { type: 'string', default: '5' }, seconds: { type: 'string', default: '4' }, chart: { type: 'string' } },
+  options: {
+    pairs: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '4' },
+    chart: { type: 'string' },
+  },
 });
 const [pairs, seconds] = [Number(flags.pairs), Number(flags.seconds)];
 const known = [...Object.keys(WORKLOADS), ...Object.keys(SINGLES)];
 const names = positionals.length > 0 ? positionals : known;
-if (!names.every((name) => known.includes(name)) || !(Number.isInteger(pairs) && pairs >= 1 && Number.isInteger(seconds) && seconds >= 2)) {
+if (
+  !names.every((name) => known.includes(name)) ||
+  !(Number.isInteger(pairs) && pairs >= 1 && Number.isInteger(seconds) && seconds >= 2)
+) {
   console.error(`--pairs is at least 1, --seconds at least 2, and the names are: ${known.join(', ')}`);
   process.exit(2);
 }

@@ -16,7 +16,8 @@ function time(calls, work) {
   const texts = Array.from({ length: 1000 }, (_, n) => Buffer.from(statement(n)));
   const rounds = Array.from({ length: 7 }, () => {
     const start = performance.now();
-    for (let call = 0; call < calls; call++) if (!work(texts[call % texts.length].toString('latin1'))) throw new Error('no result');
+    for (let call = 0; call < calls; call++)
+      if (!work(texts[call % texts.length].toString('latin1'))) throw new Error('no result');
     return ((performance.now() - start) * 1000) / calls;
   });
   return rounds.sort((a, b) => a - b)[3].toFixed(2);
@@ -36,11 +37,21 @@ async function verdict() {
 
 async function backendMemory({ sides }) {
   const lines = ["The backend's memory after 10,000 named statements with literals, in MiB:"];
-  for (const [name, side] of Object.entries({ direct: sides.direct(), 'rewrite mode': await sides.bindguard({ mode: 'rewrite' }) })) {
+  for (const [name, side] of Object.entries({
+    direct: sides.direct(),
+    'rewrite mode': await sides.bindguard({ mode: 'rewrite' }),
+  })) {
     const client = await connect(side.port);
     for (let n = 0; n < 10_000; n++) {
       const name = `s${n}`;
-      const error = errorOf(await client.exchange(msg.parse(statement(n), { name }), msg.bind([], { statement: name }), msg.execute(), msg.sync()));
+      const error = errorOf(
+        await client.exchange(
+          msg.parse(statement(n), { name }),
+          msg.bind([], { statement: name }),
+          msg.execute(),
+          msg.sync(),
+        ),
+      );
       if (error) throw new Error(error.message);
     }
     const [[bytes]] = rowsOf(await client.query('SELECT sum(total_bytes) FROM pg_backend_memory_contexts'));

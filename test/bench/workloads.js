@@ -6,7 +6,7 @@ const pgbouncer = (options) => ({ name: 'PgBouncer', start: (sides) => sides.pgb
 const mode = (mode, options) => ({ name: `${mode} mode`, start: (sides) => sides.bindguard({ mode }, options) });
 const distant = (mode) => ({ name: `${mode} mode`, start: (sides) => sides.distant({ mode }) });
 
-/** Beside pgbench's own tables. Nearly all of `jobs` is done, and a partial index holds the rest. */
+/** Beside pgbench's own tables. In `jobs`, five tenants have 99% of the rows, and 2,000 have one each. */
 export const SETUP = `
   CREATE TABLE advisers (aid int PRIMARY KEY, tid int NOT NULL);
   INSERT INTO advisers SELECT aid, aid % 10 + 1 FROM pgbench_accounts;
@@ -36,9 +36,30 @@ const withClients = (clients) => ({
 });
 
 export const WORKLOADS = {
-  prepared: { title: 'Point select, prepared', subject: mode('block'), baseline: pgbouncer(), drive: prepared(), floor: 0.8, goal: 1 },
-  literals: { title: 'Point select with literals', subject: mode('rewrite'), baseline: pgbouncer(), drive: pgbench({}), floor: 0.9, goal: 1.2 },
-  join: { title: '4-table join with literals', subject: mode('rewrite'), baseline: direct, drive: pgbench({ script: JOIN }), floor: 1.9, goal: 2.5 },
+  prepared: {
+    title: 'Point select, prepared',
+    subject: mode('block'),
+    baseline: pgbouncer(),
+    drive: prepared(),
+    floor: 0.8,
+    goal: 1,
+  },
+  literals: {
+    title: 'Point select with literals',
+    subject: mode('rewrite'),
+    baseline: pgbouncer(),
+    drive: pgbench({}),
+    floor: 0.9,
+    goal: 1.2,
+  },
+  join: {
+    title: '4-table join with literals',
+    subject: mode('rewrite'),
+    baseline: direct,
+    drive: pgbench({ script: JOIN }),
+    floor: 1.9,
+    goal: 2.5,
+  },
   transaction: {
     title: 'BEGIN, three joins, COMMIT, extended',
     subject: mode('rewrite'),
@@ -77,7 +98,12 @@ export const WORKLOADS = {
     subject: distant('rewrite'),
     baseline: distant('warn'),
     before: 'TRUNCATE events',
-    drive: pgbench({ script: `\\startpipeline\n${INSERTS}\\endpipeline\n`, args: ['-M', 'extended'], statements: 1000, sampling: 1 }),
+    drive: pgbench({
+      script: `\\startpipeline\n${INSERTS}\\endpipeline\n`,
+      args: ['-M', 'extended'],
+      statements: 1000,
+      sampling: 1,
+    }),
     floor: 0.8,
     goal: 1.2,
   },
@@ -90,15 +116,33 @@ export const WORKLOADS = {
     expects: 'bindguard_statement_cache_slow_plans_total',
   },
 
-  tls: { title: 'Point select, prepared, TLS on both sides', subject: mode('block', { tls: true }), baseline: pgbouncer({ tls: true }), drive: prepared() },
-  connect: { title: 'A new connection for each select', subject: mode('block'), baseline: direct, drive: pgbench({ args: ['-C', '-M', 'extended'], sampling: 1 }) },
+  tls: {
+    title: 'Point select, prepared, TLS on both sides',
+    subject: mode('block', { tls: true }),
+    baseline: pgbouncer({ tls: true }),
+    drive: prepared(),
+  },
+  connect: {
+    title: 'A new connection for each select',
+    subject: mode('block'),
+    baseline: direct,
+    drive: pgbench({ args: ['-C', '-M', 'extended'], sampling: 1 }),
+  },
   shapes: {
     title: 'Every statement a new shape',
     subject: mode('rewrite'),
     baseline: pgbouncer(),
-    drive: pgbench({ script: '\\set aid random(1, 100000)\n\\set n random(1, 1000000000)\nSELECT abalance AS c:n FROM pgbench_accounts WHERE aid = :aid;\n' }),
+    drive: pgbench({
+      script:
+        '\\set aid random(1, 100000)\n\\set n random(1, 1000000000)\nSELECT abalance AS c:n FROM pgbench_accounts WHERE aid = :aid;\n',
+    }),
   },
-  'warn-join': { title: '4-table join with literals, not rewritten', subject: mode('warn'), baseline: direct, drive: pgbench({ script: JOIN }) },
+  'warn-join': {
+    title: '4-table join with literals, not rewritten',
+    subject: mode('warn'),
+    baseline: direct,
+    drive: pgbench({ script: JOIN }),
+  },
   'clients-1': withClients(1),
   'clients-100': withClients(100),
   'clients-1000': withClients(1000),
