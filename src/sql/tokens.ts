@@ -20,6 +20,9 @@ const TYPES: readonly TokenType[] = ['literal', 'quoted', 'word', 'parameter', '
 /** An operator may end in + or - only if it has one of these. */
 const UNUSUAL_OPERATOR = /[~!@#%^&|`?]/;
 
+/** A higher number is as wrong as this one, and past 2^53 counting down from it would never end. */
+const MAX_PARAMETER = 2 ** 31 - 1;
+
 const lowerAscii = (word: string) => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
 export const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
@@ -50,7 +53,7 @@ export function tokenize(key: string): Token[] {
     } else if (type === 'quoted' && last?.type === 'quoted' && last.end === start && text[0] === '"') {
       tokens[tokens.length - 1] = { ...last, text: last.text + text, end };
     } else if (type) {
-      const number = type === 'parameter' ? Number(text.slice(1)) : -1;
+      const number = type === 'parameter' ? Math.min(Number(text.slice(1)), MAX_PARAMETER) : -1;
       tokens.push({ type, text: type === 'word' ? lowerAscii(text) : text, start, end, number });
     }
   }

@@ -117,6 +117,15 @@ t.test('what overwhelms the parser harms neither the process nor the next verdic
   }
 });
 
+t.test('a parameter with a huge number gets an error', async (t) => {
+  for (const user of MODES) {
+    const client = await connect(usual.port, { user });
+    for (const digits of [9, 20, 400]) {
+      t.ok(errorOf(await client.execute(`SELECT abs(7), $${'9'.repeat(digits)}`, ['1'])), `${user}, ${digits} digits`);
+    }
+  }
+});
+
 t.test('other connections are served while a huge statement is read', async (t) => {
   const [slow, quick] = [await connect(usual.port, { user: 'block' }), await connect(usual.port, { user: 'block' })];
   const misses = () => usual.metric('bindguard_shape_cache_misses_total');

@@ -20,6 +20,6 @@ ruleTable('parameter-gap', {
     [parse('SELECT ▸$4, $1', [0, 23]), /uses \$4 but not \$3/],
     bind('SELECT $1, ▸$3', 3),
     parse('SELECT ?1, ▸?3'),
-    parse('SELECT ▸$99999999999'),
+    ...[11, 20, 400].map((digits) => parse(`SELECT ▸$${'9'.repeat(digits)}`)),
   ],
 });
