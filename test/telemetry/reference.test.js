@@ -5,6 +5,7 @@ import { freePort } from '../support/util.js';
 
 const read = (name) => fs.readFileSync(new URL(`../../docs/${name}`, import.meta.url), 'utf8');
 const page = read('metrics.md');
+const fallbackReasons = read('rewriting.md');
 
 // Two workers, since a pool has metrics of its own. No client connects, so the upstream is never tried.
 const proxy = await startProxy({ upstream: `127.0.0.1:${await freePort()}`, workers: 2 });
@@ -25,7 +26,7 @@ t.test('and every fixed label value', async (t) => {
     .flatMap(({ labels }) => Object.entries(labels))
     .filter(([label]) => !/^(le|rule|.*version)$/.test(label));
   t.same(
-    fixed.filter(([, value]) => !page.includes(`\`${value}\``)),
+    fixed.filter(([, value]) => !(page + fallbackReasons).includes(`\`${value}\``)),
     [],
   );
 });
