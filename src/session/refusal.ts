@@ -6,7 +6,7 @@ import type { Explanation, Rule } from '../policy/rule.js';
 import type { Fields } from '../protocol/backend.js';
 import { writeParse } from '../protocol/frontend.js';
 import { build } from '../protocol/outlet.js';
-import { Frontend } from '../protocol/types.js';
+import { Frontend, Target } from '../protocol/types.js';
 import { encode } from '../sql/dialect.js';
 import { errorPosition, type Statement } from '../sql/statement.js';
 import type { Context } from './context.js';
@@ -15,13 +15,16 @@ import type { Watcher } from './requests.js';
 /** A syntax error, which the server finds even in an aborted transaction. */
 const INVALID_TEXT = 'bindguard refused a statement';
 /** Named, so that the unnamed statement survives. */
-const INVALID_PARSE = build((outlet) => writeParse(outlet, 'bindguard refusal', INVALID_TEXT));
+const INVALID_NAME = 'bindguard refusal';
 const INVALID_QUERY = build((outlet) => outlet.begin(Frontend.Query).cstring(INVALID_TEXT).end());
 
 /** `watcher` supplies the error. */
 export function failExtended({ server, queue }: Context, watcher: Watcher): void {
-  server.outlet.pass(INVALID_PARSE);
+  // PgBouncer would report success for a text that it has sent ahead in the pipeline, so each batch has its own.
+  writeParse(server.outlet, INVALID_NAME, `${INVALID_TEXT} (${queue.sending})`);
   queue.push(Frontend.Parse, false, watcher);
+  // The server skips this. PgBouncer keeps the name of a failed Parse, and hangs up if it comes again.
+  server.close(Target.Statement, INVALID_NAME);
 }
 
 /** Takes the place of a Query, whose request is the caller's to queue. */

@@ -1,9 +1,10 @@
 import pg from 'pg';
 import t from 'tap';
 import { until } from '../support/util.js';
+import { connect as connectWire, msg } from '../support/wire.js';
 import { literalsHandled, passed, ranAsMeant } from './harness/checks.js';
 import { startPgbouncer } from './harness/pgbouncer.js';
-import { MODES, startRig } from './harness/rig.js';
+import { MODES, PASSWORD, startRig } from './harness/rig.js';
 
 const { postgres, route } = await startRig(t);
 
@@ -139,3 +140,25 @@ for (const settings of POOLERS) {
     }
   });
 }
+
+await t.test('each refusal in a pipeline undoes its batch', async (t) => {
+  const upstream = await startPgbouncer(t, postgres, { ...POOLERS[1], auth_type: 'plain' });
+  const { proxy, database, tables } = await route(t, { mode: 'block', upstream });
+  const client = await connectWire(proxy.port, { user: 'app', password: PASSWORD, database });
+  t.teardown(() => client.close());
+  const run = (sql, values) => [msg.parse(sql), msg.bind(values), msg.execute()];
+  const batch = (id) => [
+    ...run('INSERT INTO ledger (id) VALUES ($1)', [id]),
+    ...run("DELETE FROM ledger WHERE note = 'x'", []),
+    msg.sync(),
+  ];
+
+  client.send(...['1', '2', '3'].flatMap(batch));
+  const errors = (await client.readUntil('ReadyForQuery', 3)).filter(({ type }) => type === 'ErrorResponse');
+  t.strictSame(
+    errors.map(({ code }) => code),
+    ['42501', '42501', '42501'],
+  );
+  await client.execute('INSERT INTO ledger (id) VALUES ($1)', ['4']);
+  t.strictSame((await tables()).ledger, ['(4,)'], 'only the later write is kept');
+});

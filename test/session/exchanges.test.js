@@ -84,7 +84,7 @@ const EXCHANGES = {
   'a refusal is an error of the server, with our words': {
     config: { mode: 'block' },
     steps: [
-      { client: extended(LITERAL), toServer: 'PES', lacks: 'secret' },
+      { client: extended(LITERAL), toServer: 'PCES', lacks: 'secret' },
       { server: [error('42601'), ready()], toClient: 'EZ', has: 'bindguard: inline-literal' },
     ],
   },
