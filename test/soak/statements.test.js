@@ -18,7 +18,10 @@ async function work(client, user, end) {
   while (sent < end) {
     const fresh = Array.from({ length: PIPELINE }, () => sent++);
     const numbers = fresh.flatMap((n) => (n % 10 === 0 ? [n, n, n] : [n]));
-    const replies = await client.exchange(numbers.map((n) => msg.query(`SELECT abs(${n}) AS column_${n}`)));
+    const queries = numbers.map((n) => msg.query(`SELECT abs(${n}) AS column_${n}`));
+    const replies = [];
+    // Pipelined queries would go to the server as they are.
+    for (const batch of user === 'rewrite' ? queries : [queries]) replies.push(...(await client.exchange(batch)));
     const refusals = replies.filter((reply) => errorOf([reply])?.code === '42501');
     if (user === 'block' ? refusals.length !== numbers.length : String(rowsOf(replies)) !== String(numbers)) wrong++;
   }
