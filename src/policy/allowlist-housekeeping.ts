@@ -33,7 +33,7 @@ function isChore({ kind, name }: Command, key: string): boolean {
   // Notifications carry the application's data.
   if (kind === 'session') return !/^listen/i.test(key);
   if (kind === 'query') return isProbe(key);
-  return kind === 'begin' || kind === 'transaction' || kind === 'discard-all' || kind === 'deallocate';
+  return ['begin', 'savepoint', 'transaction', 'discard-all', 'deallocate'].includes(kind);
 }
 
 const known = new WeakMap<Shape, boolean>();

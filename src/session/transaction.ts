@@ -24,15 +24,17 @@ export class Transaction {
     this.bind();
     const kind = shape?.commands[0]?.kind;
     if (!shape || shape.unparsable) this.state = 'unknown';
-    else if (kind === 'begin') this.state = 'block';
+    else if (kind === 'begin' || kind === 'savepoint') this.state = 'block';
     // A chained COMMIT or a ROLLBACK TO leaves a block open, but nothing is lost by not knowing.
     else if (kind === 'transaction') this.state = 'implicit';
   }
 
   /** JDBC sends BEGIN as a Query and does not wait for it. Should it fail, so does the guard that follows. */
   endBatch(query?: Shape): void {
-    const begins = query?.commands.length === 1 && query.commands[0].kind === 'begin';
-    this.state = begins && (this.state === 'idle' || this.state === 'block') ? 'block' : 'unknown';
+    const kind = query?.commands.length === 1 ? query.commands[0].kind : undefined;
+    const opens = this.state === 'idle' && kind === 'begin';
+    const stays = this.state === 'block' && (kind === 'begin' || kind === 'savepoint');
+    this.state = opens || stays ? 'block' : 'unknown';
     this.started = false;
   }
 

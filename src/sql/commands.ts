@@ -52,7 +52,10 @@ function kindOf(root: Node, body: Node | undefined, nodes: readonly Node[]): Com
   if (body?.type === 'ExecuteStmt') return 'execute';
   if (nodes.some(({ field }) => field === 'intoClause' || field === 'into')) return 'definition';
   if (isQuery(root)) return 'query';
-  if (root.type === 'TransactionStmt') return /BEGIN|START|SAVEPOINT|RELEASE/.test(kind) ? 'begin' : 'transaction';
+  if (root.type === 'TransactionStmt') {
+    if (/BEGIN|START/.test(kind)) return 'begin';
+    return /SAVEPOINT|RELEASE/.test(kind) ? 'savepoint' : 'transaction';
+  }
   if (root.type === 'DiscardStmt') return target === 'DISCARD_ALL' ? 'discard-all' : 'session';
   return KINDS[root.type] ?? 'definition';
 }

@@ -92,8 +92,9 @@ export type CommandKind =
   /** SELECT, INSERT, UPDATE, DELETE, MERGE or VALUES. */
   | 'query'
   | 'call'
-  /** BEGIN, SAVEPOINT and RELEASE, after which a transaction block is open. */
   | 'begin'
+  /** SAVEPOINT and RELEASE, which succeed only in a transaction block and leave it open. */
+  | 'savepoint'
   /** Any other transaction control. */
   | 'transaction'
   /** SET and RESET. */

@@ -81,6 +81,10 @@ const EXCHANGES = {
     config: { mode: 'rewrite', cache: { prepare_after: 1 } },
     steps: [{ client: [msg.query(LITERAL)], toServer: 'CPD'.repeat(3) + 'DBEC' + 'BDES' }],
   },
+  'a SAVEPOINT outside a block opens none, so no guard follows it': {
+    config: uncached,
+    steps: [{ client: [msg.query('SAVEPOINT s'), extended(LITERAL)], toServer: 'QPBES' }],
+  },
   'a refusal is an error of the server, with our words': {
     config: { mode: 'block' },
     steps: [

@@ -1,7 +1,15 @@
 import type { Command, CommandKind } from '../../sql/shape.js';
 import type { Rule } from '../rule.js';
 
-const CONTROL: readonly CommandKind[] = ['begin', 'transaction', 'set', 'session', 'discard-all', 'deallocate'];
+const CONTROL: readonly CommandKind[] = [
+  'begin',
+  'savepoint',
+  'transaction',
+  'set',
+  'session',
+  'discard-all',
+  'deallocate',
+];
 
 const counts = ({ kind, catalog }: Command) => !catalog && !CONTROL.includes(kind);
 
