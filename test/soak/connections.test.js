@@ -6,13 +6,16 @@ import { KiB, startMeasured } from './memory.js';
 
 const CONNECTIONS = 1000;
 const TARGET = 50 * KiB;
-const postgres = await startPostgres({ settings: { max_connections: CONNECTIONS + 50 } });
+const postgres = await startPostgres({
+  setup: 'CREATE TABLE one AS SELECT',
+  settings: { max_connections: CONNECTIONS + 50 },
+});
 t.teardown(postgres.destroy);
 
 /** Runs a statement often enough to be cached. */
 async function use(client) {
   for (const n of [1, 2, 3]) {
-    const [[answer]] = rowsOf(await client.query(`SELECT abs(-${n})`));
+    const [[answer]] = rowsOf(await client.query(`SELECT abs(-${n}) FROM one`));
     if (answer !== String(n)) throw new Error(`got ${answer} for ${n}`);
   }
   return client;
@@ -28,6 +31,7 @@ for (const mode of MODES.filter((mode) => mode !== 'block')) {
     while (clients.length < CONNECTIONS) clients.push(await use(await connect(proxy.port)));
     const open = await proxy.memory();
     t.equal(await proxy.metric('bindguard_connections', { state: 'open' }), CONNECTIONS);
+    t.equal((await proxy.metric('bindguard_statement_cache_statements')) >= CONNECTIONS, mode === 'rewrite');
     for (const client of clients) await (await use(client)).close();
     const after = await proxy.memory();
 

@@ -6,7 +6,12 @@ import { MiB, startMeasured } from './memory.js';
 
 const STATEMENTS = Number(process.env.SOAK_STATEMENTS ?? 1_000_000);
 const [READINGS, PIPELINE] = [10, 100];
-const postgres = await startPostgres({ setup: ROLES, settings: { log_min_messages: 'panic' } });
+/** In percent. Rewrite mode gets its statements one by one, which takes longer. */
+const SHARES = { warn: 45, block: 45, rewrite: 10 };
+const postgres = await startPostgres({
+  setup: `CREATE TABLE one AS SELECT; ${ROLES}`,
+  settings: { log_min_messages: 'panic' },
+});
 const proxy = await startMeasured({ upstream: postgres.url, overrides });
 t.teardown(() => Promise.all([proxy.stop(), postgres.destroy()]));
 
@@ -14,11 +19,11 @@ const clients = await Promise.all(MODES.map((user) => connect(proxy.port, { user
 let [sent, wrong] = [0, 0];
 
 /** Each statement has a shape of its own, and so passes through every cache. One in ten is sent again, to be prepared. */
-async function work(client, user, end) {
-  while (sent < end) {
+async function work(client, user, count) {
+  for (let done = 0; done < count; done += PIPELINE) {
     const fresh = Array.from({ length: PIPELINE }, () => sent++);
     const numbers = fresh.flatMap((n) => (n % 10 === 0 ? [n, n, n] : [n]));
-    const queries = numbers.map((n) => msg.query(`SELECT abs(${n}) AS column_${n}`));
+    const queries = numbers.map((n) => msg.query(`SELECT abs(${n}) AS column_${n} FROM one`));
     const replies = [];
     // Pipelined queries would go to the server as they are.
     for (const batch of user === 'rewrite' ? queries : [queries]) replies.push(...(await client.exchange(batch)));
@@ -30,7 +35,9 @@ async function work(client, user, end) {
 t.test(`${STATEMENTS} different statements leave memory flat`, async (t) => {
   const readings = [];
   for (let part = 1; part <= READINGS; part++) {
-    await Promise.all(clients.map((client, at) => work(client, MODES[at], (STATEMENTS * part) / READINGS)));
+    await Promise.all(
+      clients.map((client, at) => work(client, MODES[at], (STATEMENTS * SHARES[MODES[at]]) / 100 / READINGS)),
+    );
     const { rss, live } = await proxy.memory();
     readings.push({ rss, live });
     t.comment(`${sent} statements: ${(rss / MiB).toFixed(0)} MiB resident, ${(live / MiB).toFixed(1)} MiB live`);
