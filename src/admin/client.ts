@@ -4,8 +4,8 @@ import { z } from 'zod';
 import { formatAddress, parseAddress } from '../config/address.js';
 import { causeOf, messageOf, UserError } from '../config/errors.js';
 import { ACTIONS, RULE_IDS } from '../policy/rule-ids.js';
-import { mergeStatistics } from '../telemetry/statistics-merge.js';
-import { type Statistics, STATISTICS_VERSION } from '../telemetry/statistics-types.js';
+import { mergeStatistics } from '../telemetry/statistics/merge.js';
+import { type Statistics, STATISTICS_VERSION } from '../telemetry/statistics/types.js';
 import { readToken } from './token.js';
 
 /** The flags of a command that reads from running proxies. */

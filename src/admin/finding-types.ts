@@ -1,6 +1,6 @@
 // What `bindguard report` and the page show. The page's script imports this file, so it must hold only types.
 import type { RuleId } from '../policy/rule-ids.js';
-import type { ProxyStatus, StatementCounts, TimelineStep, Totals } from '../telemetry/statistics-types.js';
+import type { ProxyStatus, StatementCounts, TimelineStep, Totals } from '../telemetry/statistics/types.js';
 
 export type LiteralState = 'varying' | 'undecided' | 'constant';
 

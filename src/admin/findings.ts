@@ -1,8 +1,8 @@
 import { MARK } from '../sql/lexer.js';
 import { Holds } from '../sql/shape.js';
-import { addCounts } from '../telemetry/statistics-merge.js';
-import type { PositionStatistics, SenderStatistics } from '../telemetry/statistics-types.js';
-import type { StatementStatistics, Statistics } from '../telemetry/statistics-types.js';
+import { addCounts } from '../telemetry/statistics/merge.js';
+import type { PositionStatistics, SenderStatistics } from '../telemetry/statistics/types.js';
+import type { StatementStatistics, Statistics } from '../telemetry/statistics/types.js';
 import type { Finding, Forecast, LiteralState, Part, Verdict } from './finding-types.js';
 import { countOf, forecastNote } from './wording.js';
 

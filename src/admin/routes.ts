@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Statistics } from '../telemetry/statistics-types.js';
+import type { Statistics } from '../telemetry/statistics/types.js';
 import type { Gate } from './gate.js';
 import { detailOf, overviewOf } from './overview.js';
 import { PAGE_HTML, PAGE_ICON } from './page-html.js';

@@ -1,5 +1,5 @@
 import type { RuleId } from '../policy/rule-ids.js';
-import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS } from '../telemetry/statistics-types.js';
+import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS } from '../telemetry/statistics/types.js';
 import type { Verdict } from './finding-types.js';
 
 const NUMBER = new Intl.NumberFormat('en-US');

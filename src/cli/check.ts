@@ -9,7 +9,7 @@ import { MiB } from '../config/units.js';
 import { RULE_IDS } from '../policy/rule-ids.js';
 import { loadParser } from '../sql/parser.js';
 import { Reader } from '../sql/reader.js';
-import { printable } from '../telemetry/printable.js';
+import { printable } from '../printable.js';
 
 export interface CheckFlags {
   readonly json?: boolean;

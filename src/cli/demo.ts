@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js';
 import { Cluster } from '../demo/cluster.js';
 import { SAMPLE_DATA, SAMPLE_SETTINGS } from '../demo/sample.js';
 import { sendSampleTraffic } from '../demo/traffic.js';
-import { printable } from '../telemetry/printable.js';
+import { printable } from '../printable.js';
 import type { ServeFlags } from './serve.js';
 import { Service } from './service.js';
 import { stopSignals } from './signals.js';

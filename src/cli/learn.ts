@@ -1,16 +1,16 @@
 import { readFileSync, statSync } from 'node:fs';
 import { type AdminFlags, fetchStatistics } from '../admin/client.js';
 import { MAX_ALLOWLIST_BYTES, parseAllowlist } from '../config/allowlist-file.js';
-import { NEW_ALLOWLIST, withEntries, writeAtomically } from '../config/allowlist-write.js';
+import { NEW_ALLOWLIST, withEntries, writeAtomically } from '../learn/write.js';
 import { causeOf, UserError } from '../config/errors.js';
 import { readText } from '../config/read-text.js';
 import { configSchema } from '../config/schema.js';
-import { learnFrom, type Lesson } from '../policy/allowlist-learn.js';
+import { learnFrom, type Lesson } from '../learn/learn.js';
 import { maskedSql } from '../sql/outline.js';
 import { loadParser } from '../sql/parser.js';
-import { printable } from '../telemetry/printable.js';
-import { outlineOf } from '../telemetry/statistics-merge.js';
-import type { Statistics } from '../telemetry/statistics-types.js';
+import { printable } from '../printable.js';
+import { outlineOf } from '../telemetry/statistics/merge.js';
+import type { Statistics } from '../telemetry/statistics/types.js';
 
 export interface LearnFlags extends AdminFlags {
   readonly output: string;

@@ -2,7 +2,7 @@
 import { Command } from 'commander';
 import { UserError } from '../config/errors.js';
 import { manifest } from '../manifest.js';
-import { printable } from '../telemetry/printable.js';
+import { printable } from '../printable.js';
 import type { ReportFlags } from './report.js';
 import type { CheckFlags } from './check.js';
 import type { LearnFlags } from './learn.js';
@@ -30,7 +30,7 @@ const proxyCommand = (name: string) =>
     .option('--mode <mode>', 'warn, block, rewrite or off (default: warn)');
 
 /** A command that reads the statistics of running proxies. */
-export const adminCommand = (name: string): Command =>
+const adminCommand = (name: string): Command =>
   program
     .command(name)
     .option(

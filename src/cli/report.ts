@@ -4,8 +4,8 @@ import { abridge, findingOf, forecastOf, isNoteworthy, partsOf, senderName, wors
 import { ADVICE, countOf } from '../admin/wording.js';
 import { UserError } from '../config/errors.js';
 import type { RuleId } from '../policy/rule-ids.js';
-import { printable } from '../telemetry/printable.js';
-import type { Statistics } from '../telemetry/statistics-types.js';
+import { printable } from '../printable.js';
+import type { Statistics } from '../telemetry/statistics/types.js';
 
 export interface ReportFlags extends AdminFlags {
   readonly json?: boolean;
@@ -58,7 +58,7 @@ function select(statistics: Statistics, limit: number) {
   return { forecast: forecastOf(findings, statistics), listed, omitted: noteworthy.length - listed.length };
 }
 
-export function textReport(statistics: Statistics, limit: number, color: boolean): string {
+function textReport(statistics: Statistics, limit: number, color: boolean): string {
   const { proxies, totals, statements } = statistics;
   const { forecast, listed, omitted } = select(statistics, limit);
   const modes = [...new Set(proxies.map(({ mode }) => mode))].join(' and ');
@@ -74,7 +74,7 @@ export function textReport(statistics: Statistics, limit: number, color: boolean
   return `${paragraphs.map((lines) => lines.join('\n')).join('\n\n')}\n`;
 }
 
-export function jsonReport(statistics: Statistics, limit: number): string {
+function jsonReport(statistics: Statistics, limit: number): string {
   const { version, now, proxies, totals } = statistics;
   const { forecast, listed, omitted } = select(statistics, limit);
   const wouldBlock = { statements: forecast.statements, calls: forecast.calls, verdicts: forecast.verdicts };

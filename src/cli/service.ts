@@ -11,8 +11,8 @@ import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
 import { Cluster } from '../server/cluster.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
-import type { Statistics } from '../telemetry/statistics-types.js';
-import { settle } from '../telemetry/statistics.js';
+import type { Statistics } from '../telemetry/statistics/types.js';
+import { settle } from '../telemetry/statistics/table.js';
 
 /** How long past timeouts.drain the last goodbyes may take. */
 const GRACE_SECONDS = 2;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { compileEntry, type Entry, EntryError } from '../policy/allowlist-entry.js';
-import { EntryList } from '../policy/allowlist.js';
-import { printable } from '../telemetry/printable.js';
+import { compileEntry, type Entry, EntryError } from '../policy/allowlist/entry.js';
+import { EntryList } from '../policy/allowlist/list.js';
+import { printable } from '../printable.js';
 import { UserError } from './errors.js';
 import { readText } from './read-text.js';
 import { MiB } from './units.js';

@@ -2,7 +2,7 @@ import { formatAddress, isHost } from './address.js';
 import { UserError } from './errors.js';
 import { nearest, suggest } from './nearest.js';
 
-export const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
+const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 export type SslMode = (typeof SSL_MODES)[number];
 
 export interface Upstream {

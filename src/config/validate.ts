@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { printable } from '../telemetry/printable.js';
+import { printable } from '../printable.js';
 import { childOf, isMapping, keysOf, type Path, type Shape, shapeOf, valueAt } from './coerce.js';
 import { UserError } from './errors.js';
 import { suggest } from './nearest.js';

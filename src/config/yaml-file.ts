@@ -12,8 +12,7 @@ import {
 import type { z } from 'zod';
 import { coerce, type Path, shapeOf } from './coerce.js';
 import { messageOf, UserError } from './errors.js';
-import { readText } from './read-text.js';
-import { type Locate, validate } from './validate.js';
+import type { Locate } from './validate.js';
 
 const SYNTAX_ERRORS: Record<string, string> = {
   DUPLICATE_KEY: 'this key is set twice',
@@ -74,14 +73,4 @@ export function parseYaml(text: string, file: string, schema: z.ZodType): { data
     const cause = error instanceof RangeError ? 'it nests too deeply, or refers to itself' : messageOf(error);
     throw new UserError(`${file}: not valid YAML: ${cause}`);
   }
-}
-
-/** Reads a user's YAML or JSON file. A UserError gives file, line, key, bad value and the nearest valid name. */
-export function readYamlFile<Schema extends z.ZodType>(
-  file: string,
-  schema: Schema,
-  maxBytes?: number,
-): z.output<Schema> {
-  const { data, locate } = parseYaml(readText(file, maxBytes), file, schema);
-  return validate(schema, data, locate);
 }

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
-import type { HashKey } from '../telemetry/statistics-hash.js';
+import type { HashKey } from '../telemetry/statistics/hash.js';
 import type { Snapshot } from './cluster-metrics.js';
 import { type Arguments, type Question, Worker } from './worker.js';
 

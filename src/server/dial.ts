@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import tls from 'node:tls';
 import { ALPN_PROTOCOL, SSL_REQUEST } from '../protocol/startup.js';
-import type { UpstreamStage } from './counts.js';
+import type { UpstreamStage } from '../telemetry/connection-counts.js';
 import { causeOf, UpstreamFailure } from './failure.js';
 import { sharedLookup } from './lookup.js';
 import type { Opening } from './opening.js';

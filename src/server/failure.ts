@@ -1,4 +1,4 @@
-import type { RefusalReason, UpstreamStage } from './counts.js';
+import type { RefusalReason, UpstreamStage } from '../telemetry/connection-counts.js';
 
 /** The client is turned away before its session begins, with this SQLSTATE and message. */
 export class Refusal extends Error {

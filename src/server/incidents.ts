@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { ConnectionCounts, FaultSide, RefusalReason, UpstreamStage } from './counts.js';
+import type { ConnectionCounts, FaultSide, RefusalReason, UpstreamStage } from '../telemetry/connection-counts.js';
 
 const LOG_INTERVAL_MS = 1000;
 

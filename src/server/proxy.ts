@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js';
 import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
 import { Connection, type Host, type Phase } from './connection.js';
-import { ConnectionCounts } from './counts.js';
+import { ConnectionCounts } from '../telemetry/connection-counts.js';
 import { DescriptorBudget } from './descriptors.js';
 import { Refusal } from './failure.js';
 import { Incidents } from './incidents.js';

@@ -5,8 +5,8 @@ import { Engine } from '../session/engine.js';
 import { LogSink, writeToStdout } from '../telemetry/log-sink.js';
 import { createLogger } from '../telemetry/log.js';
 import { addProcessMetrics, Metrics } from '../telemetry/metrics.js';
-import type { HashKey } from '../telemetry/statistics-hash.js';
-import { StatementTable, type WorkerRecord } from '../telemetry/statistics.js';
+import type { HashKey } from '../telemetry/statistics/hash.js';
+import { StatementTable, type WorkerRecord } from '../telemetry/statistics/table.js';
 import { Proxy } from './proxy.js';
 
 /** The parts that each process has for itself. */

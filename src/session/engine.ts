@@ -3,11 +3,10 @@ import type { Config } from '../config/schema.js';
 import { loadParser } from '../sql/parser.js';
 import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
+import type { Telemetry } from '../telemetry/tally.js';
 import type { Conversation, Identity, Link } from './link.js';
 import { Session } from './session.js';
-import { Shared, type Telemetry } from './shared.js';
-
-export type { Telemetry };
+import { Shared } from './shared.js';
 
 const READER_LIMITS = ['statement_depth', 'shapes', 'shape_bytes'] as const;
 

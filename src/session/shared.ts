@@ -1,23 +1,14 @@
 import { LRUCache } from 'lru-cache';
-import type { Logger } from 'pino';
 import type { Config } from '../config/schema.js';
-import type { Action, RuleId } from '../policy/rule-ids.js';
 import type { Allowlist } from '../policy/rule.js';
 import { Outlet } from '../protocol/outlet.js';
 import { PlanWatch } from '../rewrite/plan-watch.js';
 import { Rewriter } from '../rewrite/rewriter.js';
 import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
-import type { Tally, ViolationSeries } from '../telemetry/tally.js';
+import type { Tally, Telemetry } from '../telemetry/tally.js';
 import { ViolationLog } from '../telemetry/violation-log.js';
 import type { Link } from './link.js';
-
-export interface Telemetry {
-  readonly log: Logger;
-  readonly tally: Tally;
-  /** The series to count in. Past the cap on label values, new names share the value `other`. */
-  violationSeries(rule: RuleId, action: Action, database: string, application: string): ViolationSeries;
-}
 
 /** What all sessions of one process share. */
 export class Shared {

@@ -6,7 +6,7 @@ const EXCERPT_LENGTH = 60;
 const CLAUSE = /.*\b(?=(?:SELECT|WHERE|SET|VALUES|ON|AND|OR|HAVING|WHEN|FROM|CALL) )/s;
 
 /** The statement as it should be written: `$n` for each parameter and data literal, and `?` for other literals. */
-export function mendedSql(outline: Outline): string {
+function mendedSql(outline: Outline): string {
   let parameters = 0;
   return fillOutline(outline, (holds) => (holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : '?'));
 }

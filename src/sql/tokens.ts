@@ -25,7 +25,7 @@ const MAX_PARAMETER = 2 ** 31 - 1;
 
 const lowerAscii = (word: string) => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
-export const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
+const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
 
 /** Where each slot's mark is in the key. */
 export function findMarks(key: string): Int32Array {

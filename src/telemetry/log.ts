@@ -1,7 +1,7 @@
 import { type Logger, pino } from 'pino';
 import type { Config } from '../config/schema.js';
 import type { LogSink } from './log-sink.js';
-import { printable } from './printable.js';
+import { printable } from '../printable.js';
 
 const COLOURS: Record<string, number | undefined> = { debug: 90, info: 32, warn: 33, error: 31, fatal: 31 };
 

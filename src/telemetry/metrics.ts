@@ -2,9 +2,8 @@ import type { Logger } from 'pino';
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import { manifest } from '../manifest.js';
 import type { Action, RuleId } from '../policy/rule-ids.js';
-import type { ConnectionCounts } from '../server/counts.js';
-import type { Telemetry } from '../session/engine.js';
-import { DURATION_BUCKETS, Tally, type ViolationSeries } from './tally.js';
+import type { ConnectionCounts } from './connection-counts.js';
+import { DURATION_BUCKETS, Tally, type Telemetry, type ViolationSeries } from './tally.js';
 import { ViolationTable } from './violation-series.js';
 
 interface Sample {

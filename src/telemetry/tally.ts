@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import type { Action, RuleId } from '../policy/rule-ids.js';
 
 /** Why a statement that has data literals reached the server as the client wrote it. */
@@ -15,7 +16,7 @@ export const FALLBACK_REASONS = [
 export type FallbackReason = (typeof FALLBACK_REASONS)[number];
 
 /** Why a statement was sent a second time, before any of it had run. */
-export const RECOVERY_REASONS = ['stale_statement', 'lost_statement', 'rejected'] as const;
+const RECOVERY_REASONS = ['stale_statement', 'lost_statement', 'rejected'] as const;
 export type RecoveryReason = (typeof RECOVERY_REASONS)[number];
 
 /** Upper bounds of the statement duration histogram, in seconds. */
@@ -50,4 +51,12 @@ export class Tally {
     this.durationCounts[bucket]++;
     this.durationSum += seconds;
   }
+}
+
+/** What a session reports to. */
+export interface Telemetry {
+  readonly log: Logger;
+  readonly tally: Tally;
+  /** The series to count in. Past the cap on label values, new names share the value `other`. */
+  violationSeries(rule: RuleId, action: Action, database: string, application: string): ViolationSeries;
 }

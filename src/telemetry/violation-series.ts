@@ -1,5 +1,5 @@
 import { type Action, ACTIONS, REWRITABLE_RULES, RULE_IDS, type RuleId } from '../policy/rule-ids.js';
-import { printable } from './printable.js';
+import { printable } from '../printable.js';
 import type { ViolationSeries } from './tally.js';
 
 const OTHER = 'other';

@@ -1,7 +1,7 @@
 import { pino } from 'pino';
 import t from 'tap';
 import { RULE_IDS } from '../../dist/policy/rule-ids.js';
-import { ConnectionCounts } from '../../dist/server/counts.js';
+import { ConnectionCounts } from '../../dist/telemetry/connection-counts.js';
 import { Metrics } from '../../dist/telemetry/metrics.js';
 import { parseMetrics } from '../support/proxy.js';
 

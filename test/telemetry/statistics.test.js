@@ -2,8 +2,8 @@ import { text } from 'node:stream/consumers';
 import v8 from 'node:v8';
 import fc from 'fast-check';
 import t from 'tap';
-import { hashSpan, newHashKey } from '../../dist/telemetry/statistics-hash.js';
-import { mergeStatistics } from '../../dist/telemetry/statistics-merge.js';
+import { hashSpan, newHashKey } from '../../dist/telemetry/statistics/hash.js';
+import { mergeStatistics } from '../../dist/telemetry/statistics/merge.js';
 import { recorder, senderOf } from '../support/statistics.js';
 
 const where = (condition) => `SELECT a FROM t WHERE ${condition}`;

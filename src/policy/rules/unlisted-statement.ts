@@ -1,4 +1,4 @@
-import { isHousekeeping } from '../allowlist-housekeeping.js';
+import { isHousekeeping } from '../allowlist/housekeeping.js';
 import type { Rule } from '../rule.js';
 
 export const unlistedStatement: Rule = {

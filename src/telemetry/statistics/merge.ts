@@ -1,7 +1,7 @@
-import type { Outline } from '../sql/shape.js';
-import { type Counts, MAX_CONSTANT_VALUES, type PositionStatistics } from './statistics-types.js';
-import type { SenderStatistics, StatementCounts, StatementStatistics } from './statistics-types.js';
-import type { Statistics, TimelineStep, Totals } from './statistics-types.js';
+import type { Outline } from '../../sql/shape.js';
+import { type Counts, MAX_CONSTANT_VALUES, type PositionStatistics } from './types.js';
+import type { SenderStatistics, StatementCounts, StatementStatistics } from './types.js';
+import type { Statistics, TimelineStep, Totals } from './types.js';
 
 export const MAX_SENDERS = 8;
 

@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { isMap, isScalar, isSeq, parseDocument } from 'yaml';
-import { formatEntry } from '../policy/allowlist-draft.js';
-import type { WrittenEntry } from '../policy/allowlist-entry.js';
-import { causeOf, UserError } from './errors.js';
+import { formatEntry } from './draft.js';
+import type { WrittenEntry } from '../policy/allowlist/entry.js';
+import { causeOf, UserError } from '../config/errors.js';
 
 export const NEW_ALLOWLIST = `# The statements that bindguard knows. Review each entry as you would review code.
 # \`bindguard learn\` only adds entries, so your names and comments stay.

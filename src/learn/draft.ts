@@ -2,11 +2,11 @@ import { Document, isSeq, visit } from 'yaml';
 import { MARK } from '../sql/lexer.js';
 import { fillOutline } from '../sql/outline.js';
 import { Holds } from '../sql/shape.js';
-import { printable } from '../telemetry/printable.js';
-import { outlineOf } from '../telemetry/statistics-merge.js';
-import { MIN_CONSTANT_CALLS, type PositionStatistics } from '../telemetry/statistics-types.js';
-import type { StatementStatistics } from '../telemetry/statistics-types.js';
-import type { WrittenEntry } from './allowlist-entry.js';
+import { printable } from '../printable.js';
+import { outlineOf } from '../telemetry/statistics/merge.js';
+import { MIN_CONSTANT_CALLS, type PositionStatistics } from '../telemetry/statistics/types.js';
+import type { StatementStatistics } from '../telemetry/statistics/types.js';
+import type { WrittenEntry } from '../policy/allowlist/entry.js';
 
 /** Why a statement gets no entry. `debt` says that accepting its literals as debt would give it one. */
 export interface LeftOut {

@@ -1,12 +1,12 @@
-import type { Subject } from '../policy/policy.js';
-import { RULE_IDS } from '../policy/rule-ids.js';
-import type { RuleSet } from '../policy/verdict.js';
-import { MARK } from '../sql/lexer.js';
-import type { Outline } from '../sql/shape.js';
-import type { Execution } from './execution.js';
-import { MAX_SENDERS } from './statistics-merge.js';
-import { detached, type PositionRecord, Positions } from './statistics-positions.js';
-import type { Counts, StatementCounts } from './statistics-types.js';
+import type { Subject } from '../../policy/policy.js';
+import { RULE_IDS } from '../../policy/rule-ids.js';
+import type { RuleSet } from '../../policy/verdict.js';
+import { MARK } from '../../sql/lexer.js';
+import type { Outline } from '../../sql/shape.js';
+import type { Execution } from '../execution.js';
+import { MAX_SENDERS } from './merge.js';
+import { detached, type PositionRecord, Positions } from './positions.js';
+import type { Counts, StatementCounts } from './types.js';
 
 const MAX_OUTLINE_LENGTH = 100_000;
 const HOUR_MS = 3_600_000;

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { NEW_ALLOWLIST, withEntries } from '../../dist/config/allowlist-write.js';
-import { learnFrom } from '../../dist/policy/allowlist-learn.js';
-import { limits, listOf, observe, parse, read, times } from './allowlist-rig.js';
+import { NEW_ALLOWLIST, withEntries } from '../../dist/learn/write.js';
+import { learnFrom } from '../../dist/learn/learn.js';
+import { limits, listOf, observe, parse, read, times } from '../policy/allowlist-rig.js';
 
 async function learn(traffic, { known = listOf(), acceptDebt = false, ...observing } = {}) {
   const { statements } = await observe(traffic, observing);

@@ -1,5 +1,5 @@
 // What /api/statements serves. Every time is in milliseconds since 1970.
-import type { Level, RuleId } from '../policy/rule-ids.js';
+import type { Level, RuleId } from '../../policy/rule-ids.js';
 
 export const STATISTICS_VERSION = 1;
 

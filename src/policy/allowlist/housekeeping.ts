@@ -1,5 +1,5 @@
-import type { Command, Shape } from '../sql/shape.js';
-import { tokenize } from '../sql/tokens.js';
+import type { Command, Shape } from '../../sql/shape.js';
+import { tokenize } from '../../sql/tokens.js';
 
 /**
  * Settings that change neither who the session is nor which objects a name means. The empty name is RESET ALL, and the

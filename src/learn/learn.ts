@@ -1,6 +1,6 @@
-import type { StatementStatistics } from '../telemetry/statistics-types.js';
+import type { StatementStatistics } from '../telemetry/statistics/types.js';
 import { Holds } from '../sql/shape.js';
-import { draftEntry, type LeftOut, whyUnconfirmed } from './allowlist-draft.js';
+import { draftEntry, type LeftOut, whyUnconfirmed } from './draft.js';
 import {
   compileEntry,
   type Entry,
@@ -8,9 +8,9 @@ import {
   type Place,
   readConstant,
   type WrittenEntry,
-} from './allowlist-entry.js';
-import { isHousekeeping } from './allowlist-housekeeping.js';
-import type { EntryList } from './allowlist.js';
+} from '../policy/allowlist/entry.js';
+import { isHousekeeping } from '../policy/allowlist/housekeeping.js';
+import type { EntryList } from '../policy/allowlist/list.js';
 
 /** What becomes of one observed statement. */
 export type Lesson = { readonly statement: StatementStatistics } & (

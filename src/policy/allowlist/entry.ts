@@ -1,12 +1,12 @@
-import { analyze } from '../sql/analyze.js';
-import { decode, DEFAULT_DIALECT, encode, isAscii } from '../sql/dialect.js';
-import { Kind, lex, MARK } from '../sql/lexer.js';
-import { makeOutline } from '../sql/outline.js';
-import { ParserFailure } from '../sql/parser.js';
-import type { Shape } from '../sql/shape.js';
-import { hasStringValue, kindOf, slotText, type Statement, stringValue } from '../sql/statement.js';
-import { findMarks, type Token, tokenize } from '../sql/tokens.js';
-import type { Listing } from './rule.js';
+import { analyze } from '../../sql/analyze.js';
+import { decode, DEFAULT_DIALECT, encode, isAscii } from '../../sql/dialect.js';
+import { Kind, lex, MARK } from '../../sql/lexer.js';
+import { makeOutline } from '../../sql/outline.js';
+import { ParserFailure } from '../../sql/parser.js';
+import type { Shape } from '../../sql/shape.js';
+import { hasStringValue, kindOf, slotText, type Statement, stringValue } from '../../sql/statement.js';
+import { findMarks, type Token, tokenize } from '../../sql/tokens.js';
+import type { Listing } from '../rule.js';
 
 /** An entry as the file has it. */
 export interface WrittenEntry {

@@ -1,13 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { policyFor, type PolicySettings, type Subject } from '../policy/policy.js';
-import type { Execution, ExecutionObserver } from './execution.js';
-import { countRules, Entry, nameRules, newRuleCounts, type Sender, type StatementRecord } from './statistics-entry.js';
-import { type HashKey, newHashKey } from './statistics-hash.js';
-import { addStatementCounts, addTimelines, addTotals, groupBy } from './statistics-merge.js';
-import { detached, settlePosition } from './statistics-positions.js';
-import { type ProxyStatus, type Statistics, STATISTICS_VERSION, type Totals } from './statistics-types.js';
-import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep } from './statistics-types.js';
-import type { Tally } from './tally.js';
+import { policyFor, type PolicySettings, type Subject } from '../../policy/policy.js';
+import type { Execution, ExecutionObserver } from '../execution.js';
+import { countRules, Entry, nameRules, newRuleCounts, type Sender, type StatementRecord } from './entry.js';
+import { type HashKey, newHashKey } from './hash.js';
+import { addStatementCounts, addTimelines, addTotals, groupBy } from './merge.js';
+import { detached, settlePosition } from './positions.js';
+import { type ProxyStatus, type Statistics, STATISTICS_VERSION, type Totals } from './types.js';
+import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep } from './types.js';
+import type { Tally } from '../tally.js';
 
 /** A sweep leaves this share of each limit in use. The rest is where a newcomer can prove its worth. */
 const KEPT_SHARE = 0.9;

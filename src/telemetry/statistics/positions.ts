@@ -1,9 +1,9 @@
-import { decode } from '../sql/dialect.js';
-import { Kind } from '../sql/lexer.js';
-import { Holds } from '../sql/shape.js';
-import { kindOf, literalText, type Statement } from '../sql/statement.js';
-import { type HashKey, hashSpan } from './statistics-hash.js';
-import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS, type PositionStatistics } from './statistics-types.js';
+import { decode } from '../../sql/dialect.js';
+import { Kind } from '../../sql/lexer.js';
+import { Holds } from '../../sql/shape.js';
+import { kindOf, literalText, type Statement } from '../../sql/statement.js';
+import { type HashKey, hashSpan } from './hash.js';
+import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS, type PositionStatistics } from './types.js';
 
 const VARYING = MAX_CONSTANT_VALUES + 1;
 /** Of one candidate for a constant, which in a list has several literals. */

@@ -1,4 +1,4 @@
-export const REFUSAL_REASONS = [
+const REFUSAL_REASONS = [
   'connection-limit',
   'pending-limit',
   'bad-startup',
@@ -8,8 +8,8 @@ export const REFUSAL_REASONS = [
   'authentication',
   'shutdown',
 ] as const;
-export const UPSTREAM_STAGES = ['resolve', 'connect', 'tls', 'startup', 'session'] as const;
-export const FAULT_SIDES = ['client', 'server', 'proxy'] as const;
+const UPSTREAM_STAGES = ['resolve', 'connect', 'tls', 'startup', 'session'] as const;
+const FAULT_SIDES = ['client', 'server', 'proxy'] as const;
 
 export type RefusalReason = (typeof REFUSAL_REASONS)[number];
 export type UpstreamStage = (typeof UPSTREAM_STAGES)[number];

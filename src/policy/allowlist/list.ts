@@ -1,7 +1,7 @@
-import { Holds, type Shape } from '../sql/shape.js';
-import type { Statement } from '../sql/statement.js';
-import { constantAt, type Entry } from './allowlist-entry.js';
-import type { Allowlist } from './rule.js';
+import { Holds, type Shape } from '../../sql/shape.js';
+import type { Statement } from '../../sql/statement.js';
+import { constantAt, type Entry } from './entry.js';
+import type { Allowlist } from '../rule.js';
 
 /** An entry that fits a shape, and so covers each statement of it that has the right constants. */
 interface Candidate {
