@@ -5,6 +5,8 @@ import { hasStringValue, kindOf } from '../sql/statement.js';
 
 /** A Bind counts its values in 16 bits. */
 const MAX_PARAMETERS = 65_535;
+/** A plan for more literals and comments would hold up other connections while it is made. */
+const MAX_SLOTS = 70_000;
 /** Lists grow to a power of two up to this length, and to a multiple of it beyond. */
 const LIST_STEP = 1024;
 
@@ -157,6 +159,7 @@ function toPieces(items: readonly Item[], numbers: Map<Source, number>): (string
 /** `given` is how many values the client binds. Undefined if there would be more parameters than a Bind can carry. */
 export function makePlan(shape: Shape, sites: Sites, lift: boolean, given: number): Plan | undefined {
   const { roles, parameters } = shape;
+  if (roles.length > MAX_SLOTS) return undefined;
   const lifted = lift ? roles.reduce((count, role) => count + Number(isLifted(role)), 0) : 0;
   if (given + lifted > MAX_PARAMETERS) return undefined;
 

@@ -5,8 +5,8 @@ import { type Statement, textOffset } from '../sql/statement.js';
 /** `%s` is left out: its driver would also have turned each `%%` into `%`. */
 const NUMBERABLE: readonly PlaceholderStyle[] = ['?', '?1', ':name'];
 
-export const canBeNumbered = ({ styles, unparsable }: Shape): boolean =>
-  !unparsable && styles.length === 1 && NUMBERABLE.includes(styles[0].style);
+export const canBeNumbered = ({ styles, numbering }: Shape): boolean =>
+  numbering.length > 0 && styles.length === 1 && NUMBERABLE.includes(styles[0].style);
 
 /** The edits in order, with offsets into the text, and with spaces where they would join their neighbours. */
 function place(statement: Statement, edits: readonly Edit[]): Edit[] {

@@ -71,7 +71,8 @@ export function repair(context: Context, prepared: Prepared, statement: Statemen
     const repaired = readAs(context, repairText(statement, edits), prepared.dialect);
     if (!repaired) return Step.Wait;
     const mended = (numbers ? FOREIGN : 0) | (listEdits.length > 0 ? LIST : 0);
-    if (!repaired.shape.unparsable) prepared.repair = { statement: repaired, edits, mended };
+    const whole = !repaired.shape.unparsable && !(mendsLists && repaired.shape.bareLists.length > 0);
+    if (whole) prepared.repair = { statement: repaired, edits, mended };
   }
   if (!asks || known?.all || new Run(context, statement, 'Parse', prepared).blocked !== 0) return undefined;
   if (context.transaction.state === 'unknown' && context.queue.behind) return context.waitForEarlierBatches();

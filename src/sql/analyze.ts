@@ -10,6 +10,10 @@ import { findMarks, is, type Token, tokenize } from './tokens.js';
 import { childOf, type Node } from './tree.js';
 
 const MAX_GAPS = 65_535;
+/** Past these nothing is repaired: edits are applied on the main thread, where more would hold up other connections. */
+const MAX_NUMBERED = 65_535;
+const MAX_LISTS = 1000;
+const EDITS_PER_LIST = 4;
 
 /** One way to read the tokens of a key. */
 interface Reading {
@@ -131,6 +135,7 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
     }
   }
 
+  const placeholders = tokens.filter((token) => token.type === 'placeholder');
   return {
     key,
     encoding,
@@ -142,11 +147,12 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
     commands,
     parameters: countParameters(references),
     styles,
-    numbering: tokens
-      .filter((token) => token.type === 'placeholder')
-      .map(({ start, end, number }) => ({ start, end, text: `$${number}` })),
-    bareLists,
-    singleLists,
+    numbering:
+      placeholders.length > MAX_NUMBERED
+        ? []
+        : placeholders.map(({ start, end, number }) => ({ start, end, text: `$${number}` })),
+    bareLists: bareLists.slice(0, MAX_LISTS * EDITS_PER_LIST),
+    singleLists: singleLists.sort((a, b) => a.at - b.at).slice(0, MAX_LISTS),
     sites,
     outline: makeOutline(tokens, roles, signs, encoding),
   };

@@ -21,7 +21,22 @@ export const slotText = ({ text, spans }: Statement, slot: number): string =>
 export const literalText = (statement: Statement, slot: number): string =>
   (statement.shape.signs.has(slot) ? '-' : '') + slotText(statement, slot);
 
-const ESCAPES: Record<string, string> = { "''": "'", '\\\\': '\\', '\\b': '\b', '\\f': '\f', '\\n': '\n', '\\r': '\r' };
+const [QUOTE, BACKSLASH] = [0x27, 0x5c];
+const ESCAPES: Record<number, number | undefined> = { 0x62: 0x08, 0x66: 0x0c, 0x6e: 0x0a, 0x72: 0x0d, 0x74: 0x09 };
+
+/** A loop, since `replace` takes ten times as long over a string that is full of escapes. */
+function unescape(body: string, backslashes: boolean): string {
+  const bytes = Buffer.allocUnsafe(body.length);
+  let length = 0;
+  for (let at = 0; at < body.length; at++) {
+    let code = body.charCodeAt(at);
+    if (code === QUOTE) at++;
+    else if (code === BACKSLASH && backslashes) code = ESCAPES[body.charCodeAt(++at)] ?? BACKSLASH;
+    // Stored as a byte, a masked trailing byte is itself again.
+    bytes[length++] = code;
+  }
+  return bytes.toString('latin1', 0, length);
+}
 
 /** The bytes that a slot of the kind String or Wildcards stands for. */
 export function stringValue({ text, spans, shape }: Statement, slot: number): string {
@@ -29,18 +44,13 @@ export function stringValue({ text, spans, shape }: Statement, slot: number): st
   const end = spans[2 * slot + 1];
   if (text[start] === "'") {
     const body = text.slice(start + 1, end - 1);
-    return body.includes("'") ? body.replaceAll("''", "'") : body;
+    return body.includes("'") ? unescape(body, false) : body;
   }
   if (text[start] === '$') {
     const tag = text.indexOf('$', start + 1) + 1 - start;
     return text.slice(start + tag, end - tag);
   }
-  // Written as latin1, a masked trailing byte is itself again.
-  const body = maskTrails(text.slice(start + 2, end - 1), shape.encoding) ?? '';
-  return Buffer.from(
-    body.replace(/''|\\[^]/g, (escape) => ESCAPES[escape] ?? '\t'),
-    'latin1',
-  ).toString('latin1');
+  return unescape(maskTrails(text.slice(start + 2, end - 1), shape.encoding) ?? '', true);
 }
 
 export const hasStringValue = (shape: Shape, slot: number): boolean =>

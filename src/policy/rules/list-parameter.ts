@@ -30,7 +30,16 @@ export function listInError(
   position: number,
 ): SingleList | undefined {
   if (code !== '42883' || !/(=|<>) \S[^=]*\[\]/.test(message)) return undefined;
-  return statement.shape.singleLists.find(({ at }) => errorPosition(statement, at) === position);
+  // Each position costs a pass over the text.
+  const lists = statement.shape.singleLists;
+  for (let low = 0, high = lists.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    const found = errorPosition(statement, lists[middle].at);
+    if (found === position) return lists[middle];
+    if (found < position) low = middle + 1;
+    else high = middle;
+  }
+  return undefined;
 }
 
 /** Such a value earns a warning and nothing more, since a value must not decide the SQL. */
