@@ -103,11 +103,12 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
   const cacheable = own.enabled && form.reusable && !template.noisy && listing?.cache !== false;
   const found = cacheable ? own.find(form) : undefined;
   run.slowPlan = found?.watch?.isSlow(context.now) ?? false;
+  // Parameters without a reused plan cost the server more than literals do.
+  if (run.slowPlan && !isStrict(context)) return giveUp('slow_plan');
   const watch = run.slowPlan ? undefined : found?.activeWatch;
   const entry = run.slowPlan || watch?.wantsFresh ? undefined : found;
   // The client's statement is prepared, and ours would be parsed for each run.
-  if (parsed?.bound && (!cacheable || run.slowPlan) && !parsed.displaced && !isStrict(context))
-    return giveUp('statement_kind');
+  if (parsed?.bound && !cacheable && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
 
   const compared = parsed && !context.isJustParsed(parsed) ? parsed : undefined;
   if (compared && !compared.description && !compared.displaced) return giveUp('pipeline');

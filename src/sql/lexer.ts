@@ -84,7 +84,8 @@ const PLACEHOLDER_DIGITS = 5;
 let kind: Kind = Kind.String;
 
 const classOf = (code: number): Class => CLASSES[code];
-const isWordPart = (code: number) => classOf(code) >= Class.Letter && classOf(code) <= Class.Dollar;
+const WORD_PARTS = CLASSES.map((_, code) => Number(classOf(code) >= Class.Letter && classOf(code) <= Class.Dollar));
+const isWordPart = (code: number) => WORD_PARTS[code] === 1;
 const isDigit = (code: number) => code >= 0x30 && code <= 0x39;
 
 function matchEnd(pattern: RegExp, text: string, at: number): number {
@@ -109,7 +110,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
       case Class.Other:
         continue;
       case Class.Letter:
-        while (at < length && isWordPart(text.charCodeAt(at))) at++;
+        at = wordEnd(text, at);
         if (at - start > 1 || at === length) continue;
         if (text.charCodeAt(at) === QUOTE && 'eEbBxXnN'.includes(text[start])) {
           at = prefixedStringEnd(text, start, dialect);
@@ -165,6 +166,12 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
     copied = at;
   }
   return { key: copied === 0 ? text : key + text.slice(copied), spans };
+}
+
+function wordEnd(text: string, at: number): number {
+  const parts = WORD_PARTS;
+  for (const { length } = text; at < length && parts[text.charCodeAt(at)] === 1;) at++;
+  return at;
 }
 
 function lineEnd(text: string, at: number): number {

@@ -12,6 +12,7 @@ export const FALLBACK_REASONS = [
   'pipeline',
   'aborted_transaction',
   'opted_out',
+  'slow_plan',
 ] as const;
 export type FallbackReason = (typeof FALLBACK_REASONS)[number];
 

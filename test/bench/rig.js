@@ -33,6 +33,16 @@ export function usageOf(pid) {
   return { cpu: nanoseconds / 1e9, memory: kibibytes / 1024 };
 }
 
+/** Gives a function for the share of processor time that a virtual machine's host has taken since this call. */
+export function stolenShare() {
+  const read = () => fs.readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  const before = read();
+  return () => {
+    const spent = read().map((ticks, index) => ticks - before[index]);
+    return spent.at(-1) / spent.reduce((sum, ticks) => sum + ticks);
+  };
+}
+
 /** Each of `sides` starts something that listens, and resolves with `{ port, pid, stop }`. */
 export async function startRig() {
   const { cert, key } = makeCertificate();

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { parseArgs } from 'node:util';
 import { drawChart } from './chart.js';
-import { startRig, usageOf } from './rig.js';
+import { startRig, stolenShare, usageOf } from './rig.js';
 import { SINGLES } from './single.js';
 import { SETUP, WORKLOADS } from './workloads.js';
 
@@ -10,7 +10,7 @@ const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     pairs: { type: 'string', default: '5' },
-    seconds: { type: 'string', default: '4' },
+    seconds: { type: 'string', default: '3' },
     chart: { type: 'string' },
   },
 });
@@ -49,9 +49,11 @@ async function race(rig, workload) {
   const { title, subject, baseline, floor, goal, expects } = workload;
   const sides = [await subject.start(rig.sides), await baseline.start(rig.sides)];
   const runs = [[], []];
+  const stolen = stolenShare();
   // Each goes first in every other pair, so that a drift of the machine favours neither.
   for (let pair = 0; pair < pairs; pair++) {
-    for (const which of pair % 2 ? [0, 1] : [1, 0]) runs[which].push(await measure(rig, workload, sides[which]));
+    for (const which of pair % 2 ? [0, 1] : [1, 0])
+      runs[which].push(await measure(rig, { ...workload, ...[subject, baseline][which] }, sides[which]));
   }
   if (expects && !(await sides[0].metric(expects))) throw new Error(`${title}: ${expects} stayed at zero`);
   for (const side of sides) await side.stop();
@@ -59,7 +61,9 @@ async function race(rig, workload) {
   const ratios = runs[0].map(({ rate }, pair) => rate / runs[1][pair].rate);
   const [low, ratio, high] = [0, 0.5, 1].map((share) => quantile(ratios, share));
   const target = floor ? `; floor ${floor} ${ratio >= floor ? 'holds' : 'MISSED'}${goal ? `, goal ${goal}` : ''}` : '';
-  console.log(`${title}: ${ratio.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)}) of ${baseline.name}${target}`);
+  console.log(
+    `${title}: ${ratio.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)}) of ${baseline.name}${target}; ${(100 * stolen()).toFixed(0)}% stolen`,
+  );
   console.log(`${describe(subject, runs[0])}\n${describe(baseline, runs[1])}`);
   return { ...workload, ratio, low, high };
 }

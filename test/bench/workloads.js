@@ -19,6 +19,10 @@ export const SETUP = `
 const JOIN = `\\set aid random(1, 100000)
 SELECT a.abalance, b.bbalance, t.tbalance FROM pgbench_accounts a JOIN pgbench_branches b ON b.bid = a.bid
   JOIN advisers v ON v.aid = a.aid JOIN pgbench_tellers t ON t.tid = v.tid WHERE a.aid = :aid;\n`;
+/** The branch is also the teller's, which gives the planner more orders to try. */
+const WIDER_JOIN = JOIN.replace('t.tid = v.tid', 't.tid = v.tid AND t.bid = b.bid');
+const inTransaction = (protocol) =>
+  pgbench({ script: `BEGIN;\n${JOIN.repeat(3)}COMMIT;\n`, args: ['-M', protocol], statements: 5 });
 const INSERTS = Array.from({ length: 1000 }, (_, n) => `INSERT INTO events VALUES (${n}, 'note ${n}');\n`).join('');
 /** A large tenant's newest jobs are best found by the primary key, and a small one's by the other index. */
 const SKEWED = `\\set small random(1, 2000)
@@ -32,7 +36,7 @@ const withClients = (clients) => ({
   title: `Point select with literals, ${clients} client${clients > 1 ? 's' : ''}`,
   subject: mode('rewrite'),
   baseline: pgbouncer(),
-  drive: pgbench({ clients, warmUp: clients > 100 ? 4 : 1 }),
+  drive: pgbench({ clients, warmUp: 1 + Math.floor(clients / 70) }),
 });
 
 export const WORKLOADS = {
@@ -64,7 +68,7 @@ export const WORKLOADS = {
     title: 'BEGIN, three joins, COMMIT, extended',
     subject: mode('rewrite'),
     baseline: direct,
-    drive: pgbench({ script: `BEGIN;\n${JOIN.repeat(3)}COMMIT;\n`, args: ['-M', 'extended'], statements: 5 }),
+    drive: inTransaction('extended'),
     floor: 1.7,
     goal: 2.5,
   },
@@ -116,6 +120,25 @@ export const WORKLOADS = {
     expects: 'bindguard_statement_cache_slow_plans_total',
   },
 
+  'wider-join': {
+    title: '4-table join with one more condition',
+    subject: mode('rewrite'),
+    baseline: direct,
+    drive: pgbench({ script: WIDER_JOIN }),
+  },
+  // What a rewriter in C that took no time at all would reach: the client has prepared the statements itself.
+  'join-ceiling': {
+    title: '4-table join, prepared by the client',
+    subject: { ...pgbouncer(), drive: prepared({ script: JOIN }) },
+    baseline: direct,
+    drive: pgbench({ script: JOIN }),
+  },
+  'transaction-ceiling': {
+    title: 'BEGIN, three joins, COMMIT, prepared by the client',
+    subject: { ...pgbouncer(), drive: inTransaction('prepared') },
+    baseline: direct,
+    drive: inTransaction('extended'),
+  },
   tls: {
     title: 'Point select, prepared, TLS on both sides',
     subject: mode('block', { tls: true }),
