@@ -7,7 +7,7 @@ import { NAME_PREFIX } from '../rewrite/form.js';
 import type { Template } from '../rewrite/rewriter.js';
 import type { Change, Prepared } from './book.js';
 import type { Context } from './context.js';
-import { endsBatch, type Request } from './requests.js';
+import type { Request } from './requests.js';
 import type { Run } from './run.js';
 import { command, type Description, OWN_PORTAL } from './upstream.js';
 
@@ -50,6 +50,7 @@ export class Attempt {
   last: Request | undefined = undefined;
   /** It binds a statement that was prepared before. */
   reused = false;
+  skipped = false;
   /** It is the second try, without the cache. */
   fresh = false;
   /** The client's Parse and Bind that it stands for. */
@@ -240,8 +241,12 @@ export class Attempts {
       this.close('failed');
       return { ...error, P: undefined };
     }
-    if (!endsBatch(request.type)) this.close('skipped');
     return undefined;
+  }
+
+  /** After an error of the client's own. One in an earlier batch skips no attempt. */
+  forgetSkipped(): void {
+    if (this.head?.skipped) this.close('skipped');
   }
 
   private tellNotices({ notices }: Attempt, ofParse: boolean): void {

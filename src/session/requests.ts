@@ -107,6 +107,7 @@ export class RequestQueue {
   private forget(request: Request, outcome: Outcome): void {
     this.size--;
     if (endsBatch(request.type)) this.answering++;
+    if (outcome === 'skipped' && request.attempt) request.attempt.skipped = true;
     request.watcher?.settle?.(outcome);
   }
 }

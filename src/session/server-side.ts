@@ -155,6 +155,7 @@ export class ServerSide implements Consumer {
     const error = attempts.abandon(request, original) ?? request.watcher?.error?.(original) ?? original;
     const changed = error !== original && message.whole;
     this.fail(request);
+    attempts.forgetSkipped();
     if (changed) context.tell(Backend.ErrorResponse, error);
     return this.advance(changed);
   }

@@ -137,6 +137,7 @@ const batch = weighted(
   [3, fc.array(extended, { minLength: 2, maxLength: 4 }).map((parts) => [...parts.flat(), ['sync']])],
 );
 
+const BEGIN = [['parse', 'BEGIN'], ['bind'], ['execute']];
 const step = weighted(
   [14, fc.record({ send: batch, times: pick(1, 1, 2, 3) })],
   [
@@ -147,6 +148,16 @@ const step = weighted(
     }),
   ],
   [1, fc.record({ resume: portal })],
+  // A block that begins while earlier batches are unanswered.
+  [
+    2,
+    fc.record({
+      send: fc
+        .tuple(batch, extended, extended)
+        .map(([first, ...rest]) => [...first, ...BEGIN, ...rest.flat(), ['sync']]),
+      times: pick(1, 2),
+    }),
+  ],
   [1, fc.record({ migrate: migration })],
   [
     1,

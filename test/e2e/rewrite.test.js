@@ -95,6 +95,12 @@ const SCENARIOS = {
     await app.query('INSERT INTO t VALUES (1); DEALLOCATE ALL');
     await app.exchange(run('s'));
   },
+  async 'an error in an earlier batch, while a later one has begun its block'({ app }) {
+    const unnamed = (sql) => [msg.parse(sql), msg.bind(), msg.execute()];
+    const insert = unnamed('INSERT INTO t VALUES (3)');
+    const rejected = unnamed("UPDATE t SET a = 7 WHERE ROW('x', a) IS NOT NULL");
+    await app.exchange(run('missing'), unnamed('BEGIN'), insert, rejected, unnamed('COMMIT'), msg.sync());
+  },
   async 'a client that uses names like ours'({ app }) {
     await warm(app, 'SELECT a FROM t WHERE id = 1');
     await prepare(app, 'bindguard_1', 'SELECT 1');
