@@ -87,6 +87,9 @@ export function readExecutePortal({ bytes, start, end }: Message): string | unde
   return nameEnd >= 0 && nameEnd + 5 === end ? byteString(bytes, start + HEADER_BYTES, nameEnd) : undefined;
 }
 
+/** For an Execute that can be read. */
+export const limitsRows = ({ bytes, end }: Message): boolean => int32(bytes, end - 4) > 0;
+
 export const readFunctionOid = ({ bytes, start, end }: Message): number =>
   end - start >= HEADER_BYTES + 4 ? int32(bytes, start + HEADER_BYTES) : 0;
 

@@ -1,6 +1,6 @@
 /** Describe, Execute and Close. A message that cannot be read passes, since the server rejects it. */
 import { writeParameterTypes } from '../protocol/backend.js';
-import { readExecutePortal, readTargetName, targetOf } from '../protocol/frontend.js';
+import { limitsRows, readExecutePortal, readTargetName, targetOf } from '../protocol/frontend.js';
 import { type Message, Step } from '../protocol/inbox.js';
 import { Backend, Frontend, Target } from '../protocol/types.js';
 import type { Context } from './context.js';
@@ -10,6 +10,9 @@ import { failExtended } from './refusal.js';
 import type { Outcome } from './requests.js';
 import { type Hindrance, supplyNamed } from './revival.js';
 import { OWN_PORTAL } from './upstream.js';
+
+/** Of a statement that writes. JDBC limits the rows of every write, so most such portals are never suspended. */
+const RETURNS_ROWS = /\b(returning|with)\b/i;
 
 function hinder(context: Context, hindrance: Hindrance): Step {
   if (hindrance === Step.Wait) return hindrance;
@@ -55,6 +58,9 @@ export function onExecute(context: Context, message: Message): Step {
     const hindrance = supplyNamed(context, run.statement.shape, true);
     if (hindrance !== undefined) return hinder(context, hindrance);
     foresee(context, run);
+    // The rest of the batch does not see the writes of a suspended portal, and after our savepoint it would.
+    const { sites, key } = run.served.shape;
+    if (sites?.describedLate && limitsRows(message) && RETURNS_ROWS.test(key)) context.attempts.restraint = 'pipeline';
   } else context.settings.run(undefined);
   context.transaction.execute(run?.served.shape);
   context.queue.push(Frontend.Execute, false, run);

@@ -101,6 +101,11 @@ const SCENARIOS = {
     const rejected = unnamed("UPDATE t SET a = 7 WHERE ROW('x', a) IS NOT NULL");
     await app.exchange(run('missing'), unnamed('BEGIN'), insert, rejected, unnamed('COMMIT'), msg.sync());
   },
+  async 'a write that is left suspended in its batch'({ app }) {
+    const update = [msg.parse('UPDATE t SET a = a + 5 WHERE id = 1 RETURNING a'), msg.bind(), msg.execute('', 1)];
+    await app.query('BEGIN');
+    await app.exchange(update, update, msg.sync(), msg.query('COMMIT'));
+  },
   async 'a client that uses names like ours'({ app }) {
     await warm(app, 'SELECT a FROM t WHERE id = 1');
     await prepare(app, 'bindguard_1', 'SELECT 1');
