@@ -102,7 +102,8 @@ const SCENARIOS = {
     await app.exchange(run('missing'), unnamed('BEGIN'), insert, rejected, unnamed('COMMIT'), msg.sync());
   },
   async 'a write that is left suspended in its batch'({ app }) {
-    const update = [msg.parse('UPDATE t SET a = a + 5 WHERE id = 1 RETURNING a'), msg.bind(), msg.execute('', 1)];
+    await prepare(app, 's', 'UPDATE t SET a = a + 5 WHERE id = 1 RETURNING a');
+    const update = [msg.bind([], { statement: 's' }), msg.execute('', 1)];
     await app.query('BEGIN');
     await app.exchange(update, update, msg.sync(), msg.query('COMMIT'));
   },

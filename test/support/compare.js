@@ -28,7 +28,9 @@ export async function trace({ port, dba, database, schema, inspect, options }, s
   const read = app.read.bind(app);
   app.read = async () => {
     const reply = await read();
-    heard.push(reply ? comparable(reply) : 'closed');
+    // After a fall-back a setting is reported early, so what counts is its value at the end of each batch.
+    if (reply?.type === 'ReadyForQuery') heard.push({ ...reply, parameters: { ...app.parameters } });
+    else if (reply?.type !== 'ParameterStatus') heard.push(reply ? comparable(reply) : 'closed');
     return reply;
   };
   try {
