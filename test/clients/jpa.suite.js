@@ -120,7 +120,8 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
           for (const [name, outcome] of Object.entries(steps)) {
             t.equal(outcome.value?.found, 3, `${name}: 10,000 values find the three departments`, { outcome });
             t.equal(outcome.value?.executions.length, 1, `${name}: they leave one statement on the server`);
-            t.ok(outcome.value?.executions[0] > 9990, `${name}: that statement served them`, { outcome });
+            // The first run is not cached, and the watch for slow plans gives about one in 18 a fresh plan, at the most.
+            t.ok(outcome.value?.executions[0] > 9400, `${name}: that statement served them`, { outcome });
           }
         }
         await app.stop();
