@@ -57,7 +57,7 @@ t.test('each alert has a case that fires and an entry in the runbook', async (t)
   const runbook = readFile('docs/alerts.md');
   t.strictSame(runbook.match(/(?<=^## )\w+$/gm), names);
   t.strictSame(
-    FALLBACK_REASONS.filter((reason) => !runbook.includes(`\`${reason}\``)),
+    FALLBACK_REASONS.filter((reason) => !readFile('docs/rewriting.md').includes(`| \`${reason}\``)),
     [],
     'every reason is explained',
   );
