@@ -22,8 +22,11 @@ const MAX_HISTORY_BYTES = 1024 * 1024;
 const MAX_HELD_NOTICES = 100;
 /** A cancel, a timeout, a deadlock or a lack of resources: the text is not at fault, and the client must hear of it. */
 const NOT_THE_TEXT = /^(57|55P03|40|53|58|08)/;
-/** What a Bind gets if its statement is gone, or no longer fits the schema. */
+/** What a Bind gets if its statement no longer serves. */
 const STALE = /^(26|0A|42|3F)/;
+/** What a Bind gets if its statement is gone, and a Parse if its name is taken. */
+const NO_STATEMENT = '26000';
+const NAME_TAKEN = '42P05';
 /** What the guard gets if the BEGIN before it has failed. */
 const NO_BLOCK = /^25P0[12]$/;
 
@@ -191,7 +194,9 @@ export class Attempts {
 
     const { context } = this;
     const { recoveries } = context.shared.tally;
-    const ofForm = request === attempt.parse || (request === attempt.bind && !(attempt.reused && STALE.test(code)));
+    const taken = code === NAME_TAKEN && request.type === Frontend.Parse;
+    const ofForm =
+      request === attempt.bind ? !(attempt.reused && STALE.test(code)) : request === attempt.parse && !taken;
     this.inspections = undefined;
     if (atGuard) {
       this.restraint = 'pipeline';
@@ -202,9 +207,10 @@ export class Attempts {
       this.restraint = 'server_rejected';
       this.rejection = { template: attempt.template, error };
     } else {
-      recoveries[code === '26000' ? 'lost_statement' : 'stale_statement']++;
+      const lost = taken || code === NO_STATEMENT;
+      recoveries[lost ? 'lost_statement' : 'stale_statement']++;
       this.restraint = 'fresh';
-      context.own.distrust(code === '26000');
+      context.own.distrust(lost);
     }
     const messages = Buffer.from(this.history.view());
     this.rollsBack = attempt.guarded && !atGuard;

@@ -73,6 +73,8 @@ export class OwnStatements {
   private readonly candidates = new Map<string, number>();
   private flushes: number[] = [];
   private pausedUntil = 0;
+  /** The server may still hold a statement that has left `entries`. */
+  private forgotten = false;
 
   constructor(private readonly context: Context) {}
 
@@ -159,6 +161,7 @@ export class OwnStatements {
 
   forget(entry: Entry): void {
     this.entries.delete(entry.name);
+    this.forgotten = true;
   }
 
   flush(): void {
@@ -167,7 +170,7 @@ export class OwnStatements {
     this.doubted = false;
   }
 
-  /** A cached statement has turned out to be stale, or `lost`. */
+  /** A cached statement has turned out to be stale, or `lost`: gone, or another client's. */
   distrust(lost: boolean): void {
     const { now, shared } = this.context;
     if (lost && !this.doubted) shared.loseStatements();
@@ -189,8 +192,8 @@ export class OwnStatements {
     const entry = new Entry(this, statement);
     this.entries.set(entry.name, entry);
     cache.add(entry);
-    // Behind a pooler, another client may have left one of that name.
-    server.close(Target.Statement, entry.name);
+    // A name that is taken shows a pooler that lets clients run each other's statements, whose age nobody knows.
+    if (this.forgotten) server.close(Target.Statement, entry.name);
     const parse = server.parse(entry.name, statement.text, statement.types, entry);
     // PgBouncer answers a Close and a known Parse itself, out of order unless something between them reaches the server.
     server.describe(entry.name, (description) =>

@@ -33,7 +33,7 @@ export class Shared {
   allowlist: Allowlist | undefined;
   /** Grows with each reload. */
   generation = 0;
-  /** The upstream does not keep prepared statements from one transaction to the next. */
+  /** The upstream does not keep each connection's prepared statements for it from one transaction to the next. */
   statementsLost = false;
 
   constructor(
@@ -50,7 +50,7 @@ export class Shared {
     this.statementsLost = true;
     this.telemetry.log.warn(
       { event: 'statements-lost' },
-      'the upstream does not keep prepared statements, as with a pooler in transaction mode: caching is off until the next reload',
+      'the upstream loses or shares prepared statements, as a pooler in transaction mode does: caching is off until the next reload',
     );
   }
 }
