@@ -84,6 +84,28 @@ function withoutJpql(t, result, direct) {
 
 const SCENARIOS = ['bound', 'mistakes', 'concatenated', 'rollback', 'constants'];
 
+/** Each of the queries runs with 10,000 values, and the server and the proxy must account for every run alike. */
+async function checkManyValues(t, app, proxy, queries) {
+  const counts = () =>
+    Promise.all(['lookups', 'hits'].map((name) => proxy.metric(`bindguard_statement_cache_${name}_total`)));
+  const before = await counts();
+  const { steps, violations } = await app.run('many values');
+  const [lookups, hits] = (await counts()).map((count, i) => count - before[i]);
+  t.strictSame(violations, { 'inline-literal rewrite': queries * 10_000 });
+  t.equal(lookups, queries * 10_000, 'each run asks the cache');
+
+  let served = 0;
+  for (const [name, outcome] of Object.entries(steps)) {
+    const { found, executions = [] } = outcome.value ?? {};
+    t.equal(found, 3, `${name}: 10,000 values find the three departments`, { outcome });
+    t.equal(executions.length, 1, `${name}: they leave one statement on the server`);
+    // The watch for slow plans gives about one run in 18 a fresh plan, at the most.
+    t.ok(executions[0] > 9400, `${name}: that statement served them`, { outcome });
+    served += executions[0];
+  }
+  t.equal(served, hits + queries, 'the server ran each statement when it was prepared, and once for each hit');
+}
+
 for (const provider of ['Hibernate', 'EclipseLink']) {
   await t.test(provider, async (t) => {
     const hibernate = provider === 'Hibernate';
@@ -99,7 +121,8 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
 
     for (const mode of MODES) {
       await t.test(mode, async (t) => {
-        const app = (await route(t, { mode })).start(provider);
+        const { proxy, start } = await route(t, { mode });
+        const app = start(provider);
         passed(t, await app.run('bound'), direct.bound);
         checkMistakes(t, MISTAKES[provider], mode, await app.run('mistakes'), direct.mistakes);
 
@@ -114,16 +137,7 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
         if (hibernate) literalsHandled(t, mode, constants, direct.constants);
         else t.strictSame([constants.steps, constants.violations], [direct.constants.steps, {}], 'constants are bound');
 
-        if (mode === 'rewrite') {
-          const { steps, violations } = await app.run('many values');
-          t.strictSame(violations, { 'inline-literal rewrite': hibernate ? 20_000 : 10_000 });
-          for (const [name, outcome] of Object.entries(steps)) {
-            t.equal(outcome.value?.found, 3, `${name}: 10,000 values find the three departments`, { outcome });
-            t.equal(outcome.value?.executions.length, 1, `${name}: they leave one statement on the server`);
-            // The first run is not cached, and the watch for slow plans gives about one in 18 a fresh plan, at the most.
-            t.ok(outcome.value?.executions[0] > 9400, `${name}: that statement served them`, { outcome });
-          }
-        }
+        if (mode === 'rewrite') await checkManyValues(t, app, proxy, hibernate ? 2 : 1);
         await app.stop();
       });
     }
