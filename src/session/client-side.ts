@@ -20,6 +20,10 @@ const MAX_REQUESTS = 65_536;
 /** A request keeps its text until it is answered. One that is not passed on fills no socket, so nothing else bounds it. */
 const MAX_KEPT_BYTES = 16 * 1024 * 1024;
 
+const OPENS_BATCH = new Uint8Array(256);
+for (const type of [Frontend.Parse, Frontend.Bind, Frontend.Describe, Frontend.Execute, Frontend.Close])
+  OPENS_BATCH[type] = 1;
+
 /** Takes the client's messages in order, holds back those that must wait, and hands each to its handler. */
 export class ClientSide implements Consumer {
   /** Of the messages that were not passed on, since the server last owed nothing. */
@@ -115,25 +119,19 @@ export class ClientSide implements Consumer {
   private dispatch(message: Message): Step {
     const { context } = this;
     const { type } = message;
-    if (type === Frontend.Bind) {
-      context.batchOpen = true;
-      return onBind(context, message);
-    }
+    if (OPENS_BATCH[type]) context.batchOpen = true;
+    if (type === Frontend.Bind) return onBind(context, message);
     if (context.deferred) sendDeferred(context);
     switch (type) {
       case Frontend.Query:
         return onQuery(context, message);
       case Frontend.Parse:
-        context.batchOpen = true;
         return onParse(context, message);
       case Frontend.Describe:
-        context.batchOpen = true;
         return onDescribe(context, message);
       case Frontend.Execute:
-        context.batchOpen = true;
         return onExecute(context, message);
       case Frontend.Close:
-        context.batchOpen = true;
         return onClose(context, message);
       case Frontend.FunctionCall:
         return onFunctionCall(context, message);
@@ -141,8 +139,7 @@ export class ClientSide implements Consumer {
         if (message.end - message.start !== HEADER_BYTES) throw new ProtocolViolation('client', 'a Sync has a body');
         context.batchOpen = false;
         context.queue.push(type, false);
-        context.transaction.endBatch();
-        context.attempts.endBatch();
+        context.endBatch();
         return Step.Pass;
       case Frontend.CopyDone:
       case Frontend.CopyFail:

@@ -4,6 +4,7 @@ import { type Fields, writeFields } from '../protocol/backend.js';
 import { Step } from '../protocol/inbox.js';
 import type { Outlet } from '../protocol/outlet.js';
 import type { Dialect } from '../sql/dialect.js';
+import type { Shape } from '../sql/shape.js';
 import type { Statement } from '../sql/statement.js';
 import type { ViolationSeries } from '../telemetry/tally.js';
 import { Attempts } from './attempts.js';
@@ -101,6 +102,12 @@ export class Context {
     this.managed = (policy.lifts || policy.caches) && !this.identity.replication;
     this.careful ||= this.managed || policy.blocks !== 0 || policy.rewrites !== 0;
     if (!this.caches) this.own.flush();
+  }
+
+  /** `query` is the shape of the Query that ends it, if that goes as written. */
+  endBatch(query?: Shape): void {
+    this.transaction.endBatch(query);
+    this.attempts.endBatch();
   }
 
   /** Holds the client's message back, if need be until `condition` holds, and has the server send what it has. */

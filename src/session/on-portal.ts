@@ -11,9 +11,6 @@ import type { Outcome } from './requests.js';
 import { type Hindrance, supplyNamed } from './revival.js';
 import { OWN_PORTAL } from './upstream.js';
 
-/** Of a statement that writes. JDBC limits the rows of every write, so most such portals are never suspended. */
-const RETURNS_ROWS = /\b(returning|with)\b/i;
-
 function hinder(context: Context, hindrance: Hindrance): Step {
   if (hindrance === Step.Wait) return hindrance;
   failExtended(context, { error: () => hindrance });
@@ -59,8 +56,7 @@ export function onExecute(context: Context, message: Message): Step {
     if (hindrance !== undefined) return hinder(context, hindrance);
     foresee(context, run);
     // The rest of the batch does not see the writes of a suspended portal, and after our savepoint it would.
-    const { sites, key } = run.served.shape;
-    if (sites?.describedLate && limitsRows(message) && RETURNS_ROWS.test(key)) context.attempts.restraint = 'pipeline';
+    if (run.served.shape.sites?.suspendsWrite && limitsRows(message)) context.attempts.restraint = 'pipeline';
   } else context.settings.run(undefined);
   context.transaction.execute(run?.served.shape);
   context.queue.push(Frontend.Execute, false, run);

@@ -72,8 +72,7 @@ function statementIn(context: Context, message: Message, text: string): Statemen
 
 function endBatch(context: Context, run?: Run): void {
   context.unnamedPortal = undefined;
-  context.transaction.endBatch(run?.statement.shape);
-  context.attempts.endBatch();
+  context.endBatch(run?.statement.shape);
 }
 
 /** Queues the Query that has been, or is about to be, sent for the run. */
@@ -140,7 +139,6 @@ export function onFunctionCall(context: Context, message: Message): Step {
   if (run.blocked !== 0) return refuse(context, run);
   if (!harmless) foresee(context, run);
   context.queue.push(Frontend.FunctionCall, false, run);
-  context.transaction.endBatch();
-  context.attempts.endBatch();
+  context.endBatch();
   return Step.Pass;
 }

@@ -90,10 +90,12 @@ export class Run implements Execution, Use, Watcher {
   }
 
   error(error: Fields): Fields {
-    if (this.resets && this.blocked === 0)
-      applyLostTag(this.context, this.statement.shape.commands, this.completed, error);
-    const told = this.refusal ?? (this.blocked === 0 ? diagnose(this.context, this, error) : error);
-    return this.refusal ?? (this.blocked === 0 ? told : this.explain('ERROR', this.blocked));
+    if (this.blocked !== 0) return this.refusal ?? this.explain('ERROR', this.blocked);
+    if (this.resets) applyLostTag(this.context, this.statement.shape.commands, this.completed, error);
+    if (this.refusal) return this.refusal;
+    const told = diagnose(this.context, this, error);
+    // The server's error may have shown a rule to be broken.
+    return this.blocked === 0 ? told : this.explain('ERROR', this.blocked);
   }
 
   settle(outcome: Outcome): void {

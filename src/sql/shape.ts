@@ -137,6 +137,8 @@ export interface Sites {
   readonly userTypes: readonly string[];
   /** Its rows are described only if it succeeds: it has RETURNING, or a WITH that writes, or is a CALL. */
   readonly describedLate: boolean;
+  /** It writes and may return rows, so a row limit can suspend it. JDBC limits the rows of every write. */
+  readonly suspendsWrite: boolean;
 }
 
 export interface Relation {

@@ -92,6 +92,7 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
     }
   }
   const named = new Map(relations.map((node) => relationOf(located, node)).map((found) => [found.name, found]));
+  const describedLate = command.kind === 'call' || nodes.some(isWrite);
   return {
     prefixes,
     parameters: Int32Array.from(references.flatMap(({ start, end, number }) => [start, end, number])),
@@ -99,6 +100,7 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
     lists,
     relations: [...named.values()],
     userTypes: [...new Set(nodes.flatMap(userTypeOf))],
-    describedLate: command.kind === 'call' || nodes.some(isWrite),
+    describedLate,
+    suspendsWrite: describedLate && tokens.some((token) => is(token, 'returning') || is(token, 'with')),
   };
 }

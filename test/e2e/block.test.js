@@ -43,6 +43,16 @@ t.test('a refusal undoes its batch, skips the rest, and spares the next', async 
   t.match(await app.query('COMMIT'), [{ tag: 'ROLLBACK' }]);
 });
 
+t.test('an array for IN is refused once the server finds no operator for it', async (t) => {
+  const app = await open(t);
+  const TEXT_ARRAY = 1009;
+  t.match(errorOf(await app.execute('SELECT a FROM t WHERE a IN ($1)', ['{x,y}'], [TEXT_ARRAY])), {
+    code: '42P02',
+    message: /^bindguard: list-parameter: /,
+  });
+  t.same(rowsOf(await app.execute('SELECT $1::text[] IN ($2)', ['{x}', '{x}'], [TEXT_ARRAY, TEXT_ARRAY])), [['t']]);
+});
+
 t.test('each is counted, one is logged, and no value reaches a log', async (t) => {
   const app = await open(t, { application_name: 'shop' });
   for (let run = 0; run < 5; run++) await app.query("UPDATE t SET a = 'secret3'");

@@ -79,7 +79,7 @@ const EXCHANGES = {
   },
   'no Close follows the Parse of a cached statement directly, since PgBouncer would swap their replies': {
     config: { mode: 'rewrite', cache: { prepare_after: 1 } },
-    steps: [{ client: [msg.query(LITERAL)], toServer: 'CPD'.repeat(3) + 'DBEC' + 'BDES' }],
+    steps: [{ client: [msg.query(LITERAL)], toServer: 'PD'.repeat(3) + 'DBEC' + 'BDES' }],
   },
   'a SAVEPOINT outside a block opens none, so no guard follows it': {
     config: uncached,
