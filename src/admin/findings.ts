@@ -1,10 +1,11 @@
+import { countOf } from '../count-of.js';
 import { MARK } from '../sql/lexer.js';
 import { Holds } from '../sql/shape.js';
 import { addCounts } from '../telemetry/statistics/merge.js';
 import type { PositionStatistics, SenderStatistics } from '../telemetry/statistics/types.js';
 import type { StatementStatistics, Statistics } from '../telemetry/statistics/types.js';
 import type { Finding, Forecast, LiteralState, Part, Verdict } from './finding-types.js';
-import { countOf, forecastNote } from './wording.js';
+import { forecastNote } from './wording.js';
 
 const WORST_FIRST: readonly Verdict[] = ['varying', 'faulty', 'undecided', 'constant', 'unlisted', 'clean'];
 const DAY_MS = 86_400_000;
@@ -99,6 +100,11 @@ export function forecastOf(findings: readonly Finding[], statistics: Statistics)
   const calls = refused.reduce((sum, { wouldBlock }) => sum + wouldBlock, 0);
   const verdicts = addCounts<Verdict>(refused.map(({ verdict }) => ({ [verdict]: 1 })));
   const notes = WORST_FIRST.flatMap((verdict) => (verdicts[verdict] ? [forecastNote(verdict, verdicts[verdict])] : []));
+  const unlisted = findings.filter(({ verdict, wouldBlock }) => verdict === 'unlisted' && wouldBlock === 0).length;
+  if (unlisted > 0)
+    notes.push(
+      `With unlisted-statement: block, it would refuse ${countOf(unlisted, 'statement')} that the allowlist lacks.`,
+    );
   const { evicted } = statistics.totals;
   if (evicted > 0)
     notes.push(`This leaves out ${countOf(evicted, 'rare statement')}, for which limits.statistics had no room.`);

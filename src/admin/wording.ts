@@ -1,11 +1,7 @@
+import { formatCount } from '../count-of.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS } from '../telemetry/statistics/types.js';
 import type { Verdict } from './finding-types.js';
-
-const NUMBER = new Intl.NumberFormat('en-US');
-
-export const countOf = (count: number, noun: string): string =>
-  `${NUMBER.format(count)} ${noun}${count === 1 ? '' : 's'}`;
 
 export const MEANINGS: Record<Verdict, string> = {
   varying: `A literal has had more than ${MAX_CONSTANT_VALUES} values, so the code builds this SQL from its input.`,
@@ -26,7 +22,7 @@ const FORECAST_NOTES: Record<Verdict, string> = {
 };
 
 export const forecastNote = (verdict: Verdict, count: number): string =>
-  `${NUMBER.format(count)} ${FORECAST_NOTES[verdict]}`;
+  `${formatCount(count)} ${FORECAST_NOTES[verdict]}`;
 
 /** A rule's own hint needs the statement's text, which statistics do not keep. */
 export const ADVICE: Record<RuleId, string> = {

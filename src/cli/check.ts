@@ -6,6 +6,7 @@ import { suggest } from '../config/nearest.js';
 import { decodeText, readText } from '../config/read-text.js';
 import { configSchema } from '../config/schema.js';
 import { MiB } from '../config/units.js';
+import { countOf } from '../count-of.js';
 import { RULE_IDS } from '../policy/rule-ids.js';
 import { loadParser } from '../sql/parser.js';
 import { Reader } from '../sql/reader.js';
@@ -72,16 +73,15 @@ async function checkFiles(files: readonly string[], flags: CheckFlags, result: R
 }
 
 function render({ files, statements, problems }: Result): string[] {
-  const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
   const warnings = problems.filter(({ severity }) => severity === 'warning').length;
   const lines = problems.flatMap(({ file, line, column, severity, rule, message, hint, query }) => [
     `${file}:${line}:${column}: ${severity}: ${rule}: ${message}${query === undefined ? '' : ` (in ${query})`}`,
     `  hint: ${hint}`,
   ]);
-  const summary = `${counted(problems.length - warnings, 'violation')} and ${counted(warnings, 'warning')}`;
+  const summary = `${countOf(problems.length - warnings, 'violation')} and ${countOf(warnings, 'warning')}`;
   return files === 0
     ? []
-    : [...lines, `${summary} in ${counted(statements, 'statement')} of ${counted(files, 'file')}`];
+    : [...lines, `${summary} in ${countOf(statements, 'statement')} of ${countOf(files, 'file')}`];
 }
 
 /** Exits with 0 if the files are clean, 1 if they hold violations, and 2 if some input could not be read. */

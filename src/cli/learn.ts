@@ -1,11 +1,12 @@
 import { readFileSync, statSync } from 'node:fs';
 import { type AdminFlags, fetchStatistics } from '../admin/client.js';
 import { MAX_ALLOWLIST_BYTES, parseAllowlist } from '../config/allowlist-file.js';
-import { NEW_ALLOWLIST, withEntries, writeAtomically } from '../learn/write.js';
 import { causeOf, UserError } from '../config/errors.js';
 import { readText } from '../config/read-text.js';
 import { configSchema } from '../config/schema.js';
+import { countOf } from '../count-of.js';
 import { learnFrom, type Lesson } from '../learn/learn.js';
+import { NEW_ALLOWLIST, withEntries, writeAtomically } from '../learn/write.js';
 import { maskedSql } from '../sql/outline.js';
 import { loadParser } from '../sql/parser.js';
 import { printable } from '../printable.js';
@@ -19,8 +20,6 @@ export interface LearnFlags extends AdminFlags {
 }
 
 const SHOWN_SQL = 160;
-
-const counted = (count: number, one: string, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
 
 /** Undefined if there is no such file yet. */
 function readExisting(file: string): string | undefined {
@@ -51,12 +50,12 @@ function describe(lessons: readonly Lesson[], { proxies, totals }: Statistics, f
   }
   if (leftOut.length > 0) lines.push('Left out:');
   for (const lesson of leftOut.toSorted((a, b) => b.statement.calls - a.statement.calls)) {
-    lines.push(`  ${sqlOf(lesson)}`, `    ${counted(lesson.statement.calls, 'call')}; ${lesson.reason}`);
+    lines.push(`  ${sqlOf(lesson)}`, `    ${countOf(lesson.statement.calls, 'call')}; ${lesson.reason}`);
   }
   if (lines.length > 0) lines.push('');
   lines.push(
-    `${flags.output}: ${counted(added.length, 'entry', 'entries')} ${flags.dryRun ? 'to add' : 'added'}, ` +
-      `${counted(listed.length, 'statement')} already listed, ${leftOut.length} left out.`,
+    `${flags.output}: ${countOf(added.length, 'entry', 'entries')} ${flags.dryRun ? 'to add' : 'added'}, ` +
+      `${countOf(listed.length, 'statement')} already listed, ${leftOut.length} left out.`,
   );
   if (lessons.length === 0) lines.push('The proxy has seen no statement yet. Send traffic through it first.');
   if (leftOut.some(({ debt }) => debt)) {
@@ -64,7 +63,7 @@ function describe(lessons: readonly Lesson[], { proxies, totals }: Statistics, f
   }
   if (proxies.some(({ learn }) => !learn)) lines.push('Constants are learned only from a proxy that has learn: true.');
   if (totals.evicted > 0) {
-    lines.push(`The proxy forgot ${counted(totals.evicted, 'statement')} for lack of room; raise limits.statistics.`);
+    lines.push(`The proxy forgot ${countOf(totals.evicted, 'statement')} for lack of room; raise limits.statistics.`);
   }
   return lines;
 }

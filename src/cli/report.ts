@@ -1,8 +1,9 @@
 import { type AdminFlags, fetchStatistics } from '../admin/client.js';
 import type { Finding, Verdict } from '../admin/finding-types.js';
 import { abridge, findingOf, forecastOf, isNoteworthy, partsOf, senderName, worstFirst } from '../admin/findings.js';
-import { ADVICE, countOf } from '../admin/wording.js';
+import { ADVICE } from '../admin/wording.js';
 import { UserError } from '../config/errors.js';
+import { countOf } from '../count-of.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
 import type { Statistics } from '../telemetry/statistics/types.js';

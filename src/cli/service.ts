@@ -12,17 +12,13 @@ import { manifest } from '../manifest.js';
 import { Cluster } from '../server/cluster.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
-import { settle } from '../telemetry/statistics/table.js';
+import { settle } from '../telemetry/statistics/settle.js';
 
 /** How long past timeouts.drain the last goodbyes may take. */
 const GRACE_SECONDS = 2;
 
 /** Resolves with the address that was bound, or says which setting is at fault. */
-export async function bound(
-  setting: 'listen' | 'admin',
-  config: Config,
-  listening: Promise<AddressInfo>,
-): Promise<string> {
+async function bound(setting: 'listen' | 'admin', config: Config, listening: Promise<AddressInfo>): Promise<string> {
   try {
     const { address, port } = await listening;
     return formatAddress({ host: address, port });

@@ -77,7 +77,10 @@ t.test('docs/rollout.md leads from warn to block', async (t) => {
   await reconfigure(rehearsal);
   await traffic();
   await app.query('SELECT state FROM items');
-  t.match(await run(), /would refuse nothing[^]*UNLISTED.*\n +sent +SELECT state FROM items\n/);
+  t.match(
+    await run(),
+    /would refuse nothing.*\n +With unlisted-statement: block, it would refuse 1 statement [^]*UNLISTED.*\n +sent +SELECT state FROM items\n/,
+  );
 
   await reconfigure(blocks.shift().text);
   await traffic();

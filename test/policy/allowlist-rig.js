@@ -5,7 +5,8 @@ import { BIT, judge } from '../../dist/policy/verdict.js';
 import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
 import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
-import { settle, StatementTable } from '../../dist/telemetry/statistics/table.js';
+import { settle } from '../../dist/telemetry/statistics/settle.js';
+import { StatementTable } from '../../dist/telemetry/statistics/table.js';
 
 await loadParser();
 

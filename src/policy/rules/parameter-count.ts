@@ -1,6 +1,5 @@
+import { countOf } from '../../count-of.js';
 import { expectedValues, type Rule } from '../rule.js';
-
-const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 export const parameterCount: Rule = {
   id: 'parameter-count',
@@ -21,8 +20,8 @@ export const parameterCount: Rule = {
     }
     const expected = expectedValues(statement, types);
     return {
-      message: `the statement has ${counted(expected, 'parameter')}, but came with ${counted(values, 'value')}`,
-      hint: `Bind exactly ${counted(expected, 'value')}. A parameter that appears twice takes one.`,
+      message: `the statement has ${countOf(expected, 'parameter')}, but came with ${countOf(values, 'value')}`,
+      hint: `Bind exactly ${countOf(expected, 'value')}. A parameter that appears twice takes one.`,
       at: Math.max(highestAt, 0),
     };
   },

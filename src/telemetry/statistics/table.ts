@@ -1,19 +1,16 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { policyFor, type PolicySettings, type Subject } from '../../policy/policy.js';
 import type { Execution, ExecutionObserver } from '../execution.js';
 import { countRules, Entry, nameRules, newRuleCounts, type Sender, type StatementRecord } from './entry.js';
+import { mapGently } from './gently.js';
 import { type HashKey, newHashKey } from './hash.js';
-import { addStatementCounts, addTimelines, addTotals, groupBy } from './merge.js';
-import { detached, settlePosition } from './positions.js';
-import { type ProxyStatus, type Statistics, STATISTICS_VERSION, type Totals } from './types.js';
-import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep } from './types.js';
+import { detached } from './positions.js';
+import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep, type Totals } from './types.js';
 import type { Tally } from '../tally.js';
 
 /** A sweep leaves this share of each limit in use. The rest is where a newcomer can prove its worth. */
 const KEPT_SHARE = 0.9;
 /** PostgreSQL cuts its own names at 63 bytes. */
 const MAX_NAME_LENGTH = 63;
-const SLICE_LENGTH = 100;
 
 export interface StatisticsSettings extends PolicySettings {
   readonly learn: boolean;
@@ -25,13 +22,6 @@ export interface WorkerRecord {
   readonly totals: Totals;
   readonly timeline: readonly TimelineStep[];
   readonly statements: readonly StatementRecord[];
-}
-
-/** Like `map`, but lets connections be served in between. */
-export async function mapGently<T, U>(items: readonly T[], convert: (item: T) => U): Promise<U[]> {
-  const results: U[] = [];
-  for (const item of items) if (results.push(convert(item)) % SLICE_LENGTH === 0) await nextTurn();
-  return results;
 }
 
 /** The statement statistics of one process. */
@@ -140,28 +130,4 @@ export class StatementTable implements ExecutionObserver {
       this.evicted++;
     }
   }
-}
-
-/** What a proxy publishes, from the records of all its workers. */
-export async function settle(records: readonly WorkerRecord[], proxy: ProxyStatus): Promise<Statistics> {
-  const all = records.flatMap(({ statements }) => statements);
-  const statements = await mapGently(
-    groupBy(all, ({ counts }) => counts.fingerprint),
-    (same) => {
-      const counts = addStatementCounts(same.map((record) => record.counts));
-      const at = (position: number) => same.map(({ positions }) => positions[position]);
-      return {
-        ...counts,
-        positions: same[0].positions.map((_, n) => settlePosition(at(n), counts.calls, proxy.learn)),
-      };
-    },
-  );
-  return {
-    version: STATISTICS_VERSION,
-    now: Date.now(),
-    proxies: [proxy],
-    totals: addTotals(records.map(({ totals }) => totals)),
-    timeline: addTimelines(records.map(({ timeline }) => timeline)),
-    statements,
-  };
 }
