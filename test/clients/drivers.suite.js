@@ -1,8 +1,9 @@
 import t from 'tap';
+import { runCli } from '../support/proxy.js';
 import { literalsHandled, passed, ranAsMeant, refusedBy, sameAsDirect } from './harness/checks.js';
 import { MODES, startRig } from './harness/rig.js';
 
-const { route } = await startRig(t, { settings: { log_statement: 'all', log_parameter_max_length: 0 } });
+const { route, learnFrom } = await startRig(t, { settings: { log_statement: 'all', log_parameter_max_length: 0 } });
 
 /** Runs the scenarios directly and in each mode, where `check(t, mode, results, direct)` judges them. */
 function compare(driver, scenarios, check) {
@@ -70,3 +71,30 @@ await compare('psycopg2', ['bound', 'concatenated', 'stacked'], (t, mode, result
   if (mode === 'block') refusedBy(t, 'stacked-statements', results.stacked.steps.execute_batch, 'execute_batch');
   else sameAsDirect(t, results.stacked, direct.stacked);
 });
+
+/** A literal in one of these is learned only as a confirmed constant, and one run has too few calls for that. */
+const NEEDS_MORE_CALLS = /^(ALTER TABLE|COPY|FETCH) .*\?|set_config\(\?/;
+
+for (const driver of [
+  'node-postgres',
+  'postgres.js',
+  'psycopg 3',
+  'asyncpg',
+  'pgx',
+  'pgJDBC',
+  'pgJDBC with autosave and rewritten batches',
+]) {
+  await t.test(`${driver}: an allowlist learned from one run covers the next`, async (t) => {
+    const allowlist = await learnFrom(t, driver, (program) => program.run('bound'));
+    const { proxy, play } = await route(t, { mode: 'block', allowlist, rules: { 'unlisted-statement': 'warn' } });
+    ranAsMeant(t, (await play(driver, ['bound'])).bound);
+    const { stdout } = await runCli(['report', '--json', '--admin', `127.0.0.1:${proxy.adminPort}`]);
+    const unlisted = JSON.parse(stdout).statements;
+    t.ok(unlisted.length > 0, 'learn leaves out what only ever failed');
+    t.strictSame(
+      unlisted.filter(({ calls, failed, sql }) => failed < calls && !NEEDS_MORE_CALLS.test(sql)).map(({ sql }) => sql),
+      [],
+      'no housekeeping, type look-up or query is left out',
+    );
+  });
+}

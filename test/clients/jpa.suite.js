@@ -1,11 +1,8 @@
-import path from 'node:path';
 import t from 'tap';
-import { runCli } from '../support/proxy.js';
-import { scratch } from '../support/util.js';
 import { literalsHandled, passed, ranAsMeant, refusedBy, sameAsDirect } from './harness/checks.js';
 import { MODES, startRig } from './harness/rig.js';
 
-const { route } = await startRig(t);
+const { route, learnFrom } = await startRig(t);
 
 // What becomes of each step in Mistakes.java. docs/jpa.md has the same table.
 const works = (value) => ({ direct: { value } });
@@ -142,19 +139,6 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
       });
     }
   });
-}
-
-/** Runs `traffic` on an application behind a proxy that learns, and resolves with the allowlist's path. */
-async function learnFrom(t, provider, traffic) {
-  const learning = await route(t, { mode: 'warn', learn: true });
-  const app = learning.start(provider);
-  await traffic(app);
-  await app.stop();
-
-  const allowlist = path.join(scratch(), 'allowlist.yaml');
-  const learn = await runCli(['learn', '--admin', `127.0.0.1:${learning.proxy.adminPort}`, '--output', allowlist]);
-  t.equal(learn.code, 0, 'learn succeeds', { learn });
-  return allowlist;
 }
 
 await t.test("a learned allowlist admits Hibernate's constants, and nothing else", async (t) => {

@@ -1,6 +1,8 @@
 import fs from 'node:fs';
+import path from 'node:path';
 import { startPostgres } from '../../support/postgres.js';
-import { parseMetrics, startProxy } from '../../support/proxy.js';
+import { parseMetrics, runCli, startProxy } from '../../support/proxy.js';
+import { scratch } from '../../support/util.js';
 import { here } from './install.js';
 import { startProgram } from './program.js';
 
@@ -84,5 +86,18 @@ export async function startRig(t, { bin, settings } = {}) {
     return { proxy, env, database, newViolations, tables, start, play };
   }
 
-  return { postgres, route };
+  /** Runs `traffic` on a program behind a proxy that learns, and resolves with the allowlist's path. */
+  async function learnFrom(t, name, traffic) {
+    const { proxy, start } = await route(t, { mode: 'warn', learn: true });
+    const program = start(name);
+    await traffic(program);
+    await program.stop();
+
+    const allowlist = path.join(scratch(), 'allowlist.yaml');
+    const learn = await runCli(['learn', '--admin', `127.0.0.1:${proxy.adminPort}`, '--output', allowlist]);
+    t.equal(learn.code, 0, 'learn succeeds', { learn });
+    return allowlist;
+  }
+
+  return { postgres, route, learnFrom };
 }
