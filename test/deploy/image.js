@@ -12,15 +12,18 @@ function makeBaseFiles() {
   const root = scratch();
   fs.chmodSync(root, 0o755);
   const copy = (from, to) => fs.cpSync(fs.realpathSync(from), path.join(root, to), { recursive: true });
+  const node = nodeLts();
   const programs = {
-    '/usr/bin/node': nodeLts(),
+    '/usr/bin/node': node,
     '/bin/sh': '/bin/sh',
     '/bin/sleep': which('sleep'),
     '/usr/bin/env': which('env'),
   };
   for (const [to, from] of Object.entries(programs)) {
     copy(from, to);
-    for (const library of must('ldd', [from]).match(/\/\S+/g)) copy(library, library);
+    for (const library of must('ldd', [from]).match(/\/\S+/g)) {
+      copy(library, library.replace(path.dirname(node), '/usr/bin'));
+    }
   }
   copy(path.join(which('npm'), '../..'), '/usr/lib/npm');
   fs.symlinkSync('../lib/npm/bin/npm-cli.js', path.join(root, 'usr/bin/npm'));

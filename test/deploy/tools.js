@@ -1,15 +1,16 @@
-// The outside tools of these suites. What has to be built or downloaded is kept in ~/.cache/bindguard.
+// The outside tools of these suites. What Go and pip install is kept in ~/.cache/bindguard.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { fromCondaForge } from '../support/conda.js';
 import { cleanEnv } from '../support/proxy.js';
 
 const HELM = 'v4.3.2';
 const COMPOSE_GO = 'v2.16.2';
 const KUBERNETES_VALIDATE = '1.37.0';
-const NODE_LTS = '24.21.0';
+const NODE_LTS = 24;
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const readFile = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');
@@ -63,8 +64,5 @@ export const kubernetesValidate = () =>
     must(path.join(directory, 'bin/pip'), ['install', `kubernetes-validate==${KUBERNETES_VALIDATE}`]);
   });
 
-/** The binary of the Node line that the Dockerfile names. */
-export const nodeLts = () =>
-  cached(`node-${NODE_LTS}`, 'node_modules/node/bin/node', (cwd) =>
-    must('npm', ['install', '--prefix', cwd, `node@${NODE_LTS}`], { cwd }),
-  );
+/** The binary of the Node line that the Dockerfile names. Its libraries are in `../lib`. */
+export const nodeLts = () => path.join(fromCondaForge(`nodejs=${NODE_LTS}`), 'node');
