@@ -85,6 +85,11 @@ export class Prepared extends Resident {
     return this.slot?.current === this && !this.slot.uncertain;
   }
 
+  /** An earlier batch is putting it back, and may yet fail or be skipped. */
+  isRevivedBefore(batch: number): boolean {
+    return this.revivedIn >= 0 && this.revivedIn !== batch;
+  }
+
   displace(): void {
     this.displaced = true;
   }

@@ -13,7 +13,7 @@ import { lift } from './lift.js';
 import { parseRun, refuseParse, sendDeferred, sendParse } from './on-parse.js';
 import { readsNothing, statementOf, UNREAD } from './read.js';
 import { failExtended } from './refusal.js';
-import { type Hindrance, holdName, supply, supplyNamed, tidy } from './revival.js';
+import { type Hindrance, holdName, type OnError, supply, supplyNamed, tidy } from './revival.js';
 import { Run } from './run.js';
 
 const UNRECORDED = unreadable('', 'UTF8', 'it was prepared past the limits on named statements');
@@ -56,8 +56,13 @@ function refuse(context: Context, run: Run): Step {
 }
 
 /** Makes the server hold, under this name, what the client believes it holds: the statement, or nothing. */
-export function align(context: Context, name: string, prepared: Prepared | undefined): Hindrance | undefined {
-  if (prepared) return supply(context, prepared);
+export function align(
+  context: Context,
+  name: string,
+  prepared: Prepared | undefined,
+  onError?: OnError,
+): Hindrance | undefined {
+  if (prepared) return supply(context, prepared, onError);
   context.own.yieldName(name);
   if (name === '' && context.careful) context.server.close(Target.Statement, '');
   return undefined;

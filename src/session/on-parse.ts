@@ -1,6 +1,6 @@
 import { BIT } from '../policy/verdict.js';
 import type { Fields } from '../protocol/backend.js';
-import { readParse, writeParse } from '../protocol/frontend.js';
+import { NO_TYPES, readParse, writeParse } from '../protocol/frontend.js';
 import { type Message, Step } from '../protocol/inbox.js';
 import { Frontend, ProtocolViolation } from '../protocol/types.js';
 import { type Change, Prepared } from './book.js';
@@ -11,6 +11,9 @@ import { repair } from './repair.js';
 import type { Outcome, Watcher } from './requests.js';
 import { holdName, supplyNamed, tidy } from './revival.js';
 import { Run } from './run.js';
+import type { Description } from './upstream.js';
+
+const NOTHING: Description = { types: NO_TYPES, rowType: '' };
 
 /** A Parse is no execution, so its run counts only if it fails, or passes a limit. */
 class ParseWatcher implements Watcher {
@@ -46,6 +49,20 @@ export function refuseParse(context: Context, { name }: Prepared, run: Run): voi
   failExtended(context, name === '' ? new ParseWatcher(context.book.change('', undefined), run) : run);
 }
 
+/** Finds out what the server would say of a statement that it may lose to one of ours. */
+function learnDescription({ server, transaction }: Context, prepared: Prepared, run: Run, evictable: boolean): void {
+  const { commands, marks } = run.served.shape;
+  const kind = commands.length === 1 ? commands[0].kind : undefined;
+  const controls = kind === 'begin' || kind === 'savepoint' || kind === 'transaction';
+  if (controls && prepared.types.length === 0) return void (prepared.description = NOTHING);
+
+  const mayBeLifted = run.message === 'Parse' && marks.length > 0;
+  // Once the block has failed, the server still describes a statement without rows, but will not parse it again.
+  const inBlock = transaction.state === 'block' || transaction.state === 'unknown';
+  if (evictable || mayBeLifted || (inBlock && prepared.name === '' && kind !== 'execute'))
+    server.describe(prepared.name, (description) => (prepared.description = description));
+}
+
 /** Sends the client's own Parse, unless it streams through. `run` is its own, or that of the Bind that follows. */
 export function sendParse(context: Context, prepared: Prepared, run: Run): void {
   const { book, server } = context;
@@ -65,8 +82,7 @@ export function sendParse(context: Context, prepared: Prepared, run: Run): void 
     new ParseWatcher(book.change(name, run.exceeded ? undefined : prepared), run),
   );
   if (evictable) context.cache.add(prepared);
-  const mayBeLifted = context.managed && run.message === 'Parse' && run.served.shape.marks.length > 0 && !streamed;
-  if (evictable || mayBeLifted) server.describe(name, (description) => (prepared.description = description));
+  if (context.managed && !streamed) learnDescription(context, prepared, run, evictable);
 }
 
 function sendOrRefuse(context: Context, prepared: Prepared): boolean {
@@ -92,7 +108,8 @@ export function onParse(context: Context, message: Message): Step {
     return Step.Pass;
   }
   const { name } = parse;
-  if (name !== '' && context.careful && context.book.find(name)?.uncertain) return context.waitForEarlierBatches();
+  const slot = name !== '' && context.careful ? context.book.find(name) : undefined;
+  if (slot?.uncertain || slot?.current?.isRevivedBefore(queue.sending)) return context.waitForEarlierBatches();
   context.own.yieldName(name);
 
   const prepared = new Prepared(parse, settings.dialect, settings.readings, queue.sending);

@@ -1,5 +1,5 @@
 /** Describe, Execute and Close. A message that cannot be read passes, since the server rejects it. */
-import { writeParameterTypes } from '../protocol/backend.js';
+import { type Fields, writeParameterTypes } from '../protocol/backend.js';
 import { limitsRows, readExecutePortal, readTargetName, targetOf } from '../protocol/frontend.js';
 import { type Message, Step } from '../protocol/inbox.js';
 import { Backend, Frontend, Target } from '../protocol/types.js';
@@ -10,6 +10,8 @@ import { failExtended } from './refusal.js';
 import type { Outcome } from './requests.js';
 import { type Hindrance, supplyNamed } from './revival.js';
 import { OWN_PORTAL } from './upstream.js';
+
+const ABORTED = '25P02';
 
 function hinder(context: Context, hindrance: Hindrance): Step {
   if (hindrance === Step.Wait) return hindrance;
@@ -38,8 +40,12 @@ export function onDescribe(context: Context, message: Message): Step {
     if (prepared?.displaced && prepared.description?.rowType === '')
       return describeFromBooks(context, prepared.description.types);
     const shape = prepared?.statement?.shape;
-    const hindrance = (shape && supplyNamed(context, shape, false)) ?? align(context, name, prepared);
-    // The server describes the parameters before it finds that the rows have changed.
+    // The server describes the parameters before it finds that the statement has broken, or that its rows have changed.
+    const onError = (error: Fields) => {
+      if (prepared?.description && error.C !== ABORTED) writeParameterTypes(context.client, prepared.description.types);
+      return error;
+    };
+    const hindrance = (shape && supplyNamed(context, shape, false, onError)) ?? align(context, name, prepared, onError);
     if (typeof hindrance === 'object' && prepared?.description)
       describeFromBooks(context, prepared.description.types, false);
     if (hindrance !== undefined) return hinder(context, hindrance);

@@ -9,11 +9,14 @@ import type { Resident } from './cache.js';
 import type { Context } from './context.js';
 import { dependsOnDialect } from './read.js';
 import { ownMessage } from './refusal.js';
-import type { Outcome } from './requests.js';
+import type { Outcome, Watcher } from './requests.js';
 import type { Description } from './upstream.js';
 
 /** Why a message cannot go ahead: it has to wait, or it gets an error. */
 export type Hindrance = typeof Step.Wait | Fields;
+
+/** Hears the error, just before the client does, if the statement can no longer be prepared. */
+export type OnError = Watcher['error'];
 
 /** A prepared statement may itself be an EXECUTE, even of its own name. */
 const MAX_EXECUTE_DEPTH = 8;
@@ -58,7 +61,7 @@ export function holdName(context: Context, prepared: Prepared, parameters = 0): 
   context.cache.toClose.push(prepared);
 }
 
-function revive(context: Context, prepared: Prepared): Hindrance | undefined {
+function revive(context: Context, prepared: Prepared, error: OnError): Hindrance | undefined {
   const { cache, server, queue } = context;
   const { name, description } = prepared;
   const settle = (outcome: Outcome) => {
@@ -82,7 +85,7 @@ function revive(context: Context, prepared: Prepared): Hindrance | undefined {
   }
   prepared.displaced = false;
   prepared.revivedIn = queue.sending;
-  server.parse(name, prepared.served, description?.types ?? prepared.types, { settle });
+  server.parse(name, prepared.served, description?.types ?? prepared.types, { settle, error });
   // The rows of an EXECUTE or a FETCH are those of another statement, and the server lets their type change.
   const kind = prepared.statement?.shape.commands[0]?.kind;
   if (!description?.rowType || kind === 'execute' || kind === 'utility') return undefined;
@@ -94,14 +97,14 @@ function revive(context: Context, prepared: Prepared): Hindrance | undefined {
 }
 
 /** Makes sure that the server holds the statement when it reads the next message. */
-export function supply(context: Context, prepared: Prepared): Hindrance | undefined {
+export function supply(context: Context, prepared: Prepared, onError?: OnError): Hindrance | undefined {
   const { queue, settings } = context;
   context.cache.touch(prepared);
   if (prepared.outdated) {
     prepared.outdated = false;
     return CHANGED_RESULT;
   }
-  const inFlight = prepared.revivedIn >= 0 && prepared.revivedIn !== queue.sending;
+  const inFlight = prepared.isRevivedBefore(queue.sending);
   if (!inFlight && !prepared.displaced) return undefined;
   const touchy = rivalDialects(prepared.served, prepared.dialect).length > 0;
   const undescribed = !prepared.description && (prepared.name !== '' ? queue.head : queue.behind);
@@ -118,11 +121,17 @@ export function supply(context: Context, prepared: Prepared): Hindrance | undefi
       'bindguard: the statement was prepared under another client_encoding or standard_conforming_strings';
     return { ...ownMessage(context, 'ERROR', '0A000', message), H: 'Prepare it again.' };
   }
-  return revive(context, prepared);
+  return revive(context, prepared, onError);
 }
 
 /** Does the same for the statements that SQL's EXECUTE names and, if the text `runs` next, PREPARE and DEALLOCATE. */
-export function supplyNamed(context: Context, { commands }: Shape, runs: boolean, depth = 0): Hindrance | undefined {
+export function supplyNamed(
+  context: Context,
+  { commands }: Shape,
+  runs: boolean,
+  onError?: OnError,
+  depth = 0,
+): Hindrance | undefined {
   if (!context.careful) return undefined;
   for (const { kind, name } of commands) {
     if (name === '' || (kind !== 'execute' && kind !== 'prepare' && kind !== 'deallocate')) continue;
@@ -136,7 +145,8 @@ export function supplyNamed(context: Context, { commands }: Shape, runs: boolean
     if (!prepared) continue;
     if (kind === 'execute') {
       const inner = depth < MAX_EXECUTE_DEPTH ? prepared.statement?.shape : undefined;
-      const hindrance = (inner && supplyNamed(context, inner, runs, depth + 1)) ?? supply(context, prepared);
+      const hindrance =
+        (inner && supplyNamed(context, inner, runs, onError, depth + 1)) ?? supply(context, prepared, onError);
       if (hindrance !== undefined) return hindrance;
       if (prepared.revivedIn < 0) continue;
     } else if (runs && prepared.displaced && prepared.usedAt !== context.cache.tick) {
