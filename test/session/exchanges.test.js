@@ -83,7 +83,7 @@ const EXCHANGES = {
   },
   'a SAVEPOINT outside a block opens none, so no guard follows it': {
     config: uncached,
-    steps: [{ client: [msg.query('SAVEPOINT s'), extended(LITERAL)], toServer: 'QPBES' }],
+    steps: [{ client: [msg.query('SAVEPOINT s'), extended(LITERAL)], toServer: 'Q' + 'PD' + 'BES' }],
   },
   'a refusal is an error of the server, with our words': {
     config: { mode: 'block' },
@@ -135,10 +135,10 @@ const EXCHANGES = {
       },
       {
         server: [ready('E'), closed, ownCommand('ROLLBACK'), ownCommand('RELEASE'), ready('T')],
-        toServer: 'PBES',
+        toServer: 'PD' + 'BES',
         has: LITERAL,
       },
-      { server: [parsed, bound, row, complete('SELECT 1'), ready('T')], toClient: '12DCZ' },
+      { server: [parsed, noParameters, columns, bound, row, complete('SELECT 1'), ready('T')], toClient: '12DCZ' },
     ],
   },
   'a cancel is never answered with a second try': {
