@@ -139,11 +139,29 @@ export interface Sites {
   readonly describedLate: boolean;
   /** It writes and may return rows, so a row limit can suspend it. JDBC limits the rows of every write. */
   readonly suspendsWrite: boolean;
+  readonly reuse: Reuse;
 }
 
 export interface Relation {
   readonly name: string;
-  readonly qualified: boolean;
+  /** Without its schema or quotes, as the catalog has it. */
+  readonly relname: string;
+  /** It is the target of an INSERT, UPDATE, DELETE or MERGE. */
+  readonly written: boolean;
+}
+
+/** What the text says about running the statement on a plan that was made for any values. */
+export interface Reuse {
+  /** Why such a plan could act otherwise than one that is made for the values at hand. */
+  readonly hazard: 'literal' | 'constant_condition' | undefined;
+  /** The names of the functions and operators that it uses, without their schemas. */
+  readonly routines: readonly string[];
+  /** The numbers of the `$n` that are not simply stored in a column. */
+  readonly operands: readonly number[];
+  /** How often it refers to a table or view. */
+  readonly references: number;
+  /** The server locks its tables in one order when it parses it, and in another when it reuses it. */
+  readonly reordersLocks: boolean;
 }
 
 /** An IN list whose items are alike, and which may be made longer by repeating the last. */

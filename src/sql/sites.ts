@@ -1,6 +1,7 @@
 import { TYPE_NAMES } from './builtins.js';
 import { isWrite, type Survey } from './commands.js';
 import { Kind } from './lexer.js';
+import { findReuse } from './reuse.js';
 import { isCell, isString } from './roles.js';
 import { type List, type Relation, Role, type Sites } from './shape.js';
 import { is, type Token } from './tokens.js';
@@ -27,12 +28,16 @@ function isTouchy({ type, text }: Token): boolean {
   return type === 'word' && (text.length > MAX_NAME_BYTES || text === 'current_query');
 }
 
-function relationOf({ key, tokens, tokenAt }: Located, { fields }: Node): Relation {
+function relationOf({ key, tokens, tokenAt }: Located, { fields, field, parent }: Node): Relation {
   const first = tokenAt(fields.location);
   const length = fields.catalogname ? 5 : fields.schemaname ? 3 : 1;
   const parts = tokens.slice(first, first + length);
   const name = parts.map((part) => (part.type === 'word' ? part.text : key.slice(part.start, part.end))).join('');
-  return { name, qualified: length > 1 };
+  return {
+    name,
+    relname: fields.relname ?? '',
+    written: field === 'relation' && parent !== undefined && isWrite(parent),
+  };
 }
 
 function userTypeOf({ type, fields }: Node): string[] {
@@ -91,7 +96,12 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
       if (list) lists.push(list);
     }
   }
-  const named = new Map(relations.map((node) => relationOf(located, node)).map((found) => [found.name, found]));
+  const named = new Map<string, Relation>();
+  for (const node of relations) {
+    const relation = relationOf(located, node);
+    if (!named.get(relation.name)?.written) named.set(relation.name, relation);
+  }
+  const roleOf = (constant: Node) => located.roles[located.literalOf(constant)?.number ?? -1] as number | undefined;
   const describedLate = command.kind === 'call' || nodes.some(isWrite);
   return {
     prefixes,
@@ -102,5 +112,6 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
     userTypes: [...new Set(nodes.flatMap(userTypeOf))],
     describedLate,
     suspendsWrite: describedLate && tokens.some((token) => is(token, 'returning') || is(token, 'with')),
+    reuse: findReuse(nodes, relations, roleOf),
   };
 }

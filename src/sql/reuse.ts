@@ -1,0 +1,89 @@
+/** Finds what, in a statement's text, makes a generic plan differ from one that is made for the values at hand. */
+import { isSystemFunction } from './builtins.js';
+import { isCell } from './roles.js';
+import { type Reuse, Role } from './shape.js';
+import { childOf, nameOf, type Node } from './tree.js';
+
+/** The role of a constant that was written as a literal. */
+type RoleOf = (constant: Node) => number | undefined;
+
+const CONDITION_FIELDS = new Set(['whereClause', 'havingClause', 'quals', 'condition', 'joinCondition', 'agg_filter']);
+/** The planner cannot work these out in advance, whatever their parameters are. */
+const NEEDS_ROWS = new Set(['ColumnRef', 'SubLink', 'SQLValueFunction', 'CurrentOfExpr']);
+/** Syntax that stands for comparisons, which the server looks up by these names like any other operator. */
+const COMPARISONS = ['=', '<', '<=', '>', '>='];
+
+/** Whether a constant in this place lets the planner drop another part of the statement. */
+function decides({ parent, field, index }: Node): boolean {
+  if (CONDITION_FIELDS.has(field) || parent?.type === 'BoolExpr') return true;
+  if (parent?.type === 'CoalesceExpr') return index < parent.children.length - 1;
+  return (
+    (parent?.type === 'CaseWhen' && field === 'expr' && !childOf(parent.parent, 'arg')) ||
+    (parent?.type === 'CaseExpr' && field === 'arg')
+  );
+}
+
+/**
+ * With its values known, the planner reduces `x::int > 5 OR 'all' = 'all'` to true, and the cast never runs. A generic
+ * plan runs it, and may fail. Optional filters such as `$1 IS NULL OR a = $1` also get poor generic plans.
+ */
+function hasConstantCondition(nodes: readonly Node[], roleOf: RoleOf): boolean {
+  const needsRows = new Set<Node | undefined>();
+  const hasValue = new Set<Node | undefined>();
+  // Children come after their parents, so backwards each node is complete when it is reached.
+  return nodes.toReversed().some((node) => {
+    const role = node.type === 'A_Const' ? roleOf(node) : undefined;
+    if (node.type === 'ParamRef' || (role !== undefined && role >= Role.Data)) hasValue.add(node);
+    if (NEEDS_ROWS.has(node.type)) needsRows.add(node);
+    if (hasValue.has(node)) hasValue.add(node.parent);
+    if (needsRows.has(node)) needsRows.add(node.parent);
+    return hasValue.has(node) && !needsRows.has(node) && decides(node);
+  });
+}
+
+/** The server turns such a name into an OID, or `(v).*` into a list of columns, once, and never looks again. */
+function isResolvedOnce({ type, fields, children }: Node): boolean {
+  if (type === 'A_Indirection') return children.some((child) => child.type === 'A_Star');
+  const takesName =
+    (type === 'TypeCast' && /^reg/.test(nameOf(fields.typeName ?? {}))) ||
+    (type === 'FuncCall' && nameOf(fields) !== 'current_setting' && isSystemFunction(nameOf(fields)));
+  const parts = takesName ? [...children] : [];
+  for (const part of parts) for (const child of part.children) parts.push(child);
+  return parts.some((part) => part.type === 'A_Const' && 'sval' in part.fields);
+}
+
+function routinesOf({ type, fields }: Node): readonly string[] {
+  if (type === 'FuncCall') return [nameOf(fields)];
+  if (type === 'A_Expr') return fields.kind?.includes('BETWEEN') ? COMPARISONS : [nameOf(fields)];
+  if (type === 'SubLink' && 'operName' in fields) return [nameOf({ names: fields.operName as [] })];
+  return type === 'JoinExpr' || type === 'CaseExpr' || type === 'SubLink' ? ['='] : [];
+}
+
+/** Whether the subquery is part of a WHERE clause. */
+function isInWhere(sublink: Node): boolean {
+  let node = sublink;
+  while (node.parent && !node.parent.type.endsWith('Stmt')) node = node.parent;
+  return node.field === 'whereClause';
+}
+
+/**
+ * The parser locks the tables of WITH first, and those of other subqueries clause by clause. A reused statement locks
+ * FROM, then WITH, then the clauses in another order (ScanQueryForLocks). Both take FROM before WHERE.
+ */
+const reordersLocks = (node: Node): boolean =>
+  node.fields.withClause !== undefined || (node.type === 'SubLink' && !isInWhere(node));
+
+export function findReuse(nodes: readonly Node[], relations: readonly Node[], roleOf: RoleOf): Reuse {
+  const stored = (node: Node) => isCell(node.parent?.type === 'TypeCast' ? node.parent : node);
+  const operands = nodes.filter((node) => node.type === 'ParamRef' && !stored(node));
+  let hazard: Reuse['hazard'];
+  if (nodes.some(isResolvedOnce)) hazard = 'literal';
+  else if (hasConstantCondition(nodes, roleOf)) hazard = 'constant_condition';
+  return {
+    hazard,
+    routines: [...new Set(nodes.flatMap(routinesOf))],
+    operands: [...new Set(operands.map(({ fields }) => fields.number ?? 0))],
+    references: relations.length,
+    reordersLocks: relations.length > 1 && nodes.some(reordersLocks),
+  };
+}
