@@ -36,6 +36,7 @@ const statement = z
     rules,
     fallbacks: z.record(z.string(), count),
     slowPlan: z.boolean(),
+    uncached: z.string().nullable().default(null),
     senders: z.array(
       z.object({ user: z.string(), database: z.string(), application: z.string(), client: z.string(), calls: count }),
     ),

@@ -56,6 +56,8 @@ export interface Overview {
 export interface Detail extends Finding {
   readonly parts: readonly Part[];
   readonly meaning: string;
+  /** `uncached` in words. */
+  readonly whyUncached: string | null;
   readonly advice: Partial<Record<RuleId, string>>;
   readonly entry: { readonly yaml: string } | { readonly reason: string };
 }

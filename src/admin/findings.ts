@@ -58,7 +58,9 @@ export const worstFirst = (a: Finding, b: Finding): number =>
   b.calls - a.calls ||
   (a.fingerprint < b.fingerprint ? -1 : 1);
 
-export const isNoteworthy = ({ verdict, slowPlan }: Finding): boolean => verdict !== 'clean' || slowPlan;
+/** A statement without a table loses nothing by being planned each time. */
+export const isNoteworthy = ({ verdict, slowPlan, uncached }: Finding): boolean =>
+  verdict !== 'clean' || slowPlan || (uncached !== null && uncached !== 'no_table');
 
 export const wouldBeRefused = ({ wouldBlock, lastWouldBlock }: Finding, now: number): boolean =>
   wouldBlock > 0 && now - lastWouldBlock < DAY_MS;

@@ -3,6 +3,7 @@ import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
 import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics/types.js';
 import { mapGently } from '../telemetry/statistics/gently.js';
+import { explainUncached } from '../telemetry/uncached.js';
 import type { Detail, Finding, Order, Overview, Part, Row, View } from './finding-types.js';
 import { findingOf, forecastOf, isNoteworthy, partsOf, senderName, worstFirst, wouldBeRefused } from './findings.js';
 import { ADVICE, MEANINGS } from './wording.js';
@@ -86,6 +87,7 @@ export function detailOf(statement: StatementStatistics): Detail {
       ...rest,
     })),
     meaning: MEANINGS[finding.verdict],
+    whyUncached: finding.uncached && printable(explainUncached(finding.uncached)),
     advice: Object.fromEntries(Object.keys(finding.rules).map((rule) => [rule, ADVICE[rule as RuleId]])),
     entry: suggestEntry(statement),
   };

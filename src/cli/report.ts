@@ -7,6 +7,7 @@ import { countOf } from '../count-of.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
+import { explainUncached } from '../telemetry/uncached.js';
 
 export interface ReportFlags extends AdminFlags {
   readonly json?: boolean;
@@ -31,6 +32,7 @@ const moment = (time: number) => new Date(time).toISOString().replace(/\.\d+/, '
 
 function describe(finding: Finding, color: boolean): string[] {
   const { verdict, calls, failed, seconds, senders, mended, rules } = finding;
+  const uncached = finding.slowPlan ? 'slow_plan' : finding.uncached;
   const paint = (text: string, as: Verdict) => (color ? `\x1b[${COLORS[as]}m${text}\x1b[0m` : text);
   const line = (label: string, text: string) => `  ${label.padEnd(8)}${text}`;
   const sql = partsOf(finding, STRETCH).map((part) =>
@@ -45,7 +47,7 @@ function describe(finding: Finding, color: boolean): string[] {
     ...Object.keys(rules).map((rule) =>
       line('breaks', rule === 'inline-literal' ? rule : `${rule}: ${ADVICE[rule as RuleId]}`),
     ),
-    ...(finding.slowPlan ? [line('plan', 'not cached: its reused plan ran slower than fresh ones')] : []),
+    ...(uncached ? [line('plan', `not cached: ${printable(explainUncached(uncached))}`)] : []),
     line('from', senders.map((sender) => printable(senderName(sender))).join(', ')),
     line('seen', `${moment(finding.firstSeen)} to ${moment(finding.lastSeen)}`),
   ];

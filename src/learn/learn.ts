@@ -80,7 +80,7 @@ function lessonOf(statement: StatementStatistics, known: EntryList, { acceptDebt
   const entry = {
     ...draft,
     ...(alike.some(({ rewrite }) => !rewrite) && { rewrite: false }),
-    ...(alike.some(({ cache }) => !cache) && { cache: false }),
+    ...(alike.some(({ cache }) => cache === false) && { cache: false }),
   };
   return { statement, outcome: 'added', entry };
 }

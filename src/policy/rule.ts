@@ -4,7 +4,8 @@ import type { RuleId } from './rule-ids.js';
 /** What the allowlist says of a statement that it has. */
 export interface Listing {
   readonly rewrite: boolean;
-  readonly cache: boolean;
+  /** True caches it even where the catalog shows a hazard; undefined leaves that to bindguard. */
+  readonly cache: boolean | undefined;
 }
 
 export interface Allowlist {

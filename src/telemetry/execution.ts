@@ -2,6 +2,7 @@ import type { Subject } from '../policy/policy.js';
 import type { RuleSet } from '../policy/verdict.js';
 import type { Statement } from '../sql/statement.js';
 import type { FallbackReason } from './tally.js';
+import type { UncachedReason } from './uncached.js';
 
 /** One run of a statement, or one refusal, once its outcome is known. */
 export interface Execution {
@@ -17,6 +18,8 @@ export interface Execution {
   readonly fallback: FallbackReason | undefined;
   /** It is kept out of the cache because its reused plan ran slower than fresh ones. */
   readonly slowPlan: boolean;
+  /** Why it is kept out of the cache, if it is. */
+  readonly uncached?: UncachedReason;
 }
 
 export interface ExecutionObserver {

@@ -122,7 +122,7 @@ export class Metrics implements Telemetry {
   }
 
   private exposeCaches(): void {
-    const { shapes, cache } = this.tally;
+    const { shapes, cache, uncached, catalogLookups } = this.tally;
     this.expose(
       'shape_cache_hits_total',
       'Statements whose shape was known, so that the parser did not run.',
@@ -153,6 +153,12 @@ export class Metrics implements Telemetry {
       'statement_cache_slow_plans_total',
       'Statements taken out of the cache because their reused plan was slower.',
       () => cache.slowPlans,
+    );
+    this.expose('statement_cache_uncached_total', 'Executions that were kept out of the cache.', () =>
+      by('reason', uncached),
+    );
+    this.expose('catalog_lookups_total', 'Times that the catalog was asked what may be cached or lifted.', () =>
+      by('result', catalogLookups),
     );
   }
 

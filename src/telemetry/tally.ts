@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Action, RuleId } from '../policy/rule-ids.js';
+import { UNCACHED_REASONS, type UncachedReason } from './uncached.js';
 
 /** Why a statement that has data literals reached the server as the client wrote it. */
 export const FALLBACK_REASONS = [
@@ -13,6 +14,8 @@ export const FALLBACK_REASONS = [
   'aborted_transaction',
   'opted_out',
   'slow_plan',
+  'current_query',
+  'standby',
 ] as const;
 export type FallbackReason = (typeof FALLBACK_REASONS)[number];
 
@@ -40,6 +43,8 @@ export class Tally {
   readonly statements = { bound: 0, literal: 0, unread: 0 };
   readonly shapes = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
   readonly cache = { lookups: 0, hits: 0, evictions: 0, statements: 0, bytes: 0, slowPlans: 0 };
+  readonly uncached = zeros(Object.keys(UNCACHED_REASONS) as UncachedReason[]);
+  readonly catalogLookups = { success: 0, failure: 0 };
   readonly fallbacks = zeros(FALLBACK_REASONS);
   readonly recoveries = zeros(RECOVERY_REASONS);
   /** Not cumulative; the last one counts what is above every bound. */

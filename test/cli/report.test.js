@@ -36,6 +36,18 @@ t.test('the worst come first, with the guilty literal marked and no value', asyn
   t.match(short, '3 more statements');
 });
 
+t.test('it says why a statement is not cached', async (t) => {
+  const source = await sample();
+  await source.send('SELECT a FROM guarded WHERE x = $1', { uncached: 'row_security' });
+  await source.send('SELECT $1::int', { uncached: 'no_table' });
+  const { address } = await source.serve(t);
+  const { stdout } = await report(['--admin', address]);
+  t.match(stdout, /guarded.*\n {2}plan {4}not cached: a table that it reaches has row security \(row_security\)/);
+  t.notMatch(stdout, /no_table/);
+  const { statements } = JSON.parse((await report(['--json', '--admin', address])).stdout);
+  t.equal(statements.find(({ sql }) => sql.includes('guarded')).uncached, 'row_security');
+});
+
 t.test('--json, from replicas', async (t) => {
   const [one, two] = [await (await sample()).serve(t), await (await sample()).serve(t)];
   const { stdout } = await report(['--json', '--admin', one.address, '--admin', two.url, '--admin', String(one.port)]);

@@ -119,10 +119,10 @@ t.test('the frozen version 1 file keeps its meaning, however it is saved', async
     t.strictSame(
       answers.map((entry) => entry && [entry.name, entry.rewrite, entry.cache]),
       [
-        ['open-item', true, true],
-        ['items-by-state', true, true],
+        ['open-item', true, undefined],
+        ['items-by-state', true, undefined],
         undefined,
-        ['legacy-search', false, true],
+        ['legacy-search', false, undefined],
         undefined,
         ['skewed-report', true, false],
       ],

@@ -34,13 +34,14 @@ const facts = (detail: Detail) =>
 
 function describe(detail: Detail): Child[] {
   const { entry, mended } = detail;
+  const uncached = detail.whyUncached ? ` It is not cached: ${detail.whyUncached}.` : '';
   const advice: Partial<Record<string, string>> = detail.advice;
   const rules = Object.entries(detail.rules).map(([rule, calls]) => [rule, advice[rule] ?? '', number(calls)]);
   const fallbacks = Object.entries(detail.fallbacks).map(([reason, calls = 0]) => [reason, number(calls)]);
   const senders = detail.senders.map((one) => [one.application, one.user, one.database, one.client, number(one.calls)]);
   return [
     element('div', '', badge(detail.verdict), ' ', element('code', 'muted', detail.fingerprint.slice(0, 16))),
-    element('p', '', detail.meaning, detail.slowPlan ? ` ${SLOW_PLAN}` : ''),
+    element('p', '', detail.meaning, detail.slowPlan ? ` ${SLOW_PLAN}` : uncached),
     element('h3', '', 'As sent, without its values'),
     element('pre', '', ...markedSql(detail.parts)),
     ...(mended ? copyable('Mended SQL', 'mended', mended) : []),

@@ -168,6 +168,6 @@ export function compileEntry(written: WrittenEntry, maxDepth: number): Entry {
   });
   for (const place of places) if (place.parameter || place.constants.size === 1) place.sequence = undefined;
 
-  const { name, rewrite = true, cache = true } = written;
+  const { name, rewrite = true, cache } = written;
   return { name, text: shape.outline.text, places, shape, rewrite, cache };
 }

@@ -60,6 +60,7 @@ export class Entry {
   private wouldBlock = 0;
   private lastWouldBlock = 0;
   private slowPlan = false;
+  private uncached: string | undefined = undefined;
   private reloads = 0;
   private readonly rules = newRuleCounts();
   private readonly fallbacks: Counts<string> = {};
@@ -96,6 +97,7 @@ export class Entry {
     if (seconds > this.maxSeconds) this.maxSeconds = seconds;
     this.lastSeen = now;
     this.slowPlan = execution.slowPlan;
+    this.uncached = execution.uncached;
     if (fallback !== undefined) this.fallbacks[fallback] = (this.fallbacks[fallback] ?? 0) + 1;
     countRules(this.rules, broken);
 
@@ -128,6 +130,7 @@ export class Entry {
       wouldBlock: this.wouldBlock,
       lastWouldBlock: this.wouldBlock > 0 ? Math.round(origin + this.lastWouldBlock) : 0,
       slowPlan: this.slowPlan,
+      uncached: this.uncached ?? null,
       senders: this.senders.map(({ sender, calls }) => ({ ...sender.subject, calls })),
     };
     return { counts, positions: this.positions.record() };

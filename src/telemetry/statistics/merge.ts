@@ -69,6 +69,7 @@ export function addStatementCounts(all: readonly StatementCounts[]): StatementCo
     wouldBlock: sum('wouldBlock'),
     lastWouldBlock: max('lastWouldBlock'),
     slowPlan: all.some(({ slowPlan }) => slowPlan),
+    uncached: all.find(({ uncached }) => uncached)?.uncached ?? null,
     senders: addSenders(all.flatMap(({ senders }) => senders)),
   };
 }

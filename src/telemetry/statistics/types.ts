@@ -59,6 +59,8 @@ export interface StatementCounts {
   readonly lastWouldBlock: number;
   /** On its last call it was kept out of the cache, because its reused plan ran slower than fresh ones. */
   readonly slowPlan: boolean;
+  /** Why its last call was kept out of the cache, if it was. */
+  readonly uncached: string | null;
   /** The first few. */
   readonly senders: readonly SenderStatistics[];
 }
