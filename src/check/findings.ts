@@ -57,7 +57,7 @@ export const withoutEscapes = (sql: string): string =>
 export function sqlFindings(statement: Statement, { language }: Source, allowlist: Allowlist | undefined): Finding[] {
   const { styles, roles, firstData } = statement.shape;
   const style = styles[0]?.style ?? (language === 'native' ? '?1' : '$1');
-  const use = { ...QUERY_USE, listing: allowlist?.match(statement) };
+  const use = { ...QUERY_USE, allowlist, listing: allowlist?.match(statement) };
   const findings: Finding[] = [];
   for (const rule of rulesIn(judge(statement, use, SOURCE_RULES))) {
     // Whatever numbers foreign placeholders also expands `IN :list`, and mixed styles have no numbering to judge.

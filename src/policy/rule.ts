@@ -20,6 +20,7 @@ export interface Use {
   readonly types: readonly number[];
   /** How many values the Bind brings. */
   readonly values: number;
+  readonly allowlist: Allowlist | undefined;
   readonly listing: Listing | undefined;
   /** It is an EXECUTE of a catalog read that this connection prepared. */
   readonly executesCatalog: boolean;
@@ -31,6 +32,7 @@ export const QUERY_USE: Use = {
   message: 'Query',
   types: [],
   values: 0,
+  allowlist: undefined,
   listing: undefined,
   executesCatalog: false,
   exceeded: undefined,

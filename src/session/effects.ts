@@ -1,6 +1,6 @@
 /** What running a statement changes in the session, besides the transaction. */
 import type { Fields } from '../protocol/backend.js';
-import type { Command } from '../sql/shape.js';
+import { commandName, type Statement } from '../sql/statement.js';
 import type { Context } from './context.js';
 import { UNREAD } from './read.js';
 import type { Run } from './run.js';
@@ -23,7 +23,7 @@ export function foresee(context: Context, run: Run): void {
     const { kind } = command;
     settings.run(command);
     if (kind === 'definition') redefine(context);
-    if (kind === 'prepare') book.notePrepare(command.name, false);
+    if (kind === 'prepare') book.notePrepare(commandName(run.statement, command), false);
     if (command.opaque) own.doubted = true;
     if (kind === 'prepare' || kind === 'deallocate' || kind === 'discard-all') run.resets = true;
   }
@@ -33,15 +33,16 @@ export function foresee(context: Context, run: Run): void {
   if (shape.commands.length === 1 && shape.commands[0].kind === 'execute') run.resets = true;
 }
 
-/** Called as a command completes. `command` is undefined if the text was not read. */
-export function applyTag({ book, own }: Context, tag: string, command: Command | undefined): void {
+/** Called as the command at `index` completes. A text that was not read has no commands. */
+export function applyTag({ book, own }: Context, tag: string, statement: Statement, index: number): void {
+  const command = statement.shape.commands.at(index);
   if (tag === 'DEALLOCATE ALL' || tag === 'DISCARD ALL') {
     book.deallocateAll();
     own.flush();
   } else if (tag === 'DEALLOCATE' && command) {
-    book.deallocate(command.name);
+    book.deallocate(commandName(statement, command));
   } else if (tag === 'PREPARE' && command) {
-    book.notePrepare(command.name, command.catalog);
+    book.notePrepare(commandName(statement, command), command.catalog);
   }
 }
 
@@ -49,8 +50,10 @@ export function applyTag({ book, own }: Context, tag: string, command: Command |
 const DEALLOCATE_ERRORS = /^(26000|25P02|57)/;
 
 /** If the commit of a Query fails, its error takes the place of the last command's tag. A DEALLOCATE is not undone. */
-export function applyLostTag(context: Context, commands: readonly Command[], completed: number, error: Fields): void {
+export function applyLostTag(context: Context, statement: Statement, completed: number, error: Fields): void {
+  const { commands } = statement.shape;
   const last = commands.at(-1);
   if (last?.kind !== 'deallocate' || completed === 0 || completed !== commands.length - 1) return;
-  if (!DEALLOCATE_ERRORS.test(error.C ?? '')) applyTag(context, last.name ? 'DEALLOCATE' : 'DEALLOCATE ALL', last);
+  if (!DEALLOCATE_ERRORS.test(error.C ?? ''))
+    applyTag(context, last.name ? 'DEALLOCATE' : 'DEALLOCATE ALL', statement, completed);
 }

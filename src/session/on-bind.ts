@@ -100,7 +100,7 @@ export function onBind(context: Context, message: Message): Step {
   const miscounted = !deferred && prepared?.displaced && !statement.shape.unparsable && bind.count !== expected;
   if (miscounted) holdName(context, prepared, expected);
   const hindrance =
-    supplyNamed(context, statement.shape, false) ??
+    supplyNamed(context, statement, false) ??
     (deferred || miscounted ? undefined : align(context, bind.statement, prepared));
   if (hindrance === Step.Wait) return hindrance;
   run.refusal = hindrance;

@@ -122,7 +122,7 @@ export function onParse(context: Context, message: Message): Step {
     const statement = (prepared.statement = read(context, parse.text));
     if (!statement || repair(context, prepared, statement) === Step.Wait) return Step.Wait;
     // An error here is left to the Bind, where the server would give it too.
-    if (supplyNamed(context, statement.shape, false) === Step.Wait) return Step.Wait;
+    if (supplyNamed(context, statement, false) === Step.Wait) return Step.Wait;
   }
   if (name === '') context.deferred = prepared;
   else sendOrRefuse(context, prepared);

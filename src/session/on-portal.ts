@@ -39,13 +39,14 @@ export function onDescribe(context: Context, message: Message): Step {
     const prepared = slot?.current;
     if (prepared?.displaced && prepared.description?.rowType === '')
       return describeFromBooks(context, prepared.description.types);
-    const shape = prepared?.statement?.shape;
+    const statement = prepared?.statement;
     // The server describes the parameters before it finds that the statement has broken, or that its rows have changed.
     const onError = (error: Fields) => {
       if (prepared?.description && error.C !== ABORTED) writeParameterTypes(context.client, prepared.description.types);
       return error;
     };
-    const hindrance = (shape && supplyNamed(context, shape, false, onError)) ?? align(context, name, prepared, onError);
+    const hindrance =
+      (statement && supplyNamed(context, statement, false, onError)) ?? align(context, name, prepared, onError);
     if (typeof hindrance === 'object' && prepared?.description)
       describeFromBooks(context, prepared.description.types, false);
     if (hindrance !== undefined) return hinder(context, hindrance);
@@ -58,7 +59,7 @@ export function onExecute(context: Context, message: Message): Step {
   const name = readExecutePortal(message);
   const run = name === '' ? context.unnamedPortal : name === undefined ? undefined : context.portals.get(name);
   if (run) {
-    const hindrance = supplyNamed(context, run.statement.shape, true);
+    const hindrance = supplyNamed(context, run.statement, true);
     if (hindrance !== undefined) return hinder(context, hindrance);
     foresee(context, run);
     // The rest of the batch does not see the writes of a suspended portal, and after our savepoint it would.

@@ -121,7 +121,7 @@ export function onQuery(context: Context, message: Message): Step {
   }
   if (run.blocked !== 0) return refuse(context, run);
 
-  const hindrance = supplyNamed(context, statement.shape, true);
+  const hindrance = supplyNamed(context, statement, true);
   if (hindrance === Step.Wait) return hindrance;
   run.refusal = hindrance;
   if (hindrance) return refuse(context, run);

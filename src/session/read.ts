@@ -1,5 +1,6 @@
 import { type Dialect, maskTrails, rivalDialects } from '../sql/dialect.js';
 import { lex, TRAILING_JUNK } from '../sql/lexer.js';
+import { maskNames } from '../sql/names.js';
 import { unreadable } from '../sql/reader.js';
 import type { Statement } from '../sql/statement.js';
 import type { Prepared } from './book.js';
@@ -56,9 +57,8 @@ function readsOtherwise({ text, spans }: Statement, rival: Dialect): boolean {
     const unsafe = rival.encoding === 'SHIFT_JIS_2004' && maskTrails(text, rival.encoding) === undefined;
     return unsafe && maskTrails(text, 'SJIS') !== undefined;
   }
-  return (
-    lexed.spans.length !== spans.length || Array.from(spans).some((offset, index) => offset !== lexed.spans[index])
-  );
+  const theirs = maskNames(lexed).spans;
+  return theirs.length !== spans.length || Array.from(spans).some((offset, index) => offset !== theirs[index]);
 }
 
 /** Whether a change of the dialect could move the statement's literals. */

@@ -3,7 +3,7 @@ import type { Fields } from '../protocol/backend.js';
 import { Step } from '../protocol/inbox.js';
 import { Oid, Target } from '../protocol/types.js';
 import { rivalDialects } from '../sql/dialect.js';
-import type { Shape } from '../sql/shape.js';
+import { commandName, type Statement } from '../sql/statement.js';
 import { Prepared } from './book.js';
 import type { Resident } from './cache.js';
 import type { Context } from './context.js';
@@ -127,14 +127,17 @@ export function supply(context: Context, prepared: Prepared, onError?: OnError):
 /** Does the same for the statements that SQL's EXECUTE names and, if the text `runs` next, PREPARE and DEALLOCATE. */
 export function supplyNamed(
   context: Context,
-  { commands }: Shape,
+  statement: Statement,
   runs: boolean,
   onError?: OnError,
   depth = 0,
 ): Hindrance | undefined {
   if (!context.careful) return undefined;
-  for (const { kind, name } of commands) {
-    if (name === '' || (kind !== 'execute' && kind !== 'prepare' && kind !== 'deallocate')) continue;
+  for (const command of statement.shape.commands) {
+    const { kind } = command;
+    if (kind !== 'execute' && kind !== 'prepare' && kind !== 'deallocate') continue;
+    const name = commandName(statement, command);
+    if (name === '') continue;
     context.own.yieldName(name);
     const slot = context.book.find(name);
     const prepared = slot?.current;
@@ -144,7 +147,7 @@ export function supplyNamed(
     }
     if (!prepared) continue;
     if (kind === 'execute') {
-      const inner = depth < MAX_EXECUTE_DEPTH ? prepared.statement?.shape : undefined;
+      const inner = depth < MAX_EXECUTE_DEPTH ? prepared.statement : undefined;
       const hindrance =
         (inner && supplyNamed(context, inner, runs, onError, depth + 1)) ?? supply(context, prepared, onError);
       if (hindrance !== undefined) return hindrance;

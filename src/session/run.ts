@@ -1,4 +1,4 @@
-import type { Listing, Use } from '../policy/rule.js';
+import type { Allowlist, Listing, Use } from '../policy/rule.js';
 import { explainList } from '../policy/rules/list-parameter.js';
 import { BIT, judge, type RuleSet, rulesIn } from '../policy/verdict.js';
 import { type Fields, readCommandTag } from '../protocol/backend.js';
@@ -7,7 +7,7 @@ import type { Message } from '../protocol/inbox.js';
 import { Backend } from '../protocol/types.js';
 import type { PlanWatch, Sample } from '../rewrite/plan-watch.js';
 import type { Template } from '../rewrite/rewriter.js';
-import type { Statement } from '../sql/statement.js';
+import { commandName, type Statement } from '../sql/statement.js';
 import type { Execution } from '../telemetry/execution.js';
 import type { FallbackReason } from '../telemetry/tally.js';
 import type { Change, Prepared } from './book.js';
@@ -30,6 +30,7 @@ export class Run implements Execution, Use, Watcher {
   slowPlan = false;
 
   readonly types: readonly number[];
+  allowlist: Allowlist | undefined = undefined;
   listing: Listing | undefined = undefined;
   executesCatalog = false;
   /** Where an `IN ($1)` has been given a list. */
@@ -84,14 +85,14 @@ export class Run implements Execution, Use, Watcher {
 
   reply(message: Message): boolean {
     if (this.resets && message.type === Backend.CommandComplete) {
-      applyTag(this.context, readCommandTag(message), this.statement.shape.commands[this.completed++]);
+      applyTag(this.context, readCommandTag(message), this.statement, this.completed++);
     }
     return false;
   }
 
   error(error: Fields): Fields {
     if (this.blocked !== 0) return this.refusal ?? this.explain('ERROR', this.blocked);
-    if (this.resets) applyLostTag(this.context, this.statement.shape.commands, this.completed, error);
+    if (this.resets) applyLostTag(this.context, this.statement, this.completed, error);
     if (this.refusal) return this.refusal;
     const told = diagnose(this.context, this, error);
     // The server's error may have shown a rule to be broken.
@@ -118,9 +119,12 @@ export class Run implements Execution, Use, Watcher {
     const { statement } = this;
     const { policy, book } = this.context;
     const { commands } = statement.shape;
+    this.allowlist = policy.allowlist;
     this.listing = policy.allowlist?.match(statement);
     this.executesCatalog =
-      commands.length === 1 && commands[0].kind === 'execute' && book.isCatalogRead(commands[0].name);
+      commands.length === 1 &&
+      commands[0].kind === 'execute' &&
+      book.isCatalogRead(commandName(statement, commands[0]));
     const repaired = (this.prepared?.repair?.mended ?? 0) & policy.enabled;
     this.broken = judge(statement, this, policy.enabled) | repaired;
     // What is set to be repaired and cannot be is refused. Literals that cannot be lifted have a setting of their own.

@@ -109,8 +109,12 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
   };
   const literalOf = (node: Node | undefined): Token | undefined => tokens[literalIndex(node)];
 
-  for (const { nodes, at } of parsed.statements) {
-    const found = survey(nodes, at);
+  const names = tokens.filter(({ type, number }) => type === 'word' && number >= 0).reverse();
+  for (const [index, { nodes, at }] of parsed.statements.entries()) {
+    const end = parsed.statements.at(index + 1)?.at ?? Infinity;
+    while (names.length > 0 && names.at(-1)!.start < at) names.pop();
+    const name = names.at(-1);
+    const found = survey(nodes, at, name && name.start < end ? name.number : -1);
     commands.push(found.command);
     if (!found.body) continue;
     if (!found.inCatalog || escapedNames) {

@@ -85,7 +85,7 @@ function findRelations(nodes: readonly Node[]): Node[] {
   });
 }
 
-export function survey(nodes: readonly Node[], at: number): Survey {
+export function survey(nodes: readonly Node[], at: number, nameSlot = -1): Survey {
   const [root] = nodes;
   const body = bodyOf(root);
   const kind = kindOf(root, body, nodes);
@@ -105,6 +105,7 @@ export function survey(nodes: readonly Node[], at: number): Survey {
       kind,
       at,
       name: nameOf((kind === 'execute' && body ? body : root).fields),
+      nameSlot,
       catalog: reads && (inCatalog || housekeeping),
       opaque: ['call', 'execute', 'definition'].includes(kind) || setsSettings || !calls.every(isPlainFunction),
     },

@@ -26,6 +26,8 @@ export const Kind = {
   Bits: 'b',
   /** A comment that stays in the text: a planner hint, or one whose encoding the server has to check. */
   KeptComment: 'h',
+  /** The name of a savepoint, a cursor or a prepared statement. `maskNames` marks these, after the lexer. */
+  Name: 'o',
 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
 

@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
 import type { Dialect } from './dialect.js';
 import { lex, type Lexed, type LexError } from './lexer.js';
+import { maskNames } from './names.js';
 import { ParserLane } from './parser-lane.js';
 import { ParserFailure } from './parser.js';
 import type { Shape } from './shape.js';
@@ -33,6 +34,9 @@ export interface ShapeCounts {
 /** An estimate that covers the rewrite plan too, which lives as long as its shape. */
 const sizeOf = ({ key, marks, commands, parameters }: Shape) =>
   2500 + 5 * key.length + 60 * marks.length + 100 * commands.length + parameters.gaps.byteLength;
+
+/** No key holds a NUL before a space. */
+const idOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key : `${encoding}\0 ${key}`);
 
 /** A statement that is not read, with the reason. */
 export const unreadable = (text: string, encoding: string, reason: string, at = 0): Statement => ({
@@ -77,10 +81,10 @@ export class Reader {
 
   private identify(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {
     if ('reason' in lexed) return unreadable(text, encoding, lexed.reason, lexed.at);
-    const { key, spans } = lexed;
-    // No key holds a NUL before a space.
-    const id = encoding === 'UTF8' ? key : `${encoding}\0 ${key}`;
-    const known = this.shapes.get(id);
+    // A key with a name in it is never kept, so only one that is not found has to be searched for names.
+    let known = this.shapes.get(idOf(lexed.key, encoding));
+    const { key, spans } = known ? lexed : maskNames(lexed);
+    if (!known && key !== lexed.key) known = this.shapes.get(idOf(key, encoding));
     if (known) {
       this.counts.hits++;
       return { text, shape: known, spans };
@@ -89,6 +93,7 @@ export class Reader {
     if (key.length * MEMORY_PER_KEY_BYTE > this.memory) {
       return unreadable(text, encoding, 'parsing it could take more memory than the proxy has');
     }
+    const id = idOf(key, encoding);
     const depth = this.limits.statement_depth;
     try {
       if (key.length <= INLINE_KEY_BYTES) return { text, shape: this.keep(id, analyze(key, encoding, depth)), spans };

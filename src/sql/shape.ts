@@ -30,6 +30,7 @@ export interface Shape {
 }
 
 export const Role = {
+  /** A comment, or a masked name: no literal. */
   Comment: 0,
   /** Not data. */
   Syntax: 1,
@@ -114,8 +115,10 @@ export type CommandKind =
 export interface Command {
   readonly kind: CommandKind;
   readonly at: number;
-  /** The setting or the prepared statement that it names. Empty for RESET ALL and DEALLOCATE ALL. */
+  /** The setting that it names; empty for RESET ALL. For a prepared statement's name, call `commandName`. */
   readonly name: string;
+  /** The slot of the first masked name in it, or -1. */
+  readonly nameSlot: number;
   /** It, or the query that it prepares, only reads the catalog or the session's settings. */
   readonly catalog: boolean;
   /** It calls set_config, or code that we cannot see and that may change the session. */

@@ -1,6 +1,7 @@
 import { countCharacters, maskTrails } from './dialect.js';
 import { Kind } from './lexer.js';
-import type { Shape } from './shape.js';
+import type { Command, Shape } from './shape.js';
+import { lowerAscii } from './tokens.js';
 
 /** One text as a client sent it. */
 export interface Statement {
@@ -20,6 +21,18 @@ export const slotText = ({ text, spans }: Statement, slot: number): string =>
 /** A literal as it was written, with its sign. */
 export const literalText = (statement: Statement, slot: number): string =>
   (statement.shape.signs.has(slot) ? '-' : '') + slotText(statement, slot);
+
+/** The masked name in a slot as the server takes it: folded to lower case, or without its quotes. */
+export function nameAt(statement: Statement, slot: number): string {
+  const written = slotText(statement, slot);
+  if (written[0] === '"') return written.slice(1, -1).replaceAll('""', '"');
+  // The second byte of a character may look like a capital. Stored as a byte, a masked one is itself again.
+  return Buffer.from(lowerAscii(maskTrails(written, statement.shape.encoding) ?? written), 'latin1').toString('latin1');
+}
+
+/** The prepared statement that a PREPARE, EXECUTE or DEALLOCATE names. Empty for DEALLOCATE ALL. */
+export const commandName = (statement: Statement, { name, nameSlot }: Command): string =>
+  nameSlot < 0 ? name : nameAt(statement, nameSlot);
 
 const [QUOTE, BACKSLASH] = [0x27, 0x5c];
 const ESCAPES: Record<number, number | undefined> = { 0x62: 0x08, 0x66: 0x0c, 0x6e: 0x0a, 0x72: 0x0d, 0x74: 0x09 };

@@ -9,7 +9,7 @@ export interface Token {
   readonly text: string;
   readonly start: number;
   readonly end: number;
-  /** A literal's slot, or a parameter's or placeholder's number. */
+  /** The slot of a literal or a masked name, or a parameter's or placeholder's number; else -1. */
   readonly number: number;
 }
 
@@ -23,9 +23,12 @@ const UNUSUAL_OPERATOR = /[~!@#%^&|`?]/;
 /** A higher number is as wrong as this one, and past 2^53 counting down from it would never end. */
 const MAX_PARAMETER = 2 ** 31 - 1;
 
-const lowerAscii = (word: string) => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+/** The word that stands for the name of any savepoint, cursor or prepared statement. */
+const ANY_NAME = 'name';
 
-const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
+export const lowerAscii = (word: string) => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+
+export const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
 
 /** Where each slot's mark is in the key. */
 export function findMarks(key: string): Int32Array {
@@ -46,7 +49,8 @@ export function tokenize(key: string): Token[] {
     const end = start + text.length;
     const last = tokens.at(-1);
     if (type === 'literal') {
-      if (!isComment(text[1])) tokens.push({ type, text: text[1], start, end, number: slot });
+      if (text[1] === Kind.Name) tokens.push({ type: 'word', text: ANY_NAME, start, end, number: slot });
+      else if (!isComment(text[1])) tokens.push({ type, text: text[1], start, end, number: slot });
       slot++;
     } else if (type === 'operator') {
       pushOperators(tokens, text, start);

@@ -1,6 +1,7 @@
 import { analyze } from '../../sql/analyze.js';
 import { decode, DEFAULT_DIALECT, encode, isAscii } from '../../sql/dialect.js';
 import { Kind, lex, MARK } from '../../sql/lexer.js';
+import { maskNames } from '../../sql/names.js';
 import { makeOutline } from '../../sql/outline.js';
 import { ParserFailure } from '../../sql/parser.js';
 import type { Shape } from '../../sql/shape.js';
@@ -67,8 +68,8 @@ function lexOnly(sql: string): Statement | string {
   const text = encode(sql);
   const lexed = lex(text, DEFAULT_DIALECT);
   if ('reason' in lexed) return lexed.reason;
-  const shape = { key: lexed.key, marks: findMarks(lexed.key), encoding: 'UTF8' } as Shape;
-  return { text, spans: lexed.spans, shape };
+  const { key, spans } = maskNames(lexed);
+  return { text, spans, shape: { key, marks: findMarks(key), encoding: 'UTF8' } as Shape };
 }
 
 /** Reads one SQL literal, such as `'open'` or `-1`. Undefined if the text is anything else. */
