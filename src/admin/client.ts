@@ -12,6 +12,8 @@ import { readToken } from './token.js';
 export interface AdminFlags {
   readonly admin?: readonly string[];
   readonly tokenFile?: string;
+  /** Ask for the values of undecided literals too. */
+  readonly undecided?: boolean;
 }
 
 const DEFAULT_ADMIN = '127.0.0.1:9433';
@@ -36,6 +38,8 @@ const statement = z
     rules,
     fallbacks: z.record(z.string(), count),
     slowPlan: z.boolean(),
+    commented: z.boolean().default(false),
+    housekeeping: z.boolean().default(false),
     uncached: z.string().nullable().default(null),
     senders: z.array(
       z.object({ user: z.string(), database: z.string(), application: z.string(), client: z.string(), calls: count }),
@@ -44,7 +48,9 @@ const statement = z
       z.object({
         ...counts('holds', 'values'),
         state: z.enum(['parameter', 'constant', 'varying', 'undecided']),
+        expression: z.string().optional(),
         constants: z.array(z.array(z.string())).optional(),
+        candidates: z.array(z.array(z.string())).optional(),
       }),
     ),
   })
@@ -124,6 +130,7 @@ async function fetchOne(url: URL, token: string | undefined): Promise<Statistics
 /** The merged statistics of all the proxies. Throws a UserError, rather than leave one out, if any fails to answer. */
 export async function fetchStatistics(flags: AdminFlags, env: NodeJS.ProcessEnv = process.env): Promise<Statistics> {
   const urls = (flags.admin?.length ? flags.admin : [env.BINDGUARD_ADMIN || DEFAULT_ADMIN]).map(urlOf);
+  for (const url of flags.undecided ? urls : []) url.searchParams.set('undecided', 'true');
   const file = flags.tokenFile ?? (env.BINDGUARD_ADMIN_TOKEN_FILE || undefined);
   const token = readToken(env.BINDGUARD_ADMIN_TOKEN || undefined, file);
   return mergeStatistics(await Promise.all(urls.map((url) => fetchOne(url, token))));

@@ -1,8 +1,9 @@
 import { countOf } from '../count-of.js';
 import { MARK } from '../sql/lexer.js';
+import { blankText } from '../sql/outline.js';
 import { Holds } from '../sql/shape.js';
 import { addCounts } from '../telemetry/statistics/merge.js';
-import type { PositionStatistics, SenderStatistics } from '../telemetry/statistics/types.js';
+import type { PositionStatistics } from '../telemetry/statistics/types.js';
 import type { StatementStatistics, Statistics } from '../telemetry/statistics/types.js';
 import type { Finding, Forecast, LiteralState, Part, Verdict } from './finding-types.js';
 import { forecastNote } from './wording.js';
@@ -32,7 +33,7 @@ function mend(pieces: readonly string[], positions: readonly PositionStatistics[
       holds & Holds.Data && isWholeList(pieces, position)
         ? pieces[position].replace(/(NOT )?IN \($/, (_, not) => (not ? '<> ALL(' : '= ANY('))
         : pieces[position];
-    return before + (holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : '?');
+    return before + (holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : (blankText(holds) ?? '?'));
   });
   return filled.join('') + pieces[positions.length];
 }
@@ -45,7 +46,7 @@ export function findingOf(statement: StatementStatistics): Finding {
   let parameters = 0;
   positions.forEach(({ holds, state }, position) => {
     if (holds & Holds.Data && state !== 'parameter') literals.push({ offset: sql.length, state });
-    sql += holds & Holds.Literal ? '?' : `$${++parameters}`;
+    sql += holds & Holds.Literal ? '?' : (blankText(holds) ?? `$${++parameters}`);
     sql += (isWholeList(pieces, position) ? ', ...' : '') + pieces[position + 1];
   });
   const states = literals.map(({ state }) => state);
@@ -64,9 +65,6 @@ export const isNoteworthy = ({ verdict, slowPlan, uncached }: Finding): boolean 
 
 export const wouldBeRefused = ({ wouldBlock, lastWouldBlock }: Finding, now: number): boolean =>
   wouldBlock > 0 && now - lastWouldBlock < DAY_MS;
-
-export const senderName = ({ user, database, application }: SenderStatistics): string =>
-  `${application ? `${application} as ` : ''}${user}@${database}`;
 
 /** Leaves out the middle of a long text, such as an ORM's select list. */
 export const abridge = (text: string, length: number): string =>
@@ -107,6 +105,9 @@ export function forecastOf(findings: readonly Finding[], statistics: Statistics)
     notes.push(
       `With unlisted-statement: block, it would refuse ${countOf(unlisted, 'statement')} that the allowlist lacks.`,
     );
+  const injected = findings.filter(({ rules, wouldBlock }) => rules['injected-sql'] && wouldBlock === 0).length;
+  if (injected > 0)
+    notes.push(`With injected-sql: block, it would refuse ${countOf(injected, 'statement')} as injected.`);
   const { evicted } = statistics.totals;
   if (evicted > 0)
     notes.push(`This leaves out ${countOf(evicted, 'rare statement')}, for which limits.statistics had no room.`);

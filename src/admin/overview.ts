@@ -3,9 +3,10 @@ import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
 import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics/types.js';
 import { mapGently } from '../telemetry/statistics/gently.js';
+import { senderName } from '../telemetry/statistics/merge.js';
 import { explainUncached } from '../telemetry/uncached.js';
 import type { Detail, Finding, Order, Overview, Part, Row, View } from './finding-types.js';
-import { findingOf, forecastOf, isNoteworthy, partsOf, senderName, worstFirst, wouldBeRefused } from './findings.js';
+import { findingOf, forecastOf, isNoteworthy, partsOf, worstFirst, wouldBeRefused } from './findings.js';
 import { ADVICE, MEANINGS } from './wording.js';
 
 const MAX_ROWS = 200;

@@ -66,11 +66,15 @@ const DATA: Partial<Record<string, DataRoute>> = {
   },
 };
 
-/** The page and /api/. */
-export function statisticsRoutes(gate: Gate, gather: () => Promise<Statistics>): Route {
+/** The page and /api/. `gather` is told whether the values of undecided literals are asked for. */
+export function statisticsRoutes(gate: Gate, gather: (undecided: boolean) => Promise<Statistics>): Route {
   // Requests that overlap share one copy of the statistics.
-  let gathering: Promise<Statistics> | undefined;
-  const gatherOnce = () => (gathering ??= gather().finally(() => (gathering = undefined)));
+  const gathering = new Map<boolean, Promise<Statistics>>();
+  const gatherOnce = (undecided: boolean) => {
+    const shared = gathering.get(undecided) ?? gather(undecided).finally(() => gathering.delete(undecided));
+    gathering.set(undecided, shared);
+    return shared;
+  };
 
   return async (request, response, { pathname, searchParams }) => {
     const asset = ASSETS.get(pathname);
@@ -83,7 +87,8 @@ export function statisticsRoutes(gate: Gate, gather: () => Promise<Statistics>):
     if (request.method !== 'GET' && request.method !== 'HEAD')
       return reply(response.setHeader('allow', 'GET, HEAD'), 405, 'method not allowed\n');
     if (asset) return reply(response, 200, await asset[1](), `${asset[0]}; charset=utf-8`);
-    const statistics = await gatherOnce().catch((error: Error) => error);
+    const undecided = pathname === '/api/statements' && searchParams.get('undecided') === 'true';
+    const statistics = await gatherOnce(undecided).catch((error: Error) => error);
     if (statistics instanceof Error) reply(response, 503, `bindguard: ${statistics.message}\n`);
     else await data?.(response, statistics, searchParams);
   };

@@ -5,7 +5,7 @@ import type { Verdict } from './finding-types.js';
 
 export const MEANINGS: Record<Verdict, string> = {
   varying: `A literal has had more than ${MAX_CONSTANT_VALUES} values, so the code builds this SQL from its input.`,
-  faulty: 'It breaks a rule that no allowlist entry can lift.',
+  faulty: 'It breaks a rule other than inline-literal and unlisted-statement.',
   undecided: `It takes ${MIN_CONSTANT_CALLS} calls to tell a constant from input.`,
   constant: `No literal has had more than ${MAX_CONSTANT_VALUES} values, so they look like constants in the code.`,
   unlisted: 'The allowlist lacks it.',
@@ -34,6 +34,8 @@ export const ADVICE: Record<RuleId, string> = {
   'list-parameter': 'Bind a list as an array: = ANY($1).',
   unparsable: 'The text has a syntax error or is past a limit. It may hold values, so it is not kept.',
   'stacked-statements': 'Send one statement at a time.',
+  'injected-sql':
+    'It differs from the listed statements that paste values here: an attack, or code that is not learned yet.',
   'inline-literal': 'Bind the value as a parameter, or put a constant on the allowlist.',
   'unlisted-statement': 'Add it to the allowlist if the application should send it.',
   'statement-limit': 'Close named statements, or bind values so that the same ones are used again.',

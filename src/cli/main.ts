@@ -78,15 +78,20 @@ adminCommand('report')
 adminCommand('learn')
   .summary('write or update an allowlist from observed traffic')
   .description(
-    'Add the statements that running proxies have seen to an allowlist. Entries that are there stay as they are.',
+    'Add the constants and statements that running proxies have seen to an allowlist. What is there stays, and a version 1 file becomes version 2.',
   )
   .requiredOption('-o, --output <file>', 'the allowlist to write or to add to')
+  .option('--accept-constants', 'also list literals that were seen in few calls, with their values; not for real data')
   .option('--accept-debt', 'also add statements whose literals vary or are undecided, without their values')
+  .option('--include-ddl', 'also add one-off DDL that drops or alters something')
+  .option('--include-refused', 'also add statements that failed only because bindguard refused them')
   .option('--dry-run', 'say what would be added, and write nothing')
+  .option('--verbose', 'print every statement, instead of a summary')
   .addHelpText(
     'after',
     examples(
       'bindguard learn --output allowlist.yaml',
+      'bindguard learn --output allowlist.yaml --accept-constants --accept-debt',
       'bindguard learn --admin a:9433 --admin b:9433 -o allowlist.yaml',
     ),
   )

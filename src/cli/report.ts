@@ -1,11 +1,12 @@
 import { type AdminFlags, fetchStatistics } from '../admin/client.js';
 import type { Finding, Verdict } from '../admin/finding-types.js';
-import { abridge, findingOf, forecastOf, isNoteworthy, partsOf, senderName, worstFirst } from '../admin/findings.js';
+import { abridge, findingOf, forecastOf, isNoteworthy, partsOf, worstFirst } from '../admin/findings.js';
 import { ADVICE } from '../admin/wording.js';
 import { UserError } from '../config/errors.js';
 import { countOf } from '../count-of.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
+import { senderName } from '../telemetry/statistics/merge.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
 import { explainUncached } from '../telemetry/uncached.js';
 

@@ -47,7 +47,7 @@ export class Service extends Worker {
       log: this.log,
       metrics: () => this.workers.metrics(),
       ready: () => this.workers.ready,
-      fallback: statisticsRoutes(this.gate, () => this.gatherStatistics()),
+      fallback: statisticsRoutes(this.gate, (undecided) => this.gatherStatistics(undecided)),
     });
   }
 
@@ -91,10 +91,10 @@ export class Service extends Worker {
     await this.sink.flush();
   }
 
-  private async gatherStatistics(): Promise<Statistics> {
+  private async gatherStatistics(undecided: boolean): Promise<Statistics> {
     const records = await this.workers.ask('statistics');
     if (records.length === 0) throw new Error('no worker is running');
     const { mode, learn } = this.config.current;
-    return settle(records, { ...this.identity, mode, learn });
+    return settle(records, { ...this.identity, mode, learn }, undecided);
   }
 }

@@ -1,33 +1,55 @@
-import { Document, isSeq, visit } from 'yaml';
+import type { WrittenEntry } from '../policy/allowlist/entry.js';
 import { MARK } from '../sql/lexer.js';
-import { fillOutline } from '../sql/outline.js';
+import { blankText, fillOutline } from '../sql/outline.js';
 import { Holds } from '../sql/shape.js';
-import { printable } from '../printable.js';
-import { outlineOf } from '../telemetry/statistics/merge.js';
+import { outlineOf, senderName } from '../telemetry/statistics/merge.js';
 import { MIN_CONSTANT_CALLS, type PositionStatistics } from '../telemetry/statistics/types.js';
 import type { StatementStatistics } from '../telemetry/statistics/types.js';
-import type { WrittenEntry } from '../policy/allowlist/entry.js';
+import type { Values } from './constants.js';
+import { formatItem } from './format.js';
 
-/** Why a statement gets no entry. `debt` says that accepting its literals as debt would give it one. */
+/** Why a statement gets no entry. `cause` says which flag of `learn`, if any, would give it one. */
 export interface LeftOut {
+  readonly cause: 'varying' | 'undecided' | 'not-kept' | 'ddl' | 'refused' | 'failed' | 'other';
   readonly reason: string;
-  readonly debt: boolean;
 }
 
 /** In these, a literal that is not data is a count, a key, a name or the like. */
-const QUERY = /^[ (]*(SELECT|INSERT|UPDATE|DELETE|MERGE|WITH|VALUES|TABLE|CALL|EXECUTE|DECLARE|EXPLAIN|PREPARE)\b/;
+const QUERY =
+  /^[ (]*(SELECT|INSERT|UPDATE|DELETE|MERGE|WITH|VALUES|TABLE|CALL|EXECUTE|DECLARE|EXPLAIN|PREPARE|FETCH|move)\b/;
 /** In these it is a value. In any other statement it may be code, a file name or a password. */
-const TAKES_VALUES = /^ *(SET|FETCH|move|notify)\b/;
+const TAKES_VALUES = /^ *(SET|notify)\b/;
 
 /** The commands of an outline, one for each position. A `;` in a quoted name only makes the answer more cautious. */
 const commandsByPosition = (outline: string) =>
   outline.split(';').flatMap((command) => Array<string>(command.split(MARK).length - 1).fill(command));
 
-export function whyUnconfirmed({ state }: PositionStatistics): string {
-  if (state === 'varying') return 'a literal varies';
-  if (state === 'undecided') return `a literal is undecided: a constant needs ${MIN_CONSTANT_CALLS} calls`;
-  return 'a constant was not kept: learn is off, or the value is too long';
+export function whyUnconfirmed({ state }: PositionStatistics): LeftOut {
+  if (state === 'varying') return { cause: 'varying', reason: 'a literal varies' };
+  if (state === 'undecided') {
+    return { cause: 'undecided', reason: `a literal is undecided: a constant needs ${MIN_CONSTANT_CALLS} calls` };
+  }
+  return { cause: 'not-kept', reason: 'a constant was not kept: learn is off, or the value is too long' };
 }
+
+/** The values that may be written to the file. A proxy serves `candidates` only to `learn --accept-constants`. */
+export function valuesOf({ outline, positions }: StatementStatistics): (Values | undefined)[] {
+  const secret = /^(ALTER|CREATE) .*\b(password|connection)\b/s.test(outline);
+  // A row count that was seen once is likely to change, and any count is harmless.
+  return positions.map(
+    ({ constants, candidates, holds }) => constants ?? (secret || holds & Holds.Count ? undefined : candidates),
+  );
+}
+
+/** Whether the code is known to paste values at the position. */
+export const isPasted = ({ state, holds }: PositionStatistics): boolean =>
+  state === 'varying' && (holds & (Holds.Counter | Holds.Data)) !== Holds.Counter;
+
+export const hasComments = ({ commented, positions }: StatementStatistics): boolean =>
+  commented && positions.some(({ holds }) => holds & Holds.Literal);
+
+export const originOf = ({ senders }: StatementStatistics): { origin?: string } =>
+  senders.length > 0 ? { origin: senderName(senders[0]) } : {};
 
 /** Such as `select-items-3fa9c1`. */
 function nameFor({ outline, fingerprint }: StatementStatistics): string {
@@ -36,74 +58,74 @@ function nameFor({ outline, fingerprint }: StatementStatistics): string {
   return [verb, table, fingerprint.slice(0, 6)].filter(Boolean).join('-').toLowerCase();
 }
 
+const isValue = ({ holds }: PositionStatistics, command: string) =>
+  (holds & Holds.Data) !== 0 || TAKES_VALUES.test(command) || command.includes('set_config(');
+
 /** Why no literal at all may be let in at this position, if that is so. */
 function objection(position: PositionStatistics, command: string, acceptDebt: boolean): LeftOut | undefined {
-  const reason = whyUnconfirmed(position);
-  const isValue = (position.holds & Holds.Data) !== 0 || TAKES_VALUES.test(command) || command.includes('set_config(');
-  if (isValue) return acceptDebt ? undefined : { reason, debt: true };
-  return QUERY.test(command) ? undefined : { reason: `${reason}; here it could be code`, debt: false };
+  const unconfirmed = whyUnconfirmed(position);
+  if (isValue(position, command)) return acceptDebt ? undefined : unconfirmed;
+  if (QUERY.test(command)) return undefined;
+  return { cause: 'other', reason: `${unconfirmed.reason}; here it could be code` };
 }
 
-/** The entry that covers what was seen of a statement. It holds no value but confirmed constants. */
-export function draftEntry(statement: StatementStatistics, acceptDebt: boolean): WrittenEntry | LeftOut {
+export interface DraftOptions {
+  readonly acceptDebt: boolean;
+  /** Whether the file's `constants` section lists all the values of a position, so that the entry need not. */
+  readonly isListed: (position: number) => boolean;
+}
+
+/** The entry that covers what was seen of a statement. It holds no value but those of `valuesOf`. */
+export function draftEntry(
+  statement: StatementStatistics,
+  { acceptDebt, isListed }: DraftOptions,
+): WrittenEntry | LeftOut {
   const { outline, positions } = statement;
-  if (outline === '') return { reason: 'it could not be read', debt: false };
-  if (statement.truncated) return { reason: 'it is too long for the statistics to keep', debt: false };
+  if (outline === '') return { cause: 'other', reason: 'it could not be read' };
+  if (statement.truncated) return { cause: 'other', reason: 'it is too long for the statistics to keep' };
   const commands = commandsByPosition(outline);
+  const values = valuesOf(statement);
   const objections = positions.flatMap((position, at) =>
-    position.state === 'parameter' || position.constants ? [] : (objection(position, commands[at], acceptDebt) ?? []),
+    position.state === 'parameter' || values[at] ? [] : (objection(position, commands[at], acceptDebt) ?? []),
   );
-  if (objections.length > 0) {
-    return (
-      objections.find(({ debt }) => !debt) ?? objections.find(({ reason }) => /varies/.test(reason)) ?? objections[0]
-    );
-  }
+  const withCause = (wanted: LeftOut['cause']) => objections.find(({ cause }) => cause === wanted);
+  if (objections.length > 0) return withCause('other') ?? withCause('varying') ?? objections[0];
 
   const between = outline.split(MARK);
   const constants: Record<string, string[]> = {};
-  const inline: string[] = [];
+  const lists = { accept_inline: [] as string[], quoted: [] as string[], any_literal: [] as string[] };
   let parameters = 0;
   const sql = fillOutline(outlineOf(statement), (holds, at) => {
-    const { state, constants: values = [] } = positions[at];
-    const literals = [...new Set(values.flat())];
-    if (!(holds & Holds.Parameter)) {
+    const position = positions[at];
+    const own = isListed(at) ? [] : (values[at] ?? []);
+    const literals = [...new Set(own.flat())];
+    if (!(holds & (Holds.Parameter | Holds.Null | Holds.Default))) {
       if (literals.length === 1) return literals[0];
       const isWholeList = /(IN ?\(|array\[)$/i.test(between[at]) && /^[)\]]/.test(between[at + 1]);
-      if (values.length === 1 && isWholeList) return values[0].join(', ');
+      if (own.length === 1 && isWholeList) return own[0].join(', ');
     }
+    const blank = blankText(holds);
+    if (blank) return blank;
     const name = `$${++parameters}`;
     if (literals.length > 0) constants[name] = literals.sort();
-    else if (state !== 'parameter') inline.push(name);
+    if (position.state === 'parameter' || values[at]) return name;
+    const pasted = isPasted(position) || isValue(position, commands[at]);
+    (pasted ? lists.accept_inline : lists.any_literal).push(name);
+    if (pasted && (holds & (Holds.Quoted | Holds.Bare)) === Holds.Quoted) lists.quoted.push(name);
     return name;
   });
   return {
     name: nameFor(statement),
+    ...(lists.accept_inline.length > 0 && originOf(statement)),
     sql,
     ...(Object.keys(constants).length > 0 && { constants }),
-    ...(inline.length > 0 && { accept_inline: inline }),
+    ...Object.fromEntries(Object.entries(lists).filter(([, names]) => names.length > 0)),
+    ...(hasComments(statement) && { comments: true }),
   };
-}
-
-/** An item of `statements`, without indentation and with its last line break. */
-export function formatEntry(entry: WrittenEntry): string {
-  const document = new Document([entry]);
-  visit(document, {
-    Pair(_key, { value }) {
-      if (isSeq(value)) value.flow = true;
-    },
-    Scalar(_key, scalar) {
-      const text = String(scalar.value);
-      // Only between double quotes can YAML escape what would mislead a reviewer or steer a terminal.
-      if (printable(text) !== text) scalar.type = 'QUOTE_DOUBLE';
-      else if (text === entry.sql && (text.length > 100 || /[#:]/.test(text))) scalar.type = 'BLOCK_FOLDED';
-    },
-  });
-  const yaml = document.toString({ lineWidth: 116, flowCollectionPadding: false, doubleQuotedAsJSON: true });
-  return yaml.split('\n').map(printable).join('\n');
 }
 
 /** The entry to paste for one statement. Literals that are not confirmed constants are accepted as debt. */
 export function suggestEntry(statement: StatementStatistics): { yaml: string } | { reason: string } {
-  const draft = draftEntry(statement, true);
-  return 'reason' in draft ? { reason: draft.reason } : { yaml: formatEntry(draft) };
+  const draft = draftEntry(statement, { acceptDebt: true, isListed: () => false });
+  return 'reason' in draft ? { reason: draft.reason } : { yaml: formatItem(draft) };
 }

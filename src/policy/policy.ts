@@ -38,6 +38,8 @@ export interface Policy {
 
 function levelByMode(rule: RuleId, mode: Level): Level {
   if (rule === 'unlisted-statement') return 'off';
+  // It came after the first release, so it refuses nothing until it is told to.
+  if (rule === 'injected-sql') return mode === 'off' ? 'off' : 'warn';
   if (mode !== 'rewrite' || REWRITABLE_RULES.includes(rule)) return mode;
   return rule === 'unparsable' || rule === 'stacked-statements' ? 'warn' : 'block';
 }

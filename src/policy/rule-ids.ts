@@ -8,6 +8,7 @@ export const RULE_IDS = [
   'list-parameter',
   'unparsable',
   'stacked-statements',
+  'injected-sql',
   'inline-literal',
   'unlisted-statement',
   'statement-limit',

@@ -11,7 +11,18 @@ export interface Listing {
 export interface Allowlist {
   /** Defined only if entries cover the whole text, each of its data literals included. Runs for every statement. */
   match(statement: Statement): Listing | undefined;
+  /** Whether each data literal of a statement without an entry is a listed constant, or stands at a known place. */
+  acceptsLiterals(statement: Statement): boolean;
+  /** The slot of the first data literal that is no listed constant, if there is one. */
+  firstUnlistedLiteral(statement: Statement): number | undefined;
+  /** Defined if the statement may come from a place where values are pasted, and is not what that place sends. */
+  findBreakout(statement: Statement, listed: boolean): Breakout | undefined;
 }
+
+/** `entry` names the entry that the statement resembles, and `at` is an offset into the shape's key. */
+export type Breakout =
+  | { readonly kind: 'structure' | 'hidden'; readonly entry: string; readonly at: number }
+  | { readonly kind: 'unreadable'; readonly at: number };
 
 /** How a statement came to us. */
 export interface Use {

@@ -2,6 +2,7 @@ import type { Statement } from '../sql/statement.js';
 import { RULE_IDS, type RuleId } from './rule-ids.js';
 import type { Rule, Use } from './rule.js';
 import { foreignPlaceholder } from './rules/foreign-placeholder.js';
+import { injectedSql } from './rules/injected-sql.js';
 import { inlineLiteral } from './rules/inline-literal.js';
 import { listParameter } from './rules/list-parameter.js';
 import { mixedPlaceholders } from './rules/mixed-placeholders.js';
@@ -27,6 +28,7 @@ const RULES: readonly Rule[] = [
   listParameter,
   unparsable,
   stackedStatements,
+  injectedSql,
   inlineLiteral,
   unlistedStatement,
   statementLimit,

@@ -1,12 +1,15 @@
 import { survey } from './commands.js';
-import { makeOutline } from './outline.js';
+import { findComments, NO_COMMENTS } from './comments.js';
+import { expressionKeys } from './expressions.js';
+import { findComposition } from './frame.js';
+import { differsByVersion, makeOutline } from './outline.js';
 import { parse, type Parsed } from './parser.js';
 import { anyEdits, findBareLists, findPlaceholders } from './placeholders.js';
 import { findRoles } from './roles.js';
 import { type Command, type Edit, isData, type Parameters, type Placeholder, Role, type Shape } from './shape.js';
 import type { SingleList, Sites, Unparsable } from './shape.js';
 import { findSites } from './sites.js';
-import { findMarks, is, type Token, tokenize } from './tokens.js';
+import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
 import { childOf, type Node } from './tree.js';
 
 const MAX_GAPS = 65_535;
@@ -14,6 +17,8 @@ const MAX_GAPS = 65_535;
 const MAX_NUMBERED = 65_535;
 const MAX_LISTS = 1000;
 const EDITS_PER_LIST = 4;
+/** The count is within these: FETCH ABSOLUTE - 1. */
+const MAX_FETCH_TOKENS = 4;
 
 /** One way to read the tokens of a key. */
 interface Reading {
@@ -74,7 +79,12 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
     bareLists: [],
     singleLists: [],
     sites: undefined,
-    outline: { ...makeOutline([], roles, new Map(), encoding), fingerprint: '0'.repeat(64) },
+    outline: { ...makeOutline({ tokens: [], roles, signs: new Map(), encoding }), fingerprint: '0'.repeat(64) },
+    outlineV1: undefined,
+    expressions: [],
+    tables: [],
+    composition: undefined,
+    comments: NO_COMMENTS,
   };
 }
 
@@ -96,6 +106,10 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
   const commands: Command[] = [];
   const references: Token[] = [];
   const singleLists: SingleList[] = [];
+  const tables = new Set<string>();
+  /** Each data literal, with its slot. */
+  const data: [Node, number][] = [];
+  let composed = true;
   let sites: Sites | undefined;
   // An escape can spell the name of a catalog table in a way that our stand-in for UESCAPE hides.
   const escapedNames = tokens.some((token) => is(token, 'uescape'));
@@ -109,21 +123,30 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
   };
   const literalOf = (node: Node | undefined): Token | undefined => tokens[literalIndex(node)];
 
-  const names = tokens.filter(({ type, number }) => type === 'word' && number >= 0).reverse();
-  for (const [index, { nodes, at }] of parsed.statements.entries()) {
+  const names = tokens.filter(isMaskedName).reverse();
+  for (const [index, { nodes, at, first }] of parsed.statements.entries()) {
     const end = parsed.statements.at(index + 1)?.at ?? Infinity;
     while (names.length > 0 && names.at(-1)!.start < at) names.pop();
     const name = names.at(-1);
     const found = survey(nodes, at, name && name.start < end ? name.number : -1);
     commands.push(found.command);
+    for (const { fields } of found.relations) tables.add(fields.relname ?? '');
+    composed &&= found.command.kind !== 'definition' && found.command.kind !== 'copy';
+    if (nodes[0].type === 'FetchStmt') {
+      const count = tokens
+        .slice(first, first + MAX_FETCH_TOKENS)
+        .find(({ type, start }) => type === 'literal' && start < end);
+      if (count) roles[count.number] = Role.Count;
+    }
     if (!found.body) continue;
     if (!found.inCatalog || escapedNames) {
       for (const [node, role] of findRoles(nodes, found.body, (constant) => literalOf(constant)?.text)) {
-        const first = tokenAt(node.fields.location);
-        const index = literalIndex(node);
-        const slot = tokens[index].number;
-        if (index === first + 1) signs.set(slot, tokens[first].start);
-        roles[slot] = index <= first + 1 ? role : isData(role) ? Role.Pinned : Role.Syntax;
+        const located = tokenAt(node.fields.location);
+        const written = literalIndex(node);
+        const slot = tokens[written].number;
+        if (written === located + 1) signs.set(slot, tokens[located].start);
+        roles[slot] = written <= located + 1 ? role : isData(role) ? Role.Pinned : Role.Syntax;
+        if (isData(role)) data.push([node, slot]);
       }
     }
     for (const node of found.takesParameters ? nodes : []) {
@@ -138,6 +161,16 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
       sites = findSites({ key, tokens, nodes, roles, tokenAt, literalOf }, found);
     }
   }
+
+  const outlined = { tokens, roles, signs, encoding };
+  const outline = makeOutline(outlined);
+  const trees = parsed.statements.map(({ nodes }) => nodes);
+  const isLiteral = (node: Node) => literalOf(node) !== undefined;
+  // All the literals of one position have one expression, so the first speaks for them.
+  const byPosition = new Map(data.toReversed().map(([node, slot]) => [outline.positionOf[slot], node]));
+  const keys = expressionKeys(trees.flat(), [...byPosition.values()], isLiteral);
+  const expressions: (string | undefined)[] = [];
+  [...byPosition.keys()].forEach((position, at) => (expressions[position] = keys[at]));
 
   const placeholders = tokens.filter((token) => token.type === 'placeholder');
   return {
@@ -158,6 +191,11 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
     bareLists: bareLists.slice(0, MAX_LISTS * EDITS_PER_LIST),
     singleLists: singleLists.sort((a, b) => a.at - b.at).slice(0, MAX_LISTS),
     sites,
-    outline: makeOutline(tokens, roles, signs, encoding),
+    outline,
+    outlineV1: differsByVersion(tokens) ? makeOutline(outlined, 1) : undefined,
+    expressions,
+    tables: [...tables].sort(),
+    comments: findComments(key, marks, tokens),
+    composition: composed && trees.length > 0 ? findComposition(trees, isLiteral) : undefined,
   };
 }

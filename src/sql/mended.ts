@@ -1,5 +1,5 @@
 import { MARK } from './lexer.js';
-import { fillOutline } from './outline.js';
+import { blankText, fillOutline } from './outline.js';
 import { Holds, type Outline } from './shape.js';
 
 const EXCERPT_LENGTH = 60;
@@ -8,7 +8,9 @@ const CLAUSE = /.*\b(?=(?:SELECT|WHERE|SET|VALUES|ON|AND|OR|HAVING|WHEN|FROM|CAL
 /** The statement as it should be written: `$n` for each parameter and data literal, and `?` for other literals. */
 function mendedSql(outline: Outline): string {
   let parameters = 0;
-  return fillOutline(outline, (holds) => (holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : '?'));
+  return fillOutline(outline, (holds) =>
+    holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : (blankText(holds) ?? '?'),
+  );
 }
 
 /** The part of the mended statement that leads up to a position. */

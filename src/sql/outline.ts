@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { decode } from './dialect.js';
-import { MARK } from './lexer.js';
-import { Holds, isData, type Outline, Role } from './shape.js';
-import { is, type Token } from './tokens.js';
+import { endItem, type Frame, type Piece } from './folding.js';
+import { Kind, MARK } from './lexer.js';
+import { Holds, isBlank, isData, type Outline, Role } from './shape.js';
+import { is, isMaskedName, type Token } from './tokens.js';
 
 /** Written in capitals, for the reader. Which words are here changes fingerprints, and nothing else. */
 const KEYWORDS = new Set(
@@ -15,22 +16,16 @@ const KEYWORDS = new Set(
 const TIGHT_BEFORE = new Set([',', ')', '[', ']', '.', '::', ';']);
 const TIGHT_AFTER = new Set(['(', '[', '.', '::']);
 const SUBQUERY = ['select', 'with', 'values', 'table'];
+const QUOTED_KINDS: readonly string[] = [
+  Kind.String,
+  Kind.Wildcards,
+  Kind.OddString,
+  Kind.LegacyString,
+  Kind.National,
+  Kind.Bits,
+];
 
-/** Where an item of a list starts, in the output and among positions and slots. */
-interface Start {
-  readonly piece: number;
-  readonly position: number;
-  readonly slot: number;
-}
-
-/** An open bracket, or the rows of a VALUES. */
-interface Frame {
-  readonly kind: 'group' | 'list' | 'rows';
-  previous: Start | undefined;
-  item: Start;
-}
-
-function spaced(pieces: readonly string[]): string {
+export function spaced(pieces: readonly string[]): string {
   let text = '';
   let last = '(';
   for (const piece of pieces) {
@@ -41,79 +36,134 @@ function spaced(pieces: readonly string[]): string {
   return text;
 }
 
-export function makeOutline(
-  tokens: readonly Token[],
-  roles: Uint8Array,
-  signs: ReadonlyMap<number, number>,
-  encoding: string,
-): Outline {
-  const pieces: string[] = [];
-  const holds: number[] = [];
-  const positionOf = new Int32Array(roles.length).fill(-1);
-  const signAt = new Set(signs.values());
-  const frames: Frame[] = [];
-  let slot = 0;
+/** A token as an outline writes it. */
+export const spell = ({ type, text }: Token): string =>
+  type === 'word' && KEYWORDS.has(text) ? text.toUpperCase() : text === '!=' ? '<>' : text;
 
-  const here = (): Start => ({ piece: pieces.length, position: holds.length, slot });
-  const open = (kind: Frame['kind']) => frames.push({ kind, previous: undefined, item: here() });
+/** Whether the token is a NULL or DEFAULT that makes up a cell of a row, or the result of a CASE arm. */
+function isBlankAt(tokens: readonly Token[], index: number, frames: readonly Frame[]): boolean {
+  if (!is(tokens[index], 'null') && !is(tokens[index], 'default')) return false;
+  const [before, after] = [tokens[index - 1], tokens[index + 1]];
+  const inArm = frames.at(-1)?.kind === 'arms';
+  if (!inArm && frames.at(-2)?.kind !== 'rows') return false;
+  const [starts, ends] = inArm
+    ? [['then'], ['when', 'else', 'end', '::']]
+    : [
+        ['(', ','],
+        [',', ')', '::'],
+      ];
+  return starts.some((text) => is(before, text)) && ends.some((text) => is(after, text));
+}
 
-  /** Folds the item that has just ended into the one before it, if the two are alike. */
-  function endItem(frame: Frame): void {
-    const { previous, item } = frame;
-    for (let at = item.position; at < holds.length; at++) if (frame.kind === 'list') holds[at] |= Holds.List;
-    frame.previous = item;
-    const length = pieces.length - item.piece;
-    if (!previous || item.piece - previous.piece !== length + 1) return;
-    for (let at = 0; at < length; at++) if (pieces[previous.piece + at] !== pieces[item.piece + at]) return;
-    const shift = item.position - previous.position;
-    for (let at = item.position; at < holds.length; at++) holds[at - shift] |= holds[at];
-    for (let at = item.slot; at < slot; at++) if (positionOf[at] >= 0) positionOf[at] -= shift;
-    pieces.length = item.piece - 1;
-    holds.length = item.position;
-    frame.previous = previous;
+function literalHolds(tokens: readonly Token[], index: number, role: number, inRow: boolean): number {
+  const quoted = QUOTED_KINDS.includes(tokens[index].text);
+  return (
+    Holds.Literal |
+    (quoted ? Holds.Quoted : Holds.Bare) |
+    (isData(role) ? Holds.Data : 0) |
+    (role === Role.Count ? Holds.Count : 0) |
+    (role === Role.Name && quoted && is(tokens[index - 1], 'escape') ? Holds.Escape : 0) |
+    (role === Role.Name && !quoted && inRow ? Holds.Counter : 0)
+  );
+}
+
+/** The parameters whose number comes twice, or after a higher one. */
+function findReused(tokens: readonly Token[]): Set<number> {
+  const reused = new Set<number>();
+  let highest = 0;
+  for (const { type, number } of tokens) {
+    if (type !== 'parameter' && type !== 'placeholder') continue;
+    if (number <= highest) reused.add(number);
+    else highest = number;
   }
+  return reused;
+}
+
+/** What an outline is made from. `roles` and `signs` are those of the Shape. */
+export interface Outlined {
+  readonly tokens: readonly Token[];
+  readonly roles: Uint8Array;
+  readonly signs: ReadonlyMap<number, number>;
+  readonly encoding: string;
+}
+
+function piecesOf({ tokens, roles, signs }: Outlined, version: OutlineVersion): Piece[] {
+  const pieces: Piece[] = [];
+  const signAt = new Set(signs.values());
+  const reused = findReused(tokens);
+  const frames: Frame[] = [];
+  const add = (text: string, holds = 0, ...slots: number[]) => pieces.push({ text, holds, slots });
+  const open = (kind: Frame['kind']) => frames.push({ kind, previous: -1, item: kind === 'arms' ? -1 : pieces.length });
 
   tokens.forEach((token, index) => {
-    const { type, text } = token;
+    const { type, text, number } = token;
     const frame = frames.at(-1);
-    const next = tokens[index + 1] as Token | undefined;
+    const [before, next] = [tokens[index - 1], tokens[index + 1]] as (Token | undefined)[];
+    // After a dot or AS, a keyword is a name.
+    const keyword = version === 2 && type === 'word' && !is(before, '.') && !is(before, 'as') ? text : '';
     if (type === 'literal') {
-      const role = roles[token.number];
-      positionOf[token.number] = holds.length;
-      slot = token.number + 1;
-      holds.push(Holds.Literal | (isData(role) ? Holds.Data : 0) | (role === Role.Count ? Holds.Count : 0));
-      pieces.push(MARK);
+      add(MARK, literalHolds(tokens, index, roles[number], frames.at(-2)?.kind === 'rows'), number);
     } else if (type === 'parameter' || type === 'placeholder' || type === 'digits') {
-      holds.push(Holds.Parameter);
-      pieces.push(MARK);
+      add(MARK, Holds.Parameter | (reused.has(number) ? Holds.Reused : 0));
+    } else if (version === 1 && isMaskedName(token)) {
+      add(MARK, Holds.Literal, number);
+    } else if (keyword && isBlankAt(tokens, index, frames)) {
+      add(MARK, text === 'null' ? Holds.Null : Holds.Default);
     } else if (is(token, '(') || is(token, '[')) {
-      const opener = is(tokens[index - 1], text === '(' ? 'in' : 'array');
-      if (text === '(' && is(tokens[index - 1], 'values')) open('rows');
-      pieces.push(text);
-      open(opener && !SUBQUERY.some((word) => is(next, word)) ? 'list' : 'group');
+      if (text === '(' && is(before, 'values')) open('rows');
+      add(text);
+      const isList = is(before, text === '(' ? 'in' : 'array') && !SUBQUERY.some((word) => is(next, word));
+      open(isList ? 'list' : 'group');
     } else if (is(token, ')') || is(token, ']')) {
-      if (frame?.kind === 'list') endItem(frame);
-      frames.pop();
-      pieces.push(text);
+      while (frames.at(-1)?.kind === 'arms') frames.pop();
+      const closed = frames.pop();
+      if (closed?.kind === 'list') endItem(pieces, closed);
+      add(text);
       const outer = frames.at(-1);
       if (outer?.kind !== 'rows') return;
-      endItem(outer);
+      endItem(pieces, outer);
       if (!is(next, ',') || !is(tokens[index + 2], '(')) frames.pop();
-    } else if (is(token, ',') && frame && frame.kind !== 'group') {
-      if (frame.kind === 'list') endItem(frame);
-      pieces.push(text);
-      frame.item = here();
+    } else if (is(token, ',') && (frame?.kind === 'list' || frame?.kind === 'rows')) {
+      endItem(pieces, frame);
+      add(text);
+      frame.item = pieces.length;
+    } else if (frame?.kind === 'arms' && ['when', 'else', 'end'].includes(keyword)) {
+      endItem(pieces, frame);
+      if (keyword === 'when') frame.item = pieces.length;
+      if (keyword === 'end') frames.pop();
+      add(spell(token));
     } else if (!signAt.has(token.start)) {
-      pieces.push(type === 'word' && KEYWORDS.has(text) ? text.toUpperCase() : text === '!=' ? '<>' : text);
+      add(spell(token));
+      if (keyword === 'case') open('arms');
     }
   });
-  while (pieces.at(-1) === ';') pieces.pop();
+  while (pieces.at(-1)?.text === ';') pieces.pop();
+  return pieces;
+}
 
-  const text = decode(spaced(pieces), encoding);
+/** Version 1 allowlists tell apart generated names, NULL from a parameter, and CASE expressions by their length. */
+export type OutlineVersion = 1 | 2;
+
+/** Whether the outlines of the two versions can differ. */
+export const differsByVersion = (tokens: readonly Token[]): boolean =>
+  tokens.some((token) => isMaskedName(token) || is(token, 'case')) ||
+  (tokens.some((token) => is(token, 'values')) && tokens.some((token) => is(token, 'null') || is(token, 'default')));
+
+export function makeOutline(outlined: Outlined, version: OutlineVersion = 2): Outline {
+  const pieces = piecesOf(outlined, version);
+  const positions = pieces.filter(({ text }) => text === MARK);
+  const positionOf = new Int32Array(outlined.roles.length).fill(-1);
+  positions.forEach(({ slots }, position) => slots.forEach((slot) => (positionOf[slot] = position)));
+  const text = decode(spaced(pieces.map((piece) => piece.text)), outlined.encoding);
+  const holds = Uint16Array.from(positions, (piece) => piece.holds);
   const literals = Uint8Array.from(holds, (bits) => bits & Holds.Literal);
   const fingerprint = createHash('sha256').update(`${holds.length} `).update(literals).update(text).digest('hex');
-  return { text, holds: Uint8Array.from(holds), positionOf, fingerprint };
+  return { text, holds, positionOf, fingerprint };
 }
+
+/** The keyword that a position holds, if it holds nothing else. */
+export const blankText = (holds: number): string | undefined =>
+  isBlank(holds) ? (holds & Holds.Null ? 'NULL' : 'DEFAULT') : undefined;
 
 /** The outline as SQL, with what `fill` gives for each position. */
 export function fillOutline({ text, holds }: Outline, fill: (holds: number, position: number) => string): string {
@@ -124,7 +174,7 @@ export function fillOutline({ text, holds }: Outline, fill: (holds: number, posi
 /** The statement without its values: `?` for a literal, and `$n`, numbered in order, for a parameter. */
 export function maskedSql(outline: Outline): string {
   let parameters = 0;
-  return fillOutline(outline, (holds) => (holds & Holds.Literal ? '?' : `$${++parameters}`));
+  return fillOutline(outline, (holds) => (holds & Holds.Literal ? '?' : (blankText(holds) ?? `$${++parameters}`)));
 }
 
 /** The form of a fingerprint that people see. */

@@ -23,7 +23,8 @@ const STAND_INS: Record<string, string | undefined> = {
 };
 
 export interface Parsed {
-  readonly statements: readonly { readonly nodes: readonly Node[]; readonly at: number }[];
+  /** Each with its offset in the key, and the index of its first token. */
+  readonly statements: readonly { readonly nodes: readonly Node[]; readonly at: number; readonly first: number }[];
   /** The index of the token at a location of the tree, or -1. */
   readonly tokenAt: (location: number | undefined) => number;
 }
@@ -72,8 +73,9 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
     const { message, sqlDetails } = error as Error & { sqlDetails?: { cursorPosition: number } };
     if (!sqlDetails) throw new ParserFailure('the parser ran out of room', { cause: error });
     const token = tokens[tokenAt(Buffer.byteLength(text.slice(0, sqlDetails.cursorPosition)))] as Token | undefined;
-    const reason = /memory exhausted|stack depth/.test(message) ? 'it nests too deeply' : withoutQuotes(message);
-    return { reason, at: token?.start ?? tokens[tokens.length - 1].end };
+    const at = token?.start ?? tokens[tokens.length - 1].end;
+    if (/memory exhausted|stack depth/.test(message)) return { reason: 'it nests too deeply', at };
+    return { reason: withoutQuotes(message), at, invalid: true };
   }
 
   const statements = [];
@@ -81,7 +83,7 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
     const nodes = flatten(stmt, maxDepth);
     if (!nodes) return { reason: `it nests deeper than limits.statement_depth (${maxDepth})`, at: 0 };
     const first = Math.max(tokenAt(stmt_location), tokenAt((stmt_location ?? 0) + 1), 0);
-    statements.push({ nodes, at: tokens[first].start });
+    statements.push({ nodes, at: tokens[first].start, first });
   }
   return { statements, tokenAt };
 }

@@ -32,8 +32,12 @@ export interface ShapeCounts {
 }
 
 /** An estimate that covers the rewrite plan too, which lives as long as its shape. */
-const sizeOf = ({ key, marks, commands, parameters }: Shape) =>
-  2500 + 5 * key.length + 60 * marks.length + 100 * commands.length + parameters.gaps.byteLength;
+const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1 }: Shape) =>
+  3000 +
+  (outlineV1 ? 7 : 5) * key.length +
+  70 * marks.length +
+  100 * (commands.length + (composition?.parts.length ?? 0)) +
+  parameters.gaps.byteLength;
 
 /** No key holds a NUL before a space. */
 const idOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key : `${encoding}\0 ${key}`);
@@ -80,7 +84,10 @@ export class Reader {
   }
 
   private identify(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {
-    if ('reason' in lexed) return unreadable(text, encoding, lexed.reason, lexed.at);
+    if ('reason' in lexed) {
+      const invalid = lexed.reason.startsWith('unterminated');
+      return { text, shape: unreadableShape({ ...lexed, invalid }, encoding), spans: [] };
+    }
     // A key with a name in it is never kept, so only one that is not found has to be searched for names.
     let known = this.shapes.get(idOf(lexed.key, encoding));
     const { key, spans } = known ? lexed : maskNames(lexed);

@@ -2,6 +2,7 @@ import { FIELD_FUNCTIONS, isSystemFunction, OPTION_FUNCTIONS, TYPE_NAMES, UNTYPE
 import { isWrite } from './commands.js';
 import { Kind } from './lexer.js';
 import { findRepeats } from './repeats.js';
+import { findRowCounters } from './row-counters.js';
 import { Role } from './shape.js';
 import { childOf, nameOf, type Node, systemName } from './tree.js';
 
@@ -128,6 +129,7 @@ export function findRoles(
   kindOf: (constant: Node | undefined) => string | undefined,
 ): Map<Node, Role> {
   const repeats = findRepeats(nodes);
+  const counters = findRowCounters(nodes);
   const writes = nodes.some(isWrite);
   const start: Context = { role: undefined, pinned: false, feedsInsert: false };
   const contexts = new Map<Node | undefined, Context>([[body, contextOf(body, body, start, repeats)]]);
@@ -137,6 +139,7 @@ export function findRoles(
     if (context.role === Role.Name && !isWholeName(node, parent)) return Role.Syntax;
     if (context.role !== undefined && context.role !== Role.Count) return context.role;
     if (isOrdinal(node)) return Role.Syntax;
+    if (counters.has(node) && (kind === Kind.Int4 || kind === Kind.Truth)) return Role.Name;
     const listed = parent.type === 'ResTarget' && node.field === 'val' && !isCell(node);
     if (listed && !context.feedsInsert) return Role.Syntax;
     if (parent.type === 'FuncCall' && nameOf(parent.fields) === 'count') return Role.Name;

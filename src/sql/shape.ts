@@ -27,6 +27,25 @@ export interface Shape {
   /** Set if the text is one statement that the server can take with parameters. */
   readonly sites: Sites | undefined;
   readonly outline: Outline;
+  /** The outline as version 1 allowlists compare it, if that can differ. */
+  readonly outlineV1: Outline | undefined;
+  /** For each position of the outline that holds data, the key of its expression. */
+  readonly expressions: readonly (string | undefined)[];
+  /** The names of its tables and views, without schemas, sorted. */
+  readonly tables: readonly string[];
+  /** Undefined for DDL, DO and COPY, where a literal can be code or a file name. */
+  readonly composition: Composition | undefined;
+  readonly comments: Comments;
+}
+
+/** Where the comments stand. Each list holds slots, and is part of the one before. */
+export interface Comments {
+  /** After the first token. */
+  readonly inner: readonly number[];
+  /** After the first literal too, if there is one. */
+  readonly late: readonly number[];
+  /** After the last token. */
+  readonly trailing: readonly number[];
 }
 
 export const Role = {
@@ -52,6 +71,8 @@ export interface Unparsable {
   /** Quotes nothing from the statement. */
   readonly reason: string;
   readonly at: number;
+  /** It is not SQL. Otherwise it is past one of our limits, and the server may well run it. */
+  readonly invalid?: boolean;
 }
 
 export interface Edit {
@@ -177,13 +198,48 @@ export interface List {
 }
 
 /** What each position of an outline holds, as bits. A list may hold several. */
-export const Holds = { Literal: 1, Data: 2, Parameter: 4, Count: 8, List: 16 } as const;
+export const Holds = {
+  Literal: 1,
+  Data: 2,
+  Parameter: 4,
+  Count: 8,
+  List: 16,
+  /** NULL or DEFAULT, as a cell of a row or the result of a CASE arm. */
+  Null: 32,
+  Default: 64,
+  /** A string, and a number. */
+  Quoted: 128,
+  Bare: 256,
+  /** A parameter whose number comes twice, or after a higher one. */
+  Reused: 512,
+  /** The character of an ESCAPE clause. */
+  Escape: 1024,
+  /** A number in a row of VALUES that only orders the rows. */
+  Counter: 2048,
+} as const;
 
-/** The statement without its values, comments, case, spacing and list lengths. */
+/** Whether a position holds nothing but NULL or DEFAULT. */
+export const isBlank = (holds: number): boolean =>
+  (holds & (Holds.Null | Holds.Default)) !== 0 && (holds & (Holds.Literal | Holds.Parameter)) === 0;
+
+/** A statement as its frame and its optional parts; see frame.ts. Each string is a digest. */
+export interface Composition {
+  readonly frame: string;
+  readonly parts: readonly string[];
+  readonly filters: readonly Filter[];
+}
+
+/** The conditions of one WHERE, which are among the parts. `owner` names its query within the frame. */
+export interface Filter {
+  readonly owner: string;
+  readonly conditions: readonly string[];
+}
+
+/** The statement without its values, comments, case, spacing and the lengths of its lists, rows and CASE arms. */
 export interface Outline {
-  /** Unicode text with a NUL at each position: a literal, a parameter, or that place in each item of a list. */
+  /** Unicode text with a NUL at each position: a literal, a parameter, a NULL in a row, or that place in each item. */
   readonly text: string;
-  readonly holds: Uint8Array;
+  readonly holds: Uint16Array;
   /** Each slot's position; -1 for a comment. */
   readonly positionOf: Int32Array;
   /** SHA-256, in hex, of the text and of which positions hold literals. */

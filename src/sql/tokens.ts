@@ -26,7 +26,7 @@ const MAX_PARAMETER = 2 ** 31 - 1;
 /** The word that stands for the name of any savepoint, cursor or prepared statement. */
 const ANY_NAME = 'name';
 
-export const lowerAscii = (word: string) => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+export const lowerAscii = (word: string): string => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
 export const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
 
@@ -73,6 +73,8 @@ export function pushOperators(tokens: Token[], run: string, start: number): void
     tokens.push({ type: 'operator', text, start: start + from, end: start + length, number: -1 });
   }
 }
+
+export const isMaskedName = ({ type, number }: Token): boolean => type === 'word' && number >= 0;
 
 /** Whether the token is that keyword, operator or symbol. */
 export const is = (token: Token | undefined, text: string): boolean => token?.text === text && token.type !== 'literal';

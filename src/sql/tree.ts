@@ -22,6 +22,9 @@ export interface Fields {
   readonly rexpr_list_end?: number;
   readonly typeName?: Fields;
   readonly typmods?: readonly unknown[];
+  readonly boolop?: string;
+  readonly colnames?: readonly Name[];
+  readonly aliasname?: string;
   readonly boolval?: unknown;
   readonly returningClause?: unknown;
   readonly intoClause?: unknown;

@@ -29,9 +29,13 @@ t.test('replicas are merged into a file whose lines, link and mode stay', async 
   t.match(await learn(cwd, '--dry-run'), { code: 0, stdout: /1 entry to add, 1 statement already listed/ });
   t.equal(contentOf(cwd), MINE);
 
-  t.match(await learn(cwd), { code: 0, stdout: /1 entry added/ });
+  t.match(await learn(cwd), { code: 0, stdout: /1 constant and 1 entry added.*\nIt is now version 2/ });
   const merged = contentOf(cwd, 'real.yaml');
-  t.equal(merged.replace(/-\w{6}\r/, '\r'), `${MINE}- name: select-b\r\n  sql: SELECT n FROM b WHERE n = 1\r\n`);
+  const constants = 'constants:\r\n  - sql: n = 1\r\n    origin: the entry my-name\r\n\r\n';
+  t.equal(
+    merged.replace(/-\w{6}\r/, '\r').replace(/# Each literal.*\r\n/, ''),
+    `${MINE.replace('version: 1\r\n', `version: 2\r\n${constants}`)}- name: select-b\r\n  sql: SELECT n FROM b WHERE n = $1\r\n`,
+  );
   t.equal(fs.statSync(path.join(cwd, 'real.yaml')).mode & 0o777, 0o640);
   t.strictSame(fs.readdirSync(cwd), ['list.yaml', 'real.yaml']);
   t.match(await learn(cwd), { code: 0, stdout: /0 entries added, 2 statements already listed/ });

@@ -8,6 +8,7 @@ import { freePort, scratch, until } from '../support/util.js';
 import { connect, errorOf, rowsOf } from '../support/wire.js';
 
 const OPEN_ITEM = "SELECT name FROM items WHERE id = $1 AND state = 'open'";
+const AT_START = 'SELECT count(*) FROM items WHERE id > 0';
 const search = (name) => `SELECT id FROM items WHERE name = '${name}'`;
 
 t.test('docs/rollout.md leads from warn to block', async (t) => {
@@ -35,7 +36,7 @@ t.test('docs/rollout.md leads from warn to block', async (t) => {
   const run = async () => {
     const { code, stdout, stderr } = await start().exited;
     t.equal(code, 0, stderr);
-    t.notMatch(stdout, /secret/);
+    t.notMatch(stdout, /secret\d/);
     return stdout;
   };
   const save = (text) => fs.writeFileSync(path.join(cwd, 'bindguard.yaml'), text);
@@ -62,40 +63,61 @@ t.test('docs/rollout.md leads from warn to block', async (t) => {
     t.equal(errorOf(replies.flat()), undefined);
   };
 
+  const asMigrator = async (sql) => {
+    const migrator = await connect(port, { user: 'migrator' });
+    t.equal(errorOf(await migrator.query(sql)), undefined);
+    await migrator.close();
+  };
+
+  await asMigrator("CREATE TABLE drafts (note text); INSERT INTO drafts VALUES ('migrated')");
   await traffic();
   await app.query('SELECT missing FROM items');
+  await app.query(AT_START);
   t.match(await run(), /VARYING[^]*mended +SELECT id FROM items WHERE name = \$1/);
   const learned = await run();
-  t.match(learned, /Left out:\n {2}SELECT id FROM items WHERE name = \?\n +25 calls; a literal varies/);
-  t.match(learned, /SELECT missing FROM items\n +1 call; it only ever failed/);
-  t.match(allowlist(), OPEN_ITEM);
-  t.notMatch(allowlist(), /accept_inline|BEGIN|missing/);
-  t.match(await run(), /1 entry added, 1 statement already listed/);
-  t.notMatch(allowlist(), /secret/);
+  t.match(
+    learned,
+    /^Left out 1 statement with a literal that varies.*\n {2}SELECT id FROM items WHERE name = \? \(25 calls\)/,
+  );
+  t.match(learned, /--accept-constants:\n {2}SELECT count\(\*\) FROM items WHERE id > \? \(1 call\)/);
+  t.match(learned, /only ever failed:\n {2}SELECT missing FROM items/);
+  t.match(allowlist(), "- sql: state = 'open'");
+  t.notMatch(allowlist(), /accept_inline:|BEGIN|missing|id > 0/);
+  t.match(await run(), /1 constant and 2 entries added, 1 statement already listed[^]*\n {2}injected-sql: block\n$/);
+  t.notMatch(allowlist(), /secret'|secret\d|drafts/);
 
   const rehearsal = blocks.shift().text;
   await reconfigure(rehearsal);
   await traffic();
-  await app.query('SELECT state FROM items');
+  await app.query(AT_START);
+  await app.query('SELECT id FROM items WHERE name = $$x$$ OR true');
   t.match(
     await run(),
-    /would refuse nothing.*\n +With unlisted-statement: block, it would refuse 1 statement [^]*UNLISTED.*\n +sent +SELECT state FROM items\n/,
+    /would refuse 1 statement[^]*sent +SELECT id FROM items WHERE name = <\w+> OR TRUE\n[^]*breaks +injected-sql/,
   );
+
+  const enforcing = blocks.shift().text;
+  const unseen = "SELECT i.id FROM items i WHERE i.state = 'open' OR i.name = $1";
+  for (const config of [enforcing.replace('mode: block', 'mode: rewrite'), enforcing]) {
+    await reconfigure(config);
+    await traffic();
+    for (const injected of ["x' OR 'a' = 'a", "x' OR true --", "ann'; DELETE FROM items; --"]) {
+      t.match(errorOf(await app.query(search(injected))), {
+        code: '42501',
+        message: /injected-sql|stacked-statements/,
+      });
+    }
+    t.strictSame(rowsOf(await app.query(search('bob'))), [['2']]);
+    t.strictSame(rowsOf(await app.execute(unseen, ['x'])), [['1']]);
+  }
+  t.match(errorOf(await app.query('SELECT name FROM items WHERE id = 2')), { message: /inline-literal/ });
+  await asMigrator("UPDATE drafts SET note = 'again'");
+  t.match(await run(), /^0 violations/);
 
   await reconfigure(blocks.shift().text);
   await traffic();
-  const widened = search("x' OR 'a' = 'a");
-  const bound = 'SELECT id FROM items WHERE name = $1 OR true';
-  t.match(errorOf(await app.query(widened)), { code: '42501' });
-  t.match(errorOf(await app.execute(bound, ['x'])), { code: '42501', message: /^bindguard: unlisted-statement: / });
-  t.match(errorOf(await app.query(`${search('ann')}; DELETE FROM items`)), { code: '42501' });
-  t.strictSame(rowsOf(await app.query(search('bob'))), [['2']]);
-  const migrator = await connect(port, { user: 'migrator' });
-  t.equal(errorOf(await migrator.query('CREATE INDEX ON items (id)')), undefined);
-  await migrator.close();
-
-  t.match(await run(), /^0 violations/);
+  t.match(errorOf(await app.execute(unseen, ['x'])), { code: '42501', message: /^bindguard: unlisted-statement: / });
   t.strictSame(blocks, [], 'every block of the page was used');
   await reconfigure(rehearsal);
-  t.equal(rowsOf(await app.execute(bound, ['x'])).length, 2, 'and there is a way back');
+  t.equal(rowsOf(await app.query(search("x' OR 'a' = 'a"))).length, 2, 'and there is a way back');
 });

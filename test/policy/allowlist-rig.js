@@ -1,5 +1,7 @@
 import { parseAllowlist } from '../../dist/config/allowlist-file.js';
 import { configSchema } from '../../dist/config/schema.js';
+import { NEW_ALLOWLIST, withAdditions } from '../../dist/learn/edit.js';
+import { Learner } from '../../dist/learn/learn.js';
 import { QUERY_USE } from '../../dist/policy/rule.js';
 import { BIT, judge } from '../../dist/policy/verdict.js';
 import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
@@ -30,12 +32,28 @@ export const listOf = (...entries) =>
 export const times = (count, sql) => Array.from({ length: count }, (_, n) => (sql instanceof Function ? sql(n) : sql));
 
 /** The statistics that a proxy has after this traffic. */
-export async function observe(traffic, { learn = true, failed = false } = {}) {
+export async function observe(traffic, { learn = true, failed = false, blocked = 0, undecided = false } = {}) {
   const table = new StatementTable(configSchema.parse({ learn }), { cache: {}, shapes: {} });
   const sender = { user: 'app', database: 'app', application: '', client: '' };
   for (const statement of traffic.map(read)) {
     const broken = judge(statement, QUERY_USE, BIT.unparsable);
-    table.observe({ statement, broken, blocked: 0, mended: 0, failed, seconds: 0 }, sender, performance.now());
+    table.observe({ statement, broken, blocked, mended: 0, failed, seconds: 0 }, sender, performance.now());
   }
-  return settle([await table.record()], { id: 'a', mode: 'warn', learn, since: 0 });
+  return settle([await table.record()], { id: 'a', mode: 'warn', learn, since: 0 }, undecided);
+}
+
+/** What `bindguard learn` makes of this traffic. `known` is the text of a version 2 file. */
+export async function learn(traffic, { known = NEW_ALLOWLIST, acceptConstants, ...options } = {}) {
+  const { statements } = await observe(traffic, { ...options, undecided: acceptConstants });
+  const lessons = new Learner(parse(known), { ...options, maxDepth: limits.statement_depth }).learn(statements);
+  const constants = lessons.flatMap((lesson) => lesson.constants);
+  const entries = lessons.flatMap(({ entry }) => entry ?? []);
+  const text = withAdditions(known, constants, entries);
+  return { lessons, constants: constants.map(({ sql }) => sql), entries, text, list: parse(text) };
+}
+
+/** Whether the statement, given as SQL or as read, breaks a rule under an allowlist. */
+export function breaks(rule, allowlist, sql) {
+  const statement = typeof sql === 'string' ? read(sql) : sql;
+  return judge(statement, { ...QUERY_USE, allowlist, listing: allowlist.match(statement) }, BIT[rule]) !== 0;
 }

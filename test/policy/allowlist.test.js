@@ -135,7 +135,15 @@ t.test('a mistake is reported with its line', async (t) => {
   const entry = (...lines) => `version: 1\nstatements:\n  - name: a\n${lines.map((line) => `    ${line}\n`).join('')}`;
   for (const [text, expected] of [
     ['', /^allow.yaml:1: version is missing/],
-    ['version: 2\nstatements: []', /:1: version: .*reads version 1 only/],
+    ['version: 3\nstatements: []', /:1: version: .*reads versions 1 and 2 only/],
+    ['version: 1\nconstants: [{ sql: a = 1 }]\nstatements: []', /:2: a list of constants needs version: 2/],
+    ['version: 2\nconstants:\n  - sql: a = b\nstatements: []', /:3: sql of a constant: it holds no constant/],
+    [
+      "version: 2\nconstants:\n  - sql: a = = 'secret'\nstatements: []",
+      /^allow.yaml:3: sql of a constant: syntax error$/,
+    ],
+    ['version: 2\nconstants:\n  - sql: a = 1; SELECT\nstatements: []', /:3: .*expected one expression/],
+    [entry('sql: SELECT $1', 'quoted: [$1]'), /:5: quoted of "a": \$1 is not in accept_inline/],
     [entry(), /:3: statements\[0\].sql is missing/],
     [entry('sql: SELECT 1', 'cach: false'), /:5: unknown key .*did you mean "cache"/],
     [entry("sql: SELEC 'secret'"), /^allow.yaml:4: sql of "a": syntax error$/],
@@ -169,6 +177,8 @@ t.test('housekeeping needs no entry', async (t) => {
     'SELECT pg_advisory_unlock_all();\nCLOSE ALL;\nUNLISTEN *;\nRESET ALL;',
     '/* ping */ SELECT 1',
     'select pg_catalog.version()',
+    "SELECT set_config('TimeZone', $1, false)",
+    "BEGIN; /* a */ SELECT pg_catalog.set_config('lock_timeout', '1s', true), set_config('jit', $1::text, $2)",
   ]) {
     t.notOk(unlisted(sql), sql);
   }
@@ -181,6 +191,11 @@ t.test('housekeeping needs no entry', async (t) => {
     'SET row_security = off',
     "SET app.tenant = '1'",
     "SELECT set_config('role', 'admin', false)",
+    'SELECT set_config($1, $2, false)',
+    "SELECT set_config('jit', 'off', false), set_config('role', 'admin', false)",
+    "SELECT set_config('jit', 'off', false); SELECT set_config('role', 'admin', false)",
+    "SELECT set_config('TimeZone', (SELECT pin FROM cards), false)",
+    "SELECT set_config('TimeZone', 'UTC', false) FROM cards",
     'SELECT * FROM pg_authid',
     'SELECT 1 FROM t',
     'SELECT value',

@@ -1,22 +1,25 @@
-import { analyze } from '../../sql/analyze.js';
-import { decode, DEFAULT_DIALECT, encode, isAscii } from '../../sql/dialect.js';
-import { Kind, lex, MARK } from '../../sql/lexer.js';
-import { maskNames } from '../../sql/names.js';
-import { makeOutline } from '../../sql/outline.js';
-import { ParserFailure } from '../../sql/parser.js';
-import type { Shape } from '../../sql/shape.js';
-import { hasStringValue, kindOf, slotText, type Statement, stringValue } from '../../sql/statement.js';
-import { findMarks, type Token, tokenize } from '../../sql/tokens.js';
+import type { OutlineVersion } from '../../sql/outline.js';
+import { Holds, isBlank, isData, type Outline, type Shape } from '../../sql/shape.js';
 import type { Listing } from '../rule.js';
+import { readConstant } from './literals.js';
+import { EntryError, type Hole, holesOf, readTemplate } from './template.js';
 
 /** An entry as the file has it. */
 export interface WrittenEntry {
   readonly name: string;
+  /** Who sent the statement while it was learned. For the reader. */
+  readonly origin?: string | null;
   readonly sql: string;
   /** For a `$n`, the literals that may stand in its place. */
   readonly constants?: Readonly<Record<string, readonly string[]>>;
-  /** The `$n` in whose place any literal may stand. */
+  /** The `$n` in whose place the code pastes values. */
   readonly accept_inline?: readonly string[];
+  /** Those of `accept_inline` whose value is always pasted between quotes. */
+  readonly quoted?: readonly string[];
+  /** The `$n` in whose place any literal may stand, though it is not known to be pasted. */
+  readonly any_literal?: readonly string[];
+  /** The code writes comments after a literal, where they could otherwise only have been injected. */
+  readonly comments?: boolean;
   readonly rewrite?: boolean;
   readonly cache?: boolean;
 }
@@ -24,88 +27,34 @@ export interface WrittenEntry {
 /** What may stand at one position of an outline. Constants are in the form that `constantAt` gives. */
 export interface Place {
   parameter: boolean;
+  /** NULL or DEFAULT is written here. */
+  blank: boolean;
   anyLiteral: boolean;
+  pasted: boolean;
+  quoted: boolean;
   readonly constants: Set<string>;
   /** Set for a list that is written out in constants, which has to come whole and in order. */
   sequence: string[] | undefined;
 }
 
-export interface Entry extends Listing {
-  readonly name: string;
-  /** The outline's text. */
+/** An outline's text, and what may stand at each of its positions. */
+export interface Pattern {
   readonly text: string;
   readonly places: readonly Place[];
+}
+
+export interface Entry extends Listing, Pattern {
+  readonly name: string;
+  readonly comments: boolean;
+  /** What a statement is compared with. It differs from the entry's own pattern only in a version 1 file. */
+  readonly exact: Pattern;
+  /** Parsed with a literal wherever the entry names one. */
   readonly shape: Shape;
 }
 
-/** A mistake in an entry. It quotes no value. */
-export class EntryError extends Error {
-  constructor(
-    readonly field: keyof WrittenEntry,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-/** Tried in turn for a `$n` where the grammar takes no parameter, as in `NOTIFY jobs, $1`. */
-const STAND_INS = [Kind.String, Kind.Int4];
-
-/** A literal in a form that is the same however it is quoted or encoded. */
-export function constantAt(statement: Statement, slot: number, negative = statement.shape.signs.has(slot)): string {
-  const { shape } = statement;
-  let constant: string;
-  if (hasStringValue(shape, slot)) constant = `"${stringValue(statement, slot)}`;
-  // The same characters mean another string while standard_conforming_strings is off.
-  else if (kindOf(shape, slot) === Kind.LegacyString) constant = `E${slotText(statement, slot)}`;
-  else constant = negative ? `-${slotText(statement, slot)}` : slotText(statement, slot);
-  return shape.encoding === 'UTF8' || isAscii(constant) ? constant : encode(decode(constant, shape.encoding));
-}
-
-/** Enough of a statement for `constantAt`, without the parser. */
-function lexOnly(sql: string): Statement | string {
-  if (sql.includes(MARK)) return 'it holds a zero byte';
-  const text = encode(sql);
-  const lexed = lex(text, DEFAULT_DIALECT);
-  if ('reason' in lexed) return lexed.reason;
-  const { key, spans } = maskNames(lexed);
-  return { text, spans, shape: { key, marks: findMarks(key), encoding: 'UTF8' } as Shape };
-}
-
-/** Reads one SQL literal, such as `'open'` or `-1`. Undefined if the text is anything else. */
-export function readConstant(literal: string): string | undefined {
-  const negative = /^-[\d.]/.test(literal);
-  const lexed = lexOnly(negative ? literal.slice(1) : literal);
-  if (typeof lexed === 'string') return undefined;
-  const { key } = lexed.shape;
-  return key.length === 2 && tokenize(key)[0]?.type === 'literal' ? constantAt(lexed, 0, negative) : undefined;
-}
-
-const isHole = ({ type }: Token) => type === 'literal' || type === 'parameter';
-
-/** Parses the key, with a literal for each of the `open` parameters that the grammar refuses. */
-function parseEntry(key: string, holes: readonly Token[], open: (hole: Token) => boolean, maxDepth: number): Shape {
-  const tries = new Map<Token, number>();
-  for (;;) {
-    let trial = '';
-    let copied = 0;
-    const starts = holes.map((hole) => {
-      const start = trial.length + hole.start - copied;
-      const standIn = STAND_INS[(tries.get(hole) ?? 0) - 1];
-      if (standIn) [trial, copied] = [trial + key.slice(copied, hole.start) + MARK + standIn, hole.end];
-      return start;
-    });
-    const shape = analyze(trial + key.slice(copied), 'UTF8', maxDepth);
-    const { unparsable } = shape;
-    if (!unparsable) return shape;
-    const hole = holes[starts.indexOf(unparsable.at)] as Token | undefined;
-    const tried = (hole && tries.get(hole)) ?? 0;
-    if (hole?.type !== 'parameter' || tried === STAND_INS.length) throw new EntryError('sql', unparsable.reason);
-    if (!open(hole)) {
-      throw new EntryError('sql', `${unparsable.reason} at ${hole.text}; if a literal stands there, add accept_inline`);
-    }
-    tries.set(hole, tried + 1);
-  }
+export interface CompileOptions {
+  readonly maxDepth: number;
+  readonly version: OutlineVersion;
 }
 
 function readConstants({ constants = {} }: WrittenEntry): Map<string, string[]> {
@@ -118,57 +67,72 @@ function readConstants({ constants = {} }: WrittenEntry): Map<string, string[]> 
   return new Map(Object.entries(constants).map(([name, literals]) => [name, literals.map(read(name))]));
 }
 
-/** Throws an EntryError. `loadParser` must have resolved. */
-export function compileEntry(written: WrittenEntry, maxDepth: number): Entry {
-  const lexed = lexOnly(written.sql);
-  if (typeof lexed === 'string') throw new EntryError('sql', lexed);
-  const holes = tokenize(lexed.shape.key).filter(isHole);
-  const constants = readConstants(written);
-  const inline = new Set(written.accept_inline);
-
-  let shape: Shape;
-  try {
-    shape = parseEntry(lexed.shape.key, holes, ({ text }) => inline.has(text) || constants.has(text), maxDepth);
-  } catch (error) {
-    throw error instanceof ParserFailure ? new EntryError('sql', 'it is too deeply nested for the parser') : error;
-  }
-  const foreign = shape.styles.find(({ style }) => style !== '$1');
-  if (foreign) throw new EntryError('sql', `write parameters as $1, $2 and so on, not in the ${foreign.style} style`);
-  if (shape.commands.length === 0) throw new EntryError('sql', 'it holds no statement');
-  const names = new Set(holes.map(({ text }) => text).filter((text) => text[0] === '$'));
-  for (const [field, named] of [['accept_inline', inline] as const, ['constants', constants] as const]) {
-    const stray = [...named.keys()].find((name) => !names.has(name));
+function checkNames(written: WrittenEntry, holes: readonly Hole[]): void {
+  const names = new Set(holes.map(({ parameter }) => parameter));
+  const { accept_inline: pasted = [], any_literal = [], quoted = [], constants = {} } = written;
+  for (const [field, named] of Object.entries({
+    accept_inline: pasted,
+    any_literal,
+    constants: Object.keys(constants),
+  })) {
+    const stray = named.find((name) => !names.has(name));
     if (stray !== undefined) throw new EntryError(field, `the statement has no parameter ${stray.slice(0, 20)}`);
   }
+  const stray = quoted.find((name) => !pasted.includes(name));
+  if (stray !== undefined) throw new EntryError('quoted', `${stray.slice(0, 20)} is not in accept_inline`);
+}
 
-  // An outline gives the positions of literals only, so this one takes every hole for a literal.
-  const tokens = tokenize(shape.key);
-  const parsedHoles = tokens.filter(isHole);
-  let count = 0;
-  const asLiterals = tokens.map((token): Token =>
-    isHole(token) ? { ...token, type: 'literal', number: count++ } : token,
+function patternOf({ text, holds }: Outline, holes: readonly Hole[], written: WrittenEntry): Pattern {
+  const constants = readConstants(written);
+  const [pasted, quoted, free] = [written.accept_inline, written.quoted, written.any_literal].map(
+    (names) => new Set(names),
   );
-  const { positionOf } = makeOutline(asLiterals, new Uint8Array(count), shape.signs, 'UTF8');
-  const places = Array.from(shape.outline.holds, (): Place => ({
-    parameter: false,
+  const places = Array.from(holds, (bits): Place => ({
+    parameter: isBlank(bits),
+    blank: (bits & (Holds.Null | Holds.Default)) !== 0,
     anyLiteral: false,
+    pasted: false,
+    quoted: true,
     constants: new Set(),
     sequence: [],
   }));
-  holes.forEach((hole, index) => {
-    const place = places[positionOf[index]];
-    if (hole.type === 'literal') {
-      const constant = constantAt(lexed, hole.number, shape.signs.has(parsedHoles[index].number));
+  for (const { position, parameter = '', constant } of holes) {
+    const place = places[position];
+    if (constant !== undefined) {
       place.constants.add(constant);
       place.sequence?.push(constant);
-    } else {
-      place.parameter = true;
-      place.anyLiteral ||= inline.has(hole.text);
-      for (const constant of constants.get(hole.text) ?? []) place.constants.add(constant);
+      continue;
     }
-  });
+    place.parameter = true;
+    place.pasted ||= pasted.has(parameter);
+    place.quoted &&= quoted.has(parameter) || !pasted.has(parameter);
+    place.anyLiteral ||= place.pasted || free.has(parameter);
+    for (const listed of constants.get(parameter) ?? []) place.constants.add(listed);
+  }
   for (const place of places) if (place.parameter || place.constants.size === 1) place.sequence = undefined;
-
-  const { name, rewrite = true, cache } = written;
-  return { name, text: shape.outline.text, places, shape, rewrite, cache };
+  return { text, places };
 }
+
+/** Throws an EntryError. `loadParser` must have resolved. */
+export function compileEntry(written: WrittenEntry, { maxDepth, version }: CompileOptions): Entry {
+  const { accept_inline: pasted = [], any_literal: free = [], constants = {} } = written;
+  const open = new Set([...pasted, ...free, ...Object.keys(constants)]);
+  const template = readTemplate(written.sql, (parameter) => open.has(parameter), maxDepth);
+  const { shape } = template;
+  const holes = holesOf(template, 2);
+  checkNames(written, holes);
+  // In version 2 a listed constant may stand for a `$n`, as in `interval $1`.
+  const misplaced = holes.find(
+    ({ parameter, slot }) =>
+      parameter && slot >= 0 && !open.has(parameter) && !(version > 1 && isData(shape.roles[slot])),
+  );
+  if (misplaced) {
+    throw new EntryError('sql', `syntax error at ${misplaced.parameter}; if a literal stands there, add accept_inline`);
+  }
+  const pattern = patternOf(shape.outline, holes, written);
+  const exact = version === 1 && shape.outlineV1 ? patternOf(shape.outlineV1, holesOf(template, 1), written) : pattern;
+  const { name, comments = false, rewrite = true, cache } = written;
+  return { ...pattern, name, comments, exact, shape, rewrite, cache };
+}
+
+export const pastes = ({ places }: Pattern): boolean => places.some(({ pasted }) => pasted);

@@ -1,5 +1,6 @@
 import type { Command, Shape } from '../../sql/shape.js';
-import { tokenize } from '../../sql/tokens.js';
+import { hasStringValue, type Statement, stringValue } from '../../sql/statement.js';
+import { lowerAscii, tokenize } from '../../sql/tokens.js';
 
 /**
  * Settings that change neither who the session is nor which objects a name means. The empty name is RESET ALL, and the
@@ -18,32 +19,59 @@ const HARMLESS_SETTINGS = new Set([
 
 /** How drivers and pools check and reset a connection. A catalog read is not among them: it can call any function. */
 const PROBE =
-  /^select (VALUE|(pg_catalog \. )?(version|current_schema|current_database|pg_backend_pid|pg_is_in_recovery|pg_advisory_unlock_all) \( \))( as \w+)?( ;)*$/;
+  /^select (VALUE\d*|(pg_catalog \. )?(version|current_schema|current_database|pg_backend_pid|pg_is_in_recovery|pg_advisory_unlock_all) \( \))( as \w+)?( ;)*$/;
 const MAX_PROBE_LENGTH = 1000;
 
-function isProbe(key: string): boolean {
-  if (key.length > MAX_PROBE_LENGTH) return false;
+const CAST = String.raw`(?: :: (?:text|varchar|bool|boolean))?`;
+/** The setting has to be named by a literal, whose slot the group holds. */
+const SET_CONFIG = String.raw`(?:pg_catalog \. )?set_config \( VALUE(\d+)${CAST} , (?:VALUE\d*|null)${CAST} , (?:VALUE\d*|true|false)${CAST} \)(?: as \w+)?`;
+const SETS_CONFIG = new RegExp(`^select ${SET_CONFIG}(?: , ${SET_CONFIG})*(?: ;)*$`);
+
+/** The slots that have to name harmless settings. Undefined if the query is no chore at all. */
+function checkQuery(key: string, firstSlot: number): number[] | undefined {
+  if (key.length > MAX_PROBE_LENGTH) return undefined;
   // Words come in lower case, so none can pass for VALUE.
-  const words = tokenize(key).map(({ type, text }) => (type === 'literal' || type === 'parameter' ? 'VALUE' : text));
-  return PROBE.test(words.join(' '));
+  const words = tokenize(key).map(({ type, text, number }) =>
+    type === 'literal' ? `VALUE${firstSlot + number}` : type === 'parameter' ? 'VALUE' : text,
+  );
+  const text = words.join(' ');
+  if (PROBE.test(text)) return [];
+  if (!SETS_CONFIG.test(text)) return undefined;
+  return Array.from(text.matchAll(new RegExp(SET_CONFIG, 'g')), ([, slot]) => Number(slot));
 }
 
 function isChore({ kind, name }: Command, key: string): boolean {
   if (kind === 'set') return HARMLESS_SETTINGS.has(name.toLowerCase());
   // Notifications carry the application's data.
   if (kind === 'session') return !/^listen/i.test(key);
-  if (kind === 'query') return isProbe(key);
   return ['begin', 'savepoint', 'transaction', 'discard-all', 'deallocate'].includes(kind);
 }
 
-const known = new WeakMap<Shape, boolean>();
-
-/** Whether the text holds nothing but what drivers and pools send by themselves, which needs no allowlist entry. */
-export function isHousekeeping(shape: Shape): boolean {
-  let answer = known.get(shape);
-  if (answer === undefined) known.set(shape, (answer = onlyChores(shape)));
-  return answer;
+/** The slots that name a setting for set_config, if the shape holds only chores; else null. */
+function checkShape({ unparsable, commands, key, marks }: Shape): number[] | null {
+  if (unparsable) return null;
+  const settings: number[] = [];
+  let firstSlot = 0;
+  for (const [index, command] of commands.entries()) {
+    while (marks[firstSlot] < command.at) firstSlot++;
+    const part = key.slice(command.at, commands[index + 1]?.at);
+    const slots = command.kind === 'query' ? checkQuery(part, firstSlot) : isChore(command, part) && [];
+    if (!slots) return null;
+    settings.push(...slots);
+  }
+  return settings;
 }
 
-const onlyChores = ({ unparsable, commands, key }: Shape) =>
-  !unparsable && commands.every((command, index) => isChore(command, key.slice(command.at, commands[index + 1]?.at)));
+const known = new WeakMap<Shape, number[] | null>();
+
+/** Whether the text holds nothing but what drivers and pools send by themselves, which needs no allowlist entry. */
+export function isHousekeeping(statement: Statement): boolean {
+  const { shape } = statement;
+  let settings = known.get(shape);
+  if (settings === undefined) known.set(shape, (settings = checkShape(shape)));
+  if (settings === null) return false;
+  for (const slot of settings) {
+    if (!hasStringValue(shape, slot) || !HARMLESS_SETTINGS.has(lowerAscii(stringValue(statement, slot)))) return false;
+  }
+  return true;
+}

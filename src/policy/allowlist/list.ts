@@ -1,80 +1,123 @@
-import { Holds, type Shape } from '../../sql/shape.js';
+import { lateLineComment, mayBeCut } from '../../sql/comments.js';
+import type { OutlineVersion } from '../../sql/outline.js';
+import type { Shape } from '../../sql/shape.js';
 import type { Statement } from '../../sql/statement.js';
-import { constantAt, type Entry } from './entry.js';
-import type { Allowlist } from '../rule.js';
+import type { Allowlist, Breakout } from '../rule.js';
+import { Anchors } from './anchors.js';
+import { checkData, Constants } from './constants.js';
+import { type Entry, pastes } from './entry.js';
+import { type Candidate, ExactIndex } from './exact.js';
+import { Families } from './families.js';
+import { type HiddenSearch, KnownConditions } from './hidden.js';
+import { isHousekeeping } from './housekeeping.js';
+import type { LiteralChecks } from './literals.js';
+import { type Evidence, Suspect, suspectInvalid } from './suspects.js';
 
-/** An entry that fits a shape, and so covers each statement of it that has the right constants. */
-interface Candidate {
-  readonly entry: Entry;
-  /** The slots to compare, and for each the one constant, or the several, that may stand there. */
-  readonly slots: readonly number[];
-  readonly wanted: readonly (string | ReadonlySet<string>)[];
+/** All that the allowlist can say of a shape. What is left for each statement is to compare some of its literals. */
+interface Standing {
+  readonly candidates: readonly Candidate[];
+  /** Passes if each data literal is a listed constant. */
+  readonly constants: LiteralChecks | undefined;
+  /** Passes if its family covers it. */
+  readonly family: LiteralChecks | undefined;
+  /** The code is known to write comments into such a statement. */
+  readonly commented: boolean;
+  readonly suspect: Suspect | undefined;
+  readonly hidden: HiddenSearch | undefined;
 }
 
-const NONE: readonly never[] = [];
+const UNREADABLE: Breakout = { kind: 'unreadable', at: 0 };
 
-function fit(entry: Entry, { outline: { holds, positionOf } }: Shape): Candidate | undefined {
-  const { places } = entry;
-  if (places.length !== holds.length) return undefined;
-  if (places.some(({ parameter }, position) => !parameter && holds[position] & Holds.Parameter)) return undefined;
-  const slots: number[] = [];
-  const wanted: Candidate['wanted'][number][] = [];
-  const seen = new Uint32Array(places.length);
-  for (let slot = 0; slot < positionOf.length; slot++) {
-    const position = positionOf[slot];
-    if (position < 0 || places[position].anyLiteral) continue;
-    const { constants, sequence } = places[position];
-    if (constants.size === 0) return undefined;
-    slots.push(slot);
-    wanted.push(sequence ? sequence[seen[position]++] : constants);
-  }
-  if (places.some(({ sequence }, position) => sequence && sequence.length !== seen[position])) return undefined;
-  return { entry, slots, wanted };
-}
-
-function hasConstants(statement: Statement, { slots, wanted }: Candidate): boolean {
-  for (let index = 0; index < slots.length; index++) {
-    const constant = constantAt(statement, slots[index]);
-    const allowed = wanted[index];
-    if (typeof allowed === 'string' ? allowed !== constant : !allowed.has(constant)) return false;
-  }
-  return true;
-}
-
-/**
- * Entries are found by the whole text of their outline, never by a hash of it. So an entry covers a text of several
- * statements only if it holds them all.
- */
+/** A loaded allowlist. It judges each shape once, so the cost for a statement does not grow with the file. */
 export class EntryList implements Allowlist {
-  private readonly byText = new Map<string, Entry[]>();
-  private readonly candidates = new WeakMap<Shape, readonly Candidate[]>();
+  private readonly exact: ExactIndex;
+  private readonly evidence: Evidence;
+  private readonly conditions: KnownConditions;
+  private readonly anyPastes: boolean;
+  private readonly standings = new WeakMap<Shape, Standing>();
+  /** Each rule asks in turn about the same statement. */
+  private lastShape: Shape | undefined;
+  private lastStanding: Standing | undefined;
 
-  constructor(readonly entries: readonly Entry[]) {
-    for (const entry of entries) {
-      const alike = this.byText.get(entry.text);
-      if (alike) alike.push(entry);
-      else this.byText.set(entry.text, [entry]);
-    }
-  }
-
-  /** The entries whose outline has this text, in the file's order. */
-  withText(text: string): readonly Entry[] {
-    return this.byText.get(text) ?? NONE;
+  constructor(
+    readonly entries: readonly Entry[],
+    readonly constants = new Constants(),
+    readonly version: OutlineVersion = 2,
+  ) {
+    const families = new Families(entries, constants);
+    this.exact = new ExactIndex(entries, constants, version);
+    this.evidence = { anchors: new Anchors(entries, (entry) => families.binds(entry)), families, constants };
+    this.conditions = new KnownConditions(entries);
+    this.anyPastes = entries.some(pastes);
   }
 
   /** The first entry that covers the statement. */
   match(statement: Statement): Entry | undefined {
-    const candidates = this.candidates.get(statement.shape) ?? this.findCandidates(statement.shape);
+    const { candidates } = this.standingOf(statement.shape);
     for (let index = 0; index < candidates.length; index++) {
-      if (hasConstants(statement, candidates[index])) return candidates[index].entry;
+      if (candidates[index].checks.passes(statement)) return candidates[index].entry;
     }
     return undefined;
   }
 
-  private findCandidates(shape: Shape): readonly Candidate[] {
-    const alike = shape.unparsable ? NONE : this.withText(shape.outline.text);
-    const candidates = alike.length === 0 ? NONE : alike.flatMap((entry) => fit(entry, shape) ?? []);
-    this.candidates.set(shape, candidates);
-    return candidates;
+  acceptsLiterals(statement: Statement): boolean {
+    // In version 1 only a whole entry does that.
+    if (this.version === 1) return false;
+    const standing = this.standingOf(statement.shape);
+    return standing.constants?.passes(statement) === true || isCovered(statement, standing);
+  }
+
+  firstUnlistedLiteral(statement: Statement): number | undefined {
+    const slot = this.standingOf(statement.shape).constants?.firstFailure(statement) ?? -1;
+    return slot < 0 ? undefined : slot;
+  }
+
+  findBreakout(statement: Statement, listed: boolean): Breakout | undefined {
+    if (!this.anyPastes) return undefined;
+    const { shape } = statement;
+    if (shape.unparsable) return this.findInUnreadable(statement);
+    const standing = this.standingOf(shape);
+    const { suspect, hidden } = standing;
+    if (!suspect) return undefined;
+    let slot = hidden ? hidden.find(statement) : -1;
+    if (slot < 0 && !standing.commented) slot = lateLineComment(statement);
+    if (slot < 0 && (listed || isCovered(statement, standing))) return undefined;
+    const suspicion = suspect.test(statement);
+    if (!suspicion || (shape.commands.length === 1 && isHousekeeping(statement))) return undefined;
+    const { entry, at } = suspicion;
+    if (slot >= 0) return { kind: 'hidden', entry: entry.name, at: shape.marks[slot] };
+    return { kind: 'structure', entry: entry.name, at };
+  }
+
+  /** Padding can push injected text past any limit of ours, so what the server may run and we cannot read counts. */
+  private findInUnreadable(statement: Statement): Breakout | undefined {
+    const found = statement.shape.unparsable?.invalid ? suspectInvalid(statement, this.evidence.anchors) : 'unknown';
+    return found === 'unknown' ? UNREADABLE : found && { kind: 'structure', entry: found.entry.name, at: found.at };
+  }
+
+  private standingOf(shape: Shape): Standing {
+    if (shape === this.lastShape && this.lastStanding) return this.lastStanding;
+    let standing = this.standings.get(shape);
+    if (!standing) this.standings.set(shape, (standing = this.judge(shape)));
+    this.lastShape = shape;
+    return (this.lastStanding = standing);
+  }
+
+  private judge(shape: Shape): Standing {
+    const { families } = this.evidence;
+    const candidates = this.exact.candidatesFor(shape);
+    const suspect = this.anyPastes && !shape.unparsable ? Suspect.of(shape, this.evidence) : undefined;
+    const hasData = shape.firstData >= 0;
+    return {
+      candidates,
+      constants: hasData ? checkData(shape, (key) => this.constants.of(key)) : undefined,
+      family: hasData || suspect ? families.cover(shape) : undefined,
+      commented: candidates.some(({ entry }) => entry.comments) || families.hasComments(shape),
+      suspect,
+      hidden: suspect && this.conditions.searchFor(shape),
+    };
   }
 }
+
+const isCovered = (statement: Statement, { family, commented }: Standing) =>
+  family !== undefined && (commented || !mayBeCut(statement)) && family.passes(statement);

@@ -4,10 +4,15 @@ import type { Rule } from '../rule.js';
 export const inlineLiteral: Rule = {
   id: 'inline-literal',
   sqlstate: '42501',
-  test: ({ shape }, use) => shape.firstData >= 0 && !use.listing && !use.executesCatalog,
-  explain: ({ shape: { firstData, marks, signs, outline } }) => ({
-    message: 'a value is written into the SQL text',
-    hint: `Bind it as a parameter: ${mendedExcerpt(outline, outline.positionOf[firstData])}`,
-    at: signs.get(firstData) ?? marks[firstData],
-  }),
+  test: (statement, { listing, executesCatalog, allowlist }) =>
+    statement.shape.firstData >= 0 && !listing && !executesCatalog && !allowlist?.acceptsLiterals(statement),
+  explain(statement, { allowlist }) {
+    const { firstData, marks, signs, outline } = statement.shape;
+    const slot = allowlist?.firstUnlistedLiteral(statement) ?? firstData;
+    return {
+      message: 'a value is written into the SQL text',
+      hint: `Bind it as a parameter: ${mendedExcerpt(outline, outline.positionOf[slot])}`,
+      at: signs.get(slot) ?? marks[slot],
+    };
+  },
 };

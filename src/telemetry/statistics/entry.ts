@@ -1,8 +1,12 @@
 import type { Subject } from '../../policy/policy.js';
 import { RULE_IDS } from '../../policy/rule-ids.js';
 import type { RuleSet } from '../../policy/verdict.js';
+import { isHousekeeping } from '../../policy/allowlist/housekeeping.js';
+import { digest } from '../../sql/canonical.js';
+import { mayBeCut } from '../../sql/comments.js';
+import { isLocalKey } from '../../sql/expressions.js';
 import { MARK } from '../../sql/lexer.js';
-import type { Outline } from '../../sql/shape.js';
+import type { Shape } from '../../sql/shape.js';
 import type { Execution } from '../execution.js';
 import { MAX_SENDERS } from './merge.js';
 import { detached, type PositionRecord, Positions } from './positions.js';
@@ -13,7 +17,7 @@ const HOUR_MS = 3_600_000;
 
 /** Estimates, from heap measurements. */
 const ENTRY_BYTES = 1200;
-const POSITION_BYTES = 48;
+const POSITION_BYTES = 96;
 const SENDER_BYTES = 300;
 
 /** A connection, as far as statistics tell connections apart. */
@@ -43,6 +47,10 @@ export function nameRules(counts: readonly number[]): Counts {
   return named;
 }
 
+/** Names the positions that are judged together. It is made from the statement's structure, and from no value. */
+const groupOf = (key: string | undefined, tables: readonly string[]) =>
+  key === undefined || isLocalKey(key) ? undefined : digest([key, ...tables].join('\0')).slice(1, 17);
+
 /** The statistics of one fingerprint. Times are those of performance.now(). */
 export class Entry {
   readonly fingerprint: string;
@@ -60,6 +68,8 @@ export class Entry {
   private wouldBlock = 0;
   private lastWouldBlock = 0;
   private slowPlan = false;
+  private housekeeping = true;
+  private commented = false;
   private uncached: string | undefined = undefined;
   private reloads = 0;
   private readonly rules = newRuleCounts();
@@ -67,14 +77,17 @@ export class Entry {
   private readonly senders: { readonly sender: Sender; calls: number }[] = [];
 
   constructor(
-    { fingerprint, text, holds }: Outline,
+    { outline: { fingerprint, text, holds }, expressions, tables }: Shape,
     private readonly firstSeen: number,
   ) {
     this.fingerprint = fingerprint;
     this.outline = detached(text.slice(0, MAX_OUTLINE_LENGTH));
     this.truncated = text.length > MAX_OUTLINE_LENGTH;
     const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
-    this.positions = new Positions(holds.subarray(0, length));
+    this.positions = new Positions(
+      holds.subarray(0, length),
+      expressions.slice(0, length).map((key) => groupOf(key, tables)),
+    );
     this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length;
   }
 
@@ -97,6 +110,8 @@ export class Entry {
     if (seconds > this.maxSeconds) this.maxSeconds = seconds;
     this.lastSeen = now;
     this.slowPlan = execution.slowPlan;
+    this.housekeeping &&= isHousekeeping(execution.statement);
+    if (!execution.failed) this.commented ||= mayBeCut(execution.statement);
     this.uncached = execution.uncached;
     if (fallback !== undefined) this.fallbacks[fallback] = (this.fallbacks[fallback] ?? 0) + 1;
     countRules(this.rules, broken);
@@ -130,6 +145,8 @@ export class Entry {
       wouldBlock: this.wouldBlock,
       lastWouldBlock: this.wouldBlock > 0 ? Math.round(origin + this.lastWouldBlock) : 0,
       slowPlan: this.slowPlan,
+      housekeeping: this.housekeeping,
+      commented: this.commented,
       uncached: this.uncached ?? null,
       senders: this.senders.map(({ sender, calls }) => ({ ...sender.subject, calls })),
     };

@@ -2,13 +2,17 @@ import type { Outline } from '../../sql/shape.js';
 import { type Counts, MAX_CONSTANT_VALUES, type PositionStatistics } from './types.js';
 import type { SenderStatistics, StatementCounts, StatementStatistics } from './types.js';
 import type { Statistics, TimelineStep, Totals } from './types.js';
+import { judgeByExpression } from './variation.js';
 
 export const MAX_SENDERS = 8;
+
+export const senderName = ({ user, database, application }: SenderStatistics): string =>
+  `${application ? `${application} as ` : ''}${user}@${database}`;
 
 /** For `fillOutline` and its kin. It belongs to no text, so it has no slots. */
 export const outlineOf = ({ outline, positions, fingerprint }: StatementStatistics): Outline => ({
   text: outline,
-  holds: Uint8Array.from(positions, ({ holds }) => holds),
+  holds: Uint16Array.from(positions, ({ holds }) => holds),
   positionOf: new Int32Array(0),
   fingerprint,
 });
@@ -70,23 +74,58 @@ export function addStatementCounts(all: readonly StatementCounts[]): StatementCo
     lastWouldBlock: max('lastWouldBlock'),
     slowPlan: all.some(({ slowPlan }) => slowPlan),
     uncached: all.find(({ uncached }) => uncached)?.uncached ?? null,
+    housekeeping: all.every(({ housekeeping }) => housekeeping),
+    commented: all.some(({ commented }) => commented),
     senders: addSenders(all.flatMap(({ senders }) => senders)),
   };
 }
 
-/** Proxies share no key and publish no hash, so their values can be compared only where they are served as constants. */
+const distinct = (values: readonly (readonly string[])[]) =>
+  groupBy(values, (literals) => literals.join('\0')).map(([first]) => first);
+
+/** Proxies share no key and publish no hash, so their values can be compared only where they are served. */
 function mergePosition(all: readonly PositionStatistics[]): PositionStatistics {
-  const holds = all.reduce((bits, one) => bits | one.holds, 0);
-  if (all[0].state === 'parameter') return { ...all[0], holds };
+  const { expression } = all[0];
+  const place = {
+    holds: all.reduce((bits, one) => bits | one.holds, 0),
+    ...(expression !== undefined && { expression }),
+  };
+  if (all[0].state === 'parameter') return { ...all[0], ...place };
   const confirmed = all.filter(({ state }) => state === 'constant');
-  const served = confirmed.flatMap(({ constants }) => constants ?? []);
-  const constants = groupBy(served, (literals) => literals.join('\0')).map(([first]) => first);
-  const values = Math.max(constants.length, ...all.map((one) => one.values));
-  if (values > MAX_CONSTANT_VALUES) return { holds, state: 'varying', values: MAX_CONSTANT_VALUES + 1 };
+  const constants = distinct(confirmed.flatMap((one) => one.constants ?? []));
+  const candidates = distinct(all.flatMap((one) => one.constants ?? one.candidates ?? []));
+  const values = Math.max(candidates.length, ...all.map((one) => one.values));
+  if (values > MAX_CONSTANT_VALUES) return { ...place, state: 'varying', values: MAX_CONSTANT_VALUES + 1 };
   // A proxy that is still undecided has seen a value that none has confirmed.
   const known = Math.max(constants.length, ...confirmed.map((one) => one.values));
-  if (confirmed.length === 0 || values > known) return { holds, state: 'undecided', values };
-  return { holds, state: 'constant', values, ...(confirmed.every((one) => one.constants) && { constants }) };
+  if (confirmed.length === 0 || values > known) {
+    const served = all.every((one) => one.constants ?? one.candidates);
+    return { ...place, state: 'undecided', values, ...(served && { candidates }) };
+  }
+  return { ...place, state: 'constant', values, ...(confirmed.every((one) => one.constants) && { constants }) };
+}
+
+/** An expression may vary only in the traffic of all the proxies together. */
+function markVarying(statements: readonly StatementStatistics[]): StatementStatistics[] {
+  const samples = statements.map(({ calls, failed, positions }) =>
+    positions.map(({ expression, state, values, constants, candidates }) => ({
+      expression,
+      calls,
+      succeeded: failed < calls,
+      varying: state === 'varying',
+      // Values that are not served are taken to be the same everywhere.
+      values: (constants ?? candidates)?.map((literals) => literals.join('\0')) ?? [...Array(values).keys()],
+    })),
+  );
+  const judge = judgeByExpression(samples.flat());
+  return statements.map((statement, index) => ({
+    ...statement,
+    positions: statement.positions.map((position, at) => {
+      const { holds, expression } = position;
+      const varies = expression !== undefined && judge(samples[index][at]) === 'varying';
+      return varies ? { holds, expression, state: 'varying', values: MAX_CONSTANT_VALUES + 1 } : position;
+    }),
+  }));
 }
 
 /** The statistics of several proxies as one. A proxy that is there twice counts once. */
@@ -100,9 +139,11 @@ export function mergeStatistics(answers: readonly Statistics[]): Statistics {
     proxies: all.flatMap(({ proxies }) => proxies),
     totals: addTotals(all.map(({ totals }) => totals)),
     timeline: addTimelines(all.map(({ timeline }) => timeline)),
-    statements: groupBy(statements, ({ fingerprint }) => fingerprint).map((same) => ({
-      ...addStatementCounts(same),
-      positions: same[0].positions.map((_, at) => mergePosition(same.map(({ positions }) => positions[at]))),
-    })),
+    statements: markVarying(
+      groupBy(statements, ({ fingerprint }) => fingerprint).map((same) => ({
+        ...addStatementCounts(same),
+        positions: same[0].positions.map((_, at) => mergePosition(same.map(({ positions }) => positions[at]))),
+      })),
+    ),
   };
 }

@@ -3,18 +3,19 @@ import { Kind } from '../../sql/lexer.js';
 import { Holds } from '../../sql/shape.js';
 import { kindOf, literalText, type Statement } from '../../sql/statement.js';
 import { type HashKey, hashSpan } from './hash.js';
-import { MAX_CONSTANT_VALUES, MIN_CONSTANT_CALLS, type PositionStatistics } from './types.js';
+import { MAX_CONSTANT_VALUES } from './types.js';
 
 const VARYING = MAX_CONSTANT_VALUES + 1;
 /** Of one candidate for a constant, which in a list has several literals. */
 const MAX_CANDIDATE_BYTES = 8 * 1024;
 const LITERAL_OVERHEAD = 32;
 
-type Candidate = readonly string[];
+export type Candidate = readonly string[];
 
 /** What one worker knows of a position. It may pass to the primary process, and no further. */
 export interface PositionRecord {
   readonly holds: number;
+  readonly expression: string | undefined;
   readonly varying: boolean;
   readonly seen: readonly (readonly [digest: number, candidate: Candidate | undefined])[];
 }
@@ -33,14 +34,22 @@ function candidateOf(statement: Statement, slots: readonly number[]): Candidate 
   return slots.map((slot) => detached(decode(literalText(statement, slot), shape.encoding)));
 }
 
-function slotsByPosition({ shape }: Statement): number[][] {
-  const slots = Array.from(shape.outline.holds, (): number[] => []);
-  shape.outline.positionOf.forEach((position, slot) => slots[position]?.push(slot));
+/** Leaves out a literal that only repeats the row before. */
+function slotsByPosition(statement: Statement): number[][] {
+  const { holds, positionOf } = statement.shape.outline;
+  const slots = Array.from(holds, (): number[] => []);
+  positionOf.forEach((position, slot) => {
+    const last = slots[position]?.at(-1);
+    const inRows = last !== undefined && !(holds[position] & Holds.List);
+    if (!inRows || literalText(statement, last) !== literalText(statement, slot)) slots[position]?.push(slot);
+  });
   return slots;
 }
 
 /** The digests of the call in hand. All zero between calls. */
 let current = new Int32Array(64);
+/** The digest of the last literal that went into each. */
+let latest = new Int32Array(64);
 
 /** Watches which literals of one statement vary. */
 export class Positions {
@@ -54,12 +63,15 @@ export class Positions {
   private candidates: Map<number, Candidate | undefined> | undefined;
   private watched: number;
 
-  constructor(holds: Uint8Array) {
+  constructor(
+    holds: Uint16Array,
+    private readonly expressions: readonly (string | undefined)[],
+  ) {
     this.holds = Array.from(holds);
     this.counts = this.holds.map((bits) => (bits & Holds.Literal ? 0 : VARYING));
     this.watched = this.counts.filter((count) => count === 0).length;
     this.digests = new Array<number>(this.watched > 0 ? holds.length * MAX_CONSTANT_VALUES : 0).fill(0);
-    if (current.length < holds.length) current = new Int32Array(holds.length);
+    if (current.length < holds.length) [current, latest] = [new Int32Array(holds.length), new Int32Array(holds.length)];
   }
 
   observe(statement: Statement, key: HashKey, learn: boolean): void {
@@ -75,7 +87,18 @@ export class Positions {
       const position = positionOf[slot];
       if (position < 0 || position >= counts.length || counts[position] === VARYING) continue;
       const negated = signed && shape.signs.has(slot);
-      current[position] = hashSpan(key, current[position], negated, text, spans[2 * slot], spans[2 * slot + 1]);
+      const start = spans[2 * slot];
+      const end = spans[2 * slot + 1];
+      const before = current[position];
+      if (!(holds[position] & Holds.List)) {
+        // A literal that every row repeats is one value, however many rows there are.
+        const digest = hashSpan(key, 0, negated, text, start, end);
+        if (before !== 0 && digest === latest[position]) continue;
+        latest[position] = digest;
+        current[position] = digest;
+        if (before === 0) continue;
+      }
+      current[position] = hashSpan(key, before, negated, text, start, end);
     }
 
     let slots: number[][] | undefined;
@@ -110,7 +133,7 @@ export class Positions {
       for (let index = position * MAX_CONSTANT_VALUES; !varying && seen.length < count; index++) {
         seen.push([this.digests[index], this.candidates?.get(index)]);
       }
-      return { holds: this.holds[position], varying, seen };
+      return { holds: this.holds[position], expression: this.expressions[position], varying, seen };
     });
   }
 
@@ -122,19 +145,4 @@ export class Positions {
       this.candidates?.delete(index);
     }
   }
-}
-
-/** The verdict on one position, from the records of workers that share a key. */
-export function settlePosition(records: readonly PositionRecord[], calls: number, learn: boolean): PositionStatistics {
-  const holds = records.reduce((bits, record) => bits | record.holds, 0);
-  if (!(holds & Holds.Literal)) return { holds, state: 'parameter', values: 0 };
-  const seen = new Map<number, Candidate | undefined>();
-  for (const record of records) {
-    for (const [digest, candidate] of record.seen) seen.set(digest, candidate ?? seen.get(digest));
-  }
-  const values = seen.size;
-  if (values >= VARYING || records.some(({ varying }) => varying)) return { holds, state: 'varying', values: VARYING };
-  if (calls < MIN_CONSTANT_CALLS) return { holds, state: 'undecided', values };
-  const constants = [...seen.values()].filter((candidate) => candidate !== undefined);
-  return { holds, state: 'constant', values, ...(learn && constants.length === values && { constants }) };
 }

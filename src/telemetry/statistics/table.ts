@@ -48,7 +48,7 @@ export class StatementTable implements ExecutionObserver {
     const { statement, broken } = execution;
     const { outline } = statement.shape;
     const known = this.entries.get(outline.fingerprint);
-    const entry = known ?? new Entry(outline, now);
+    const entry = known ?? new Entry(statement.shape, now);
     const before = known ? known.bytes : 0;
     entry.count(execution, this.senders.get(subject) ?? this.introduce(subject), now, this.reloads);
     entry.positions.observe(statement, this.key, this.settings.learn);

@@ -9,7 +9,7 @@ export const MIN_CONSTANT_CALLS = 20;
 
 export type Counts<K extends string = RuleId> = Partial<Record<K, number>>;
 
-/** One place in an outline. All the items that a list has there in one call count as one value. */
+/** One place in an outline. All the items that a list has there in one call count as one value, and so do rows. */
 export interface PositionStatistics {
   /** The bits of `Holds`. */
   readonly holds: number;
@@ -22,6 +22,10 @@ export interface PositionStatistics {
    * Present only for a constant, under `learn: true`, and if every value was short enough to keep.
    */
   readonly constants?: readonly (readonly string[])[];
+  /** The same for an undecided literal. Present only under `learn: true`, for a request with `?undecided=true`. */
+  readonly candidates?: readonly (readonly string[])[];
+  /** For data: the same in all statements that have this expression and these tables, which are judged together. */
+  readonly expression?: string;
 }
 
 export interface SenderStatistics {
@@ -59,6 +63,10 @@ export interface StatementCounts {
   readonly lastWouldBlock: number;
   /** On its last call it was kept out of the cache, because its reused plan ran slower than fresh ones. */
   readonly slowPlan: boolean;
+  /** Every call was one that needs no allowlist entry. */
+  readonly housekeeping: boolean;
+  /** A call that succeeded had a comment after a literal, other than a block comment at the end. */
+  readonly commented: boolean;
   /** Why its last call was kept out of the cache, if it was. */
   readonly uncached: string | null;
   /** The first few. */

@@ -7,7 +7,7 @@ import { QUERY_USE } from '../../../dist/policy/rule.js';
 import { BIT, judge, rulesIn } from '../../../dist/policy/verdict.js';
 import { errorPosition } from '../../../dist/sql/statement.js';
 import { codeBlocks, readDoc } from '../../support/markdown.js';
-import { read } from '../allowlist-rig.js';
+import { parse, read } from '../allowlist-rig.js';
 
 const [introduction, ...sections] = readDoc('rules.md').split(/^## /m);
 const idOf = (section) => section.slice(0, section.indexOf('\n'));
@@ -56,7 +56,9 @@ for (const section of sections.filter((section) => idOf(section) !== 'statement-
   const id = idOf(section);
   t.test(`the examples of ${id}`, async (t) => {
     const enabled = id === 'unlisted-statement' ? ~0 : ~BIT['unlisted-statement'];
-    const lines = codeBlocks(section).flatMap(({ text }) => text.trim().split('\n'));
+    const [file] = codeBlocks(section).filter(({ text }) => text.startsWith('version'));
+    const allowlist = file && parse(file.text);
+    const lines = codeBlocks(section).flatMap(({ text }) => (text === file?.text ? [] : text.trim().split('\n')));
     const headings = { '-- Breaks the rule': id, '-- Passes': 'none' };
     t.ok(Object.keys(headings).every((heading) => lines.includes(heading)));
     let expected;
@@ -66,7 +68,8 @@ for (const section of sections.filter((section) => idOf(section) !== 'statement-
         continue;
       }
       const values = /-- binds (\d)$/.exec(line)?.[1];
-      const use = values ? { ...QUERY_USE, message: 'Bind', values: Number(values) } : QUERY_USE;
+      const bound = values && { message: 'Bind', values: Number(values) };
+      const use = { ...QUERY_USE, ...bound, allowlist, listing: allowlist?.match(read(line)) };
       t.equal(rulesIn(judge(read(line), use, enabled))[0]?.id ?? 'none', expected, line);
     }
   });

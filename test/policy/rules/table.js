@@ -11,15 +11,16 @@ export const parse = (sql, types = []) => ({ sql, message: 'Parse', types });
 export const bind = (sql, values, types = []) => ({ sql, message: 'Bind', values, types });
 
 /** A case is SQL sent as a Query, or the result of `parse` or `bind`. An invalid one may come with a pattern for its texts. */
-export function ruleTable(id, { valid, invalid }) {
+export function ruleTable(id, { valid, invalid, allowlist, title = id }) {
   const [rule] = rulesIn(BIT[id]);
   async function apply(given) {
     const { sql, ...rest } = typeof given === 'string' ? { sql: given } : given;
-    const [statement, use] = [await read(sql.replace(HERE, '')), { ...QUERY_USE, ...rest }];
+    const statement = await read(sql.replace(HERE, ''));
+    const use = { ...QUERY_USE, allowlist, listing: allowlist?.match(statement), ...rest };
     return { sql, statement, use, broken: judge(statement, use, BIT[id]) !== 0, name: sql.slice(0, 120) };
   }
 
-  t.test(`${id}: valid`, async (t) => {
+  t.test(`${title}: valid`, async (t) => {
     for (const given of valid) {
       const { statement, broken, name } = await apply(given);
       // Otherwise a slip of the pen would make any case valid.
@@ -27,7 +28,7 @@ export function ruleTable(id, { valid, invalid }) {
     }
   });
 
-  t.test(`${id}: invalid`, async (t) => {
+  t.test(`${title}: invalid`, async (t) => {
     for (const [given, words = /./] of invalid.map((entry) => [entry].flat())) {
       const { sql, statement, use, broken, name } = await apply(given);
       if (!t.ok(broken, name)) continue;

@@ -1,0 +1,163 @@
+/**
+ * The text before a pasted value is the programmer's, whatever the value is. So a statement that has this text, its
+ * anchor, may have come from that place in the code, and is suspect until the allowlist is found to cover it.
+ */
+import { encode } from '../../sql/dialect.js';
+import { Holds, type Outline } from '../../sql/shape.js';
+import { lowerAscii } from '../../sql/tokens.js';
+import { type Entry, pastes } from './entry.js';
+import { PrefixIndex, VALUE, Words } from './words.js';
+
+/** A stretch of words, and the first name in it. */
+interface Landmark {
+  readonly text: string;
+  readonly name: string;
+}
+
+interface Anchor {
+  readonly entry: Entry;
+  /** A string has to stand at the place. */
+  readonly quoted: boolean;
+  /** Set if the text before the place is too common to tell by: the text after it, which has to be there too. */
+  readonly landmark: Landmark | undefined;
+  /** The anchor stops short of a minus sign, which a pasted `-1` turns into a comment. */
+  readonly beforeMinus: boolean;
+  /** The code may bind parameters in this statement. */
+  binds: boolean;
+}
+
+/** What is known of one beginning of statements. */
+interface Beginning {
+  readonly anchors: Anchor[];
+  /** If it ends with WHERE: the anchors of single conditions, since optional filters come in any order. */
+  conditions?: PrefixIndex<Anchor[]>;
+}
+
+/** An anchor that a statement has. */
+export interface Sighting {
+  readonly entry: Entry;
+  /** The index of the word at the place. */
+  readonly word: number;
+  /** What else it takes to be suspect: nothing, a `--` comment, or a parameter that is hidden in a comment or string. */
+  readonly needs: 'nothing' | 'line-comment' | 'hidden-parameter';
+  /** A name that the `--` comment has to hold, in lower case: the start of the landmark that it cut off. */
+  readonly cutName?: string;
+}
+
+/** What the shape says besides its outline. */
+export interface Sighted {
+  readonly outline: Outline;
+  /** It has parameters, and no data literal. */
+  readonly bound: boolean;
+}
+
+/** Any expression may follow these, so a text that ends with one is common to unrelated statements. */
+const BEFORE_ANY_EXPRESSION = new Set('select distinct all where and or not on when by having'.split(' '));
+
+function isCommon(words: Words, place: number): boolean {
+  const { list } = words;
+  if (!words.hasName(0, place)) return true;
+  let before = place - 1;
+  while (list[before] === '(') before--;
+  if (list[before] === 'all' && before < place - 1) return false;
+  if (list[before] !== ',') return BEFORE_ANY_EXPRESSION.has(list[before]);
+  // A comma parts the arguments of a call, the cells of a row, or else a select list or sort keys.
+  for (let depth = 0; before >= 0; before--) {
+    if (list[before] === ')') depth++;
+    else if (list[before] === '(' && depth-- === 0) return false;
+    else if (depth === 0 && (list[before] === 'select' || list[before] === 'by')) return true;
+  }
+  return false;
+}
+
+/** The first stretch between two values, after the place, that has a name in it. */
+function landmarkAfter(words: Words, place: number): Landmark | undefined {
+  for (let from = place + 1; from < words.list.length;) {
+    const next = words.list.indexOf(VALUE, from);
+    const to = next < 0 ? words.list.length : next;
+    const name = words.firstName(from, to);
+    if (name !== undefined) return { text: words.slice(from, to), name: encode(lowerAscii(name)) };
+    from = to + 1;
+  }
+  return undefined;
+}
+
+function addAnchor(anchors: Anchor[], anchor: Anchor): void {
+  const same = anchors.find(
+    ({ quoted, landmark, beforeMinus }) =>
+      quoted === anchor.quoted && landmark?.text === anchor.landmark?.text && beforeMinus === anchor.beforeMinus,
+  );
+  if (same) same.binds ||= anchor.binds;
+  else anchors.push({ ...anchor });
+}
+
+/** Whether the place holds a parameter, perhaps as in `ANY($1)`, that the statement uses nowhere else. */
+function hasOwnParameter(words: Words, place: number, { holds }: Outline): boolean {
+  let at = place;
+  while (words.list[at] === '(' || (words.list[at] !== VALUE && words.list[at + 1] === '(')) at++;
+  return (holds[words.positions[at]] & (Holds.Parameter | Holds.Literal | Holds.Reused)) === Holds.Parameter;
+}
+
+function sight(anchor: Anchor, words: Words, word: number, { outline, bound }: Sighted): Sighting | undefined {
+  const { entry, quoted, landmark } = anchor;
+  const holds = outline.holds[words.positions[word]] ?? 0;
+  if (anchor.beforeMinus) return { entry, word, needs: 'line-comment' };
+  // The first row may hold a NULL where a later one, which did not fold into it, holds the string.
+  const blank = holds & (Holds.Null | Holds.Default) && !(holds & Holds.Parameter);
+  if (quoted && !(holds & Holds.Quoted) && !blank) return undefined;
+  // Injected text cannot add a parameter, since the code would bind no value for it and the server would refuse.
+  if (bound && !anchor.binds && !(holds & Holds.Literal)) return undefined;
+  if (!quoted && hasOwnParameter(words, word, outline)) return { entry, word, needs: 'hidden-parameter' };
+  if (landmark === undefined || words.text.includes(landmark.text)) return { entry, word, needs: 'nothing' };
+  return { entry, word, needs: 'line-comment', cutName: landmark.name };
+}
+
+export class Anchors {
+  private readonly beginnings = new PrefixIndex<Beginning>();
+
+  /** `binds` says whether the code behind an entry may bind parameters. */
+  constructor(entries: readonly Entry[], binds: (entry: Entry) => boolean) {
+    for (const entry of entries.filter(pastes)) this.add(entry, binds(entry));
+  }
+
+  /** The anchors that a statement has, the earliest first. */
+  *find(words: Words, sighted: Sighted): Generator<Sighting> {
+    const sightAll = (anchors: readonly Anchor[], word: number) =>
+      anchors.flatMap((anchor) => sight(anchor, words, word, sighted) ?? []);
+    for (const [{ anchors, conditions }, end] of this.beginnings.find(words, 0)) {
+      yield* sightAll(anchors, end);
+      if (!conditions) continue;
+      for (const start of words.conditions(end - 1).starts) {
+        for (const [ofCondition, word] of conditions.find(words, start)) yield* sightAll(ofCondition, word);
+      }
+    }
+  }
+
+  private add(entry: Entry, binds: boolean): void {
+    const words = new Words(entry.text);
+    const beginning = (end: number) => this.beginnings.at(words, 0, end, () => ({ anchors: [] }));
+    const wheres = words.list.flatMap((word, at) => (word === 'where' ? [{ at, ...words.conditions(at) }] : []));
+    words.positions.forEach((position, place) => {
+      if (!entry.places[position]?.pasted) return;
+      const { quoted } = entry.places[position];
+      const common = isCommon(words, place);
+      const landmark = common ? landmarkAfter(words, place) : undefined;
+      // `SELECT $1` says nothing about where a statement came from.
+      if (common && !quoted && landmark === undefined && !words.hasName(0, place)) return;
+      const anchor = { entry, quoted, landmark, beforeMinus: false, binds };
+      const minus = !quoted && words.list[place - 1] === '-';
+      const where = wheres.findLast(({ at, end }) => at < place && place < end);
+      const start = where?.starts.findLast((first) => first < place);
+      for (const end of minus ? [place, place - 1] : [place]) {
+        const made = { ...anchor, beforeMinus: end < place };
+        addAnchor(beginning(end).anchors, made);
+        if (!where || start === undefined || common || !words.hasName(start, end)) continue;
+        const conditions = (beginning(where.at + 1).conditions ??= new PrefixIndex());
+        addAnchor(
+          conditions.at(words, start, end, () => []),
+          made,
+        );
+      }
+    });
+  }
+}

@@ -1,0 +1,104 @@
+/** A family is the listed statements that share a frame. It covers any statement that is made of their parts. */
+import { isColumnKey, isLocalKey } from '../../sql/expressions.js';
+import type { Shape } from '../../sql/shape.js';
+import { checkData, Constants } from './constants.js';
+import type { Entry } from './entry.js';
+import { type LiteralChecks, union } from './literals.js';
+
+interface Family {
+  readonly parts: Set<string>;
+  /** For each WHERE, the conditions that every member has there. */
+  readonly required: Map<string, readonly string[]>;
+  /** The expressions in which a member takes any literal, and the constants that members have of their own. */
+  readonly open: Set<string>;
+  readonly constants: Constants;
+  /** A member has parameters. */
+  binds: boolean;
+  /** A member has `comments: true`. */
+  comments: boolean;
+}
+
+/** A statement without tables is filed under this one. */
+const NO_TABLE = [''];
+export const tablesOf = ({ tables }: Shape): readonly string[] => (tables.length > 0 ? tables : NO_TABLE);
+
+export class Families {
+  private readonly byFrame = new Map<string, Family>();
+  /** For each expression that values are pasted into, the tables of those statements, each with one such entry. */
+  private readonly pasted = new Map<string, Map<string, Entry>>();
+
+  constructor(
+    entries: readonly Entry[],
+    private readonly constants: Constants,
+  ) {
+    for (const entry of entries) {
+      this.join(entry);
+      this.notePasted(entry);
+    }
+  }
+
+  /** An entry that pastes values into this expression, on one of the shape's tables. */
+  pastingEntry(key: string, shape: Shape): Entry | undefined {
+    const byTable = this.pasted.get(key);
+    return byTable && byTable.get(tablesOf(shape).find((table) => byTable.has(table)) ?? '\0');
+  }
+
+  /** Whether the entry, or another with its frame, has parameters. */
+  binds({ shape }: Entry): boolean {
+    return shape.parameters.count > 0 || (this.byFrame.get(shape.composition?.frame ?? '')?.binds ?? false);
+  }
+
+  hasComments({ composition }: Shape): boolean {
+    return this.byFrame.get(composition?.frame ?? '')?.comments ?? false;
+  }
+
+  /** What a statement of this shape has to pass to be covered. Undefined if none of them is. */
+  cover(shape: Shape): LiteralChecks | undefined {
+    const { composition } = shape;
+    const family = composition && this.byFrame.get(composition.frame);
+    if (!family || !composition.parts.every((part) => family.parts.has(part))) return undefined;
+    const complete = composition.filters.every(({ owner, conditions }) =>
+      family.required.get(owner)?.every((condition) => conditions.includes(condition)),
+    );
+    if (!complete) return undefined;
+    return checkData(shape, (key) => {
+      // Another statement that stores any role must not let this one store any role.
+      if (family.open.has(key) || (!isColumnKey(key) && this.pastingEntry(key, shape))) return undefined;
+      return union(family.constants.of(key), this.constants.of(key));
+    });
+  }
+
+  private join({ shape: { composition, expressions, parameters }, places, comments }: Entry): void {
+    if (!composition) return;
+    const family = this.byFrame.get(composition.frame) ?? {
+      parts: new Set<string>(),
+      required: new Map<string, readonly string[]>(),
+      open: new Set<string>(),
+      constants: new Constants(),
+      binds: false,
+      comments: false,
+    };
+    this.byFrame.set(composition.frame, family);
+    family.comments ||= comments;
+    family.binds ||= parameters.count > 0;
+    for (const part of composition.parts) family.parts.add(part);
+    for (const { owner, conditions } of composition.filters) {
+      const shared = family.required.get(owner)?.filter((condition) => conditions.includes(condition));
+      family.required.set(owner, shared ?? conditions);
+    }
+    expressions.forEach((key, position) => {
+      if (key === undefined) return;
+      if (places[position].anyLiteral) family.open.add(key);
+      for (const value of places[position].constants) family.constants.add([key, value]);
+    });
+  }
+
+  private notePasted(entry: Entry): void {
+    entry.shape.expressions.forEach((key, position) => {
+      if (key === undefined || isLocalKey(key) || !entry.places[position].pasted) return;
+      const byTable = this.pasted.get(key) ?? new Map<string, Entry>();
+      this.pasted.set(key, byTable);
+      for (const table of tablesOf(entry.shape)) if (!byTable.has(table)) byTable.set(table, entry);
+    });
+  }
+}

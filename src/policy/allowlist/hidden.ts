@@ -1,0 +1,114 @@
+/**
+ * Injected text can hide the programmer's next condition in a comment, or in a string that reaches from one pasted
+ * place to the next. What is left may look like another listed statement, so the hidden text itself is looked for.
+ */
+import { encode } from '../../sql/dialect.js';
+import { Holds, type Shape } from '../../sql/shape.js';
+import { slotText, type Statement } from '../../sql/statement.js';
+import { type Entry, pastes } from './entry.js';
+import { tablesOf } from './families.js';
+import { VALUE, Words } from './words.js';
+
+const MAX_HEAD_WORDS = 12;
+/** How much of a string's end is searched. */
+const TAIL_LENGTH = 400;
+const ENDS_HEAD = new Set([VALUE, 'and', 'or', ';', 'order', 'group', 'limit', 'returning', 'for']);
+
+const patternOf = (word: string) => (word === '<>' ? '(?:<>|!=)' : encode(word).replace(/[^\w\x80-\xff]/g, '\\$&'));
+
+/** The start of each condition, up to its first value, as a pattern for the text that the programmer wrote. */
+function headsOf(words: Words): string[] {
+  const { list } = words;
+  const starts = list.flatMap((word, at) => (word === 'where' ? words.conditions(at).starts : []));
+  return starts.flatMap((start) => {
+    let end = start;
+    for (let depth = 0; end < start + MAX_HEAD_WORDS && !ENDS_HEAD.has(list[end]); end++) {
+      if (list[end] === '(') depth++;
+      else if (list[end] === ')' && depth-- === 0) break;
+    }
+    if (!words.hasName(start, end)) return [];
+    const boundary = /\w$/.test(list[end - 1]) ? '(?![a-z_])' : '';
+    return [list.slice(start, end).map(patternOf).join('\\s*') + boundary];
+  });
+}
+
+interface Patterns {
+  readonly inComment: RegExp;
+  /** The programmer's opening quote closes such a string. Between dollar quotes it is still there to see. */
+  readonly atStringEnd: RegExp;
+  readonly inDollarQuotes: RegExp;
+}
+
+export const stringsOf = ({ outline: { positionOf, holds } }: Shape): number[] =>
+  [...positionOf.keys()].filter((slot) => holds[positionOf[slot]] & Holds.Quoted);
+
+/** Whether the string that ends at `end` could end with an operator, as the start of a condition does. */
+function endsLikeCondition(text: string, end: number): boolean {
+  const last = text.charCodeAt(end - (text.charCodeAt(end - 2) === 0x25 ? 3 : 2));
+  // White space, a bracket or a comparison, but no letter or digit.
+  return last <= 0x20 || last === 0x28 || last === 0x7e || (last >= 0x3c && last <= 0x3e);
+}
+
+/** Looks for hidden conditions in the statements of one shape. */
+export class HiddenSearch {
+  constructor(
+    private readonly patterns: readonly Patterns[],
+    private readonly comments: readonly number[],
+    private readonly strings: readonly number[],
+  ) {}
+
+  /** The slot that hides a condition, or -1. */
+  find(statement: Statement): number {
+    const { text, spans } = statement;
+    for (const slot of this.comments) if (this.matches('inComment', slotText(statement, slot))) return slot;
+    for (const slot of this.strings) {
+      const end = spans[2 * slot + 1];
+      if (text.charCodeAt(end - 1) === 0x24) {
+        if (this.matches('inDollarQuotes', slotText(statement, slot))) return slot;
+      } else if (endsLikeCondition(text, end)) {
+        if (this.matches('atStringEnd', text.slice(Math.max(spans[2 * slot], end - TAIL_LENGTH), end))) return slot;
+      }
+    }
+    return -1;
+  }
+
+  private matches(kind: keyof Patterns, text: string): boolean {
+    return this.patterns.some((patterns) => patterns[kind].test(text));
+  }
+}
+
+/** The conditions of the statements that paste values, by table. */
+export class KnownConditions {
+  private readonly heads = new Map<string, Set<string>>();
+  private readonly patterns = new Map<string, Patterns>();
+
+  constructor(entries: readonly Entry[]) {
+    for (const entry of entries.filter(pastes)) {
+      for (const head of headsOf(new Words(entry.text))) {
+        for (const table of tablesOf(entry.shape))
+          this.heads.set(table, (this.heads.get(table) ?? new Set<string>()).add(head));
+      }
+    }
+  }
+
+  /** Undefined if there is nothing to look for, or nowhere. */
+  searchFor(shape: Shape): HiddenSearch | undefined {
+    const { comments } = shape;
+    const strings = stringsOf(shape);
+    if (comments.late.length + strings.length === 0) return undefined;
+    const patterns = tablesOf(shape).flatMap((table) => this.patternsOf(table) ?? []);
+    return patterns.length > 0 ? new HiddenSearch(patterns, comments.late, strings) : undefined;
+  }
+
+  private patternsOf(table: string): Patterns | undefined {
+    const heads = this.heads.get(table);
+    if (!heads || this.patterns.has(table)) return this.patterns.get(table);
+    const condition = String.raw`(?<![a-z_])(?:and|where)[\s(]*(?:not[\s(]+)?(?:${[...heads].join('|')})`;
+    const [inComment, atStringEnd, inDollarQuotes] = ['', String.raw`\s*%?'$`, String.raw`\s*[en]?'`].map(
+      (end) => new RegExp(condition + end, 'i'),
+    );
+    const patterns = { inComment, atStringEnd, inDollarQuotes };
+    this.patterns.set(table, patterns);
+    return patterns;
+  }
+}

@@ -1,0 +1,142 @@
+/** Decides whether a statement may have come from a place where the code pastes values. */
+import { isLineComment } from '../../sql/comments.js';
+import { DEFAULT_DIALECT } from '../../sql/dialect.js';
+import { Kind, lex, MARK } from '../../sql/lexer.js';
+import { maskNames } from '../../sql/names.js';
+import { makeOutline } from '../../sql/outline.js';
+import type { Outline, Shape } from '../../sql/shape.js';
+import { slotText, type Statement } from '../../sql/statement.js';
+import { findMarks, lowerAscii, tokenize } from '../../sql/tokens.js';
+import type { Anchors, Sighting } from './anchors.js';
+import { checkData, type Constants } from './constants.js';
+import type { Entry } from './entry.js';
+import type { Families } from './families.js';
+import { stringsOf } from './hidden.js';
+import type { LiteralChecks } from './literals.js';
+import { wordOf, Words } from './words.js';
+
+/** Why a statement is suspect: the entry that it resembles, and where in its key the pasted place is. */
+export interface Suspicion {
+  readonly entry: Entry;
+  readonly at: number;
+}
+
+/** Of a statement that cannot be parsed, this much is compared with the anchors. */
+const MAX_HEAD_BYTES = 64 * 1024;
+/** The place is looked for in the key by this many of the words before it. */
+const LOCATING_WORDS = 5;
+const PARAMETER = /\$\d|[=<>(,]\s*\?/;
+
+/** Where a sighting is in the key. An outline has no offsets, and its lists are folded. */
+function locate(key: string, words: Words, { word }: Sighting): number {
+  const before = words.list.slice(Math.max(0, word - LOCATING_WORDS), word);
+  const tokens = tokenize(key.slice(0, MAX_HEAD_BYTES));
+  const found = tokens.findIndex((_, at) =>
+    before.every((text, n) => tokens[at + n] && wordOf(tokens[at + n]) === text),
+  );
+  return found < 0 ? 0 : (tokens.at(found + before.length)?.start ?? tokens[found + before.length - 1].end);
+}
+
+/** What makes the statements of one shape suspect. */
+export class Suspect {
+  private constructor(
+    /** Holds for every statement of the shape. */
+    private readonly certain: Suspicion | undefined,
+    /** Each holds if `test` does for one of its slots. */
+    private readonly conditional: readonly Conditional[],
+    /** The literals that stand in expressions which values are pasted into. */
+    private readonly literals: LiteralChecks | undefined,
+    private readonly families: Families,
+  ) {}
+
+  /** Undefined if no statement of the shape is suspect. */
+  static of(shape: Shape, { anchors, families, constants }: Evidence): Suspect | undefined {
+    const { outline, key, marks, comments } = shape;
+    const words = new Words(outline.text);
+    const suspicionOf = (sighting: Sighting): Suspicion => {
+      const position = words.positions[sighting.word];
+      const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
+      return { entry: sighting.entry, at: slot < 0 ? locate(key, words, sighting) : marks[slot] };
+    };
+    const hidesInName = words.list.some((word) => word[0] === '"' && PARAMETER.test(word));
+    const byCondition = new Map<string, Conditional>();
+    for (const sighting of anchors.find(words, { outline, bound: shape.parameters.count > 0 && shape.firstData < 0 })) {
+      const { needs, cutName = '' } = sighting;
+      if (needs === 'nothing' || (needs === 'hidden-parameter' && hidesInName)) {
+        return new Suspect(suspicionOf(sighting), [], undefined, families);
+      }
+      if (byCondition.has(needs + cutName)) continue;
+      const slots = needs === 'line-comment' ? comments.late : [...comments.inner, ...stringsOf(shape)];
+      const test = needs === 'line-comment' ? cutsOff(cutName) : hidesParameter;
+      byCondition.set(needs + cutName, { entry: sighting.entry, slots, test });
+    }
+    const conditional = [...byCondition.values()].filter(({ slots }) => slots.length > 0);
+    const isPasted = (expression: string | undefined) => expression && families.pastingEntry(expression, shape);
+    const literals = shape.expressions.some(isPasted)
+      ? checkData(shape, (expression) => (isPasted(expression) ? constants.of(expression) : undefined))
+      : undefined;
+    return literals || conditional.length > 0 ? new Suspect(undefined, conditional, literals, families) : undefined;
+  }
+
+  /** Undefined if this statement of the shape is not suspect. */
+  test(statement: Statement): Suspicion | undefined {
+    if (this.certain) return this.certain;
+    const { shape } = statement;
+    for (const { entry, slots, test } of this.conditional) {
+      for (const slot of slots) if (test(statement, slot)) return { entry, at: shape.marks[slot] };
+    }
+    const slot = this.literals?.firstFailure(statement) ?? -1;
+    if (slot < 0) return undefined;
+    const entry = this.families.pastingEntry(shape.expressions[shape.outline.positionOf[slot]] ?? '', shape);
+    return entry && { entry, at: shape.marks[slot] };
+  }
+}
+
+interface Conditional {
+  readonly entry: Entry;
+  readonly slots: readonly number[];
+  readonly test: (statement: Statement, slot: number) => boolean;
+}
+
+/** What the allowlist knows of pasted places. */
+export interface Evidence {
+  readonly anchors: Anchors;
+  readonly families: Families;
+  readonly constants: Constants;
+}
+
+const cutsOff = (name: string) => (statement: Statement, slot: number) =>
+  isLineComment(statement, slot) && lowerAscii(slotText(statement, slot)).includes(name);
+
+const hidesParameter = (statement: Statement, slot: number) => PARAMETER.test(slotText(statement, slot));
+
+/** The key of a text that is not SQL, as far as it can be made. */
+function headKey({ text, shape }: Statement): string | undefined {
+  if (shape.key !== '') return shape.key.slice(0, MAX_HEAD_BYTES).replace(/\0$/, '');
+  // The lexer stopped where a string, a comment or a quoted name opens and never closes.
+  const at = shape.unparsable?.at ?? 0;
+  const lexed =
+    at > MAX_HEAD_BYTES ? undefined : lex(text.slice(0, at), { ...DEFAULT_DIALECT, encoding: shape.encoding });
+  if (!lexed || 'reason' in lexed) return undefined;
+  return maskNames(lexed).key + ('/"'.includes(text[at]) ? '' : MARK + Kind.String);
+}
+
+/**
+ * For a statement with a syntax error, which a server of another version might not see. `unknown` if even its
+ * beginning cannot be read.
+ */
+export function suspectInvalid(statement: Statement, anchors: Anchors): Suspicion | 'unknown' | undefined {
+  const key = headKey(statement);
+  if (key === undefined) return 'unknown';
+  const roles = new Uint8Array(findMarks(key).length);
+  const outline: Outline = makeOutline({
+    tokens: tokenize(key),
+    roles,
+    signs: new Map(),
+    encoding: statement.shape.encoding,
+  });
+  for (const { entry, needs } of anchors.find(new Words(outline.text), { outline, bound: false })) {
+    if (needs === 'nothing') return { entry, at: statement.shape.unparsable?.at ?? 0 };
+  }
+  return statement.shape.key.length > MAX_HEAD_BYTES ? 'unknown' : undefined;
+}

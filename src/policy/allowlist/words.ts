@@ -1,0 +1,113 @@
+/** An outline as a list of words, for comparing its beginning or a stretch of it with that of another. */
+import { Kind, MARK } from '../../sql/lexer.js';
+import { type Token, tokenize } from '../../sql/tokens.js';
+
+/** The word for a position, and for the keywords that code pastes where it has no other value. */
+export const VALUE = MARK;
+const VALUE_KEYWORDS = new Set(['null', 'default', 'true', 'false']);
+
+export const wordOf = ({ type, text }: Token): string =>
+  type === 'literal' || type === 'parameter' || VALUE_KEYWORDS.has(text) ? VALUE : text;
+
+/** The words that end a WHERE clause. */
+const AFTER_WHERE = new Set(
+  'group having window order limit offset fetch for returning union intersect except on do ;'.split(' '),
+);
+
+export class Words {
+  /** In lower case, and with a `;` at the end. */
+  readonly list: string[] = [];
+  /** The outline's position at each word, or -1. */
+  readonly positions: number[] = [];
+  /** All the words, each followed by a space. */
+  readonly text: string;
+  private readonly offsets = [0];
+  private readonly names: boolean[] = [];
+
+  constructor(outline: string) {
+    const key = `${outline.replaceAll(MARK, MARK + Kind.String)};`;
+    for (const token of tokenize(key)) {
+      const word = wordOf(token);
+      this.list.push(word);
+      this.positions.push(token.type === 'literal' ? token.number : -1);
+      this.offsets.push(this.offsets[this.offsets.length - 1] + word.length + 1);
+      // An outline writes keywords in capitals.
+      this.names.push(token.type === 'quoted' || (token.type === 'word' && !/[A-Z]/.test(key[token.start])));
+    }
+    this.text = `${this.list.join(' ')} `;
+  }
+
+  slice(from: number, to: number): string {
+    return this.text.slice(this.offsets[from], this.offsets[to]);
+  }
+
+  /** The first of these words that names a table, a column, a function or the like. */
+  firstName(from: number, to: number): string | undefined {
+    for (let at = from; at < to; at++) if (this.names[at]) return this.list[at];
+    return undefined;
+  }
+
+  hasName(from: number, to: number): boolean {
+    return this.firstName(from, to) !== undefined;
+  }
+
+  /** Where each condition of the WHERE at `where` starts, past its brackets, and where the clause ends. */
+  conditions(where: number): { starts: number[]; end: number } {
+    const { list } = this;
+    const starts: number[] = [];
+    let depth = 0;
+    /** The depth of the subquery that is being passed over. */
+    let subquery = Infinity;
+    let expected = true;
+    let at = where + 1;
+    for (; at < list.length && depth >= 0 && !(depth === 0 && AFTER_WHERE.has(list[at])); at++) {
+      const word = list[at];
+      if (word === '(') depth++;
+      else if (word === ')') subquery = --depth < subquery ? Infinity : subquery;
+      else if (word === 'select') subquery = Math.min(subquery, depth);
+      if (subquery !== Infinity) expected = false;
+      else if (word === 'and' || word === 'or') expected = true;
+      else if (expected && word !== '(' && word !== 'not') {
+        starts.push(at);
+        expected = false;
+      }
+    }
+    return { starts, end: at };
+  }
+}
+
+const mix = (hash: number, word: string) => {
+  for (let at = 0; at < word.length; at++) hash = (Math.imul(hash, 31) + word.charCodeAt(at)) | 0;
+  return Math.imul(hash, 31) & 0x3fffffff;
+};
+
+/** Finds the stored stretches of words that a text continues with, in time that does not grow with their number. */
+export class PrefixIndex<T> {
+  /** The hash only narrows the search; the texts are then compared. */
+  private readonly byHash = new Map<number, { readonly text: string; readonly value: T }[]>();
+  private longest = 0;
+
+  /** The value for these words, which `make` supplies the first time. */
+  at(words: Words, from: number, to: number, make: () => T): T {
+    let hash = 0;
+    for (let at = from; at < to; at++) hash = mix(hash, words.list[at]);
+    const text = words.slice(from, to);
+    const bucket = this.byHash.get(hash) ?? [];
+    const known = bucket.find((item) => item.text === text);
+    if (known) return known.value;
+    const value = make();
+    this.byHash.set(hash, [...bucket, { text, value }]);
+    this.longest = Math.max(this.longest, to - from);
+    return value;
+  }
+
+  /** Each stored stretch that starts at `from`, with the index of the word after it. Shortest first. */
+  *find(words: Words, from: number): Generator<[value: T, end: number]> {
+    const last = Math.min(from + this.longest, words.list.length - 1);
+    for (let end = from + 1, hash = 0; end <= last; end++) {
+      hash = mix(hash, words.list[end - 1]);
+      const found = this.byHash.get(hash)?.find(({ text }) => text === words.slice(from, end));
+      if (found) yield [found.value, end];
+    }
+  }
+}

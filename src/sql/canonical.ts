@@ -1,0 +1,101 @@
+/** Writes each subtree of a statement as a string that ignores its values, its layout and the lengths of its lists. */
+import { createHash } from 'node:crypto';
+import { childOf, type Node } from './tree.js';
+
+/** The canonical form of a literal, a parameter, NULL and DEFAULT. */
+export const VALUE = '?';
+
+/** A longer form is replaced with its digest, so that a deep tree takes linear time. */
+const MAX_FORM_LENGTH = 400;
+const LOCATION = /location$|list_start$|list_end$/;
+
+/** 144 bits of SHA-256. An attacker chooses the text, so a weaker hash would not do. */
+export const digest = (text: string): string =>
+  `#${createHash('sha256').update(text, 'utf16le').digest('base64').slice(0, 24)}`;
+
+export interface CanonicalOptions {
+  readonly isLiteral: (node: Node) => boolean;
+  /** Whether `a.kind` differs from `b.kind`. */
+  readonly qualifiers: boolean;
+  /** Nodes that are left out of their parent's form. They still get one of their own. */
+  readonly omits?: (node: Node) => boolean;
+}
+
+/** Whether code may repeat the node's children any number of times. */
+export const isRepeatable = ({ type, parent, field }: Node): boolean =>
+  type === 'A_ArrayExpr' || type === 'CaseExpr' || (field === 'rexpr' && parent?.fields.kind === 'AEXPR_IN');
+
+function isValue(node: Node, { isLiteral }: CanonicalOptions): boolean {
+  const { type, fields, parent } = node;
+  if (type !== 'A_Const') return type === 'ParamRef' || type === 'SetToDefault';
+  // A comparison with true and one with false are the same filter.
+  return fields.isnull === true || isLiteral(node) || (fields.boolval !== undefined && parent?.type === 'A_Expr');
+}
+
+/** What a node says besides its children: its flags, and the names that `flatten` makes no nodes of. */
+function ownFields({ fields }: Node): string {
+  let own = '';
+  for (const [field, value] of Object.entries<unknown>(fields as Record<string, unknown>)) {
+    if (typeof value !== 'object') {
+      // It only says whether there is a LIMIT, unless it is WITH TIES.
+      const implied = field === 'limitOption' && value !== 'LIMIT_OPTION_WITH_TIES';
+      if (!implied && !LOCATION.test(field)) own += `${field}=${JSON.stringify(value)} `;
+      continue;
+    }
+    for (const item of (Array.isArray(value) ? value : [value]) as object[]) {
+      if ('String' in item || Object.keys(item).length === 0) own += `${field}:${JSON.stringify(item)} `;
+    }
+  }
+  return own;
+}
+
+function leafForm({ type, fields }: Node, { qualifiers }: CanonicalOptions): string {
+  if (type !== 'ColumnRef') return JSON.stringify(fields, (key, value: unknown) => (LOCATION.test(key) ? 0 : value));
+  return JSON.stringify((fields.fields ?? []).slice(qualifiers ? 0 : -1).map((part) => part.String?.sval));
+}
+
+/** Leaves out an arm that yields NULL beside one with the same condition, as the outline does. */
+function withoutNullArms(arms: readonly Node[], forms: ReadonlyMap<Node | undefined, string>): Node[] {
+  const yieldsNull = (arm: Node) => childOf(arm, 'result')?.fields.isnull === true;
+  const kept: Node[] = [];
+  for (const arm of arms) {
+    const last = kept.at(-1);
+    const paired = last?.type === 'CaseWhen' && arm.type === 'CaseWhen';
+    if (paired && forms.get(childOf(last, 'expr')) === forms.get(childOf(arm, 'expr'))) {
+      if (yieldsNull(arm)) continue;
+      if (yieldsNull(last)) kept.pop();
+    }
+    kept.push(arm);
+  }
+  return kept;
+}
+
+function childForms(node: Node, forms: ReadonlyMap<Node | undefined, string>, { omits }: CanonicalOptions): string {
+  const children = node.type === 'CaseExpr' ? withoutNullArms(node.children, forms) : node.children;
+  // One arm of an OR is what injection adds, so repeated ones count as two and not as one.
+  const repeats = isRepeatable(node) ? 1 : node.fields.boolop === 'OR_EXPR' ? 2 : Infinity;
+  let [text, last, run] = ['', '', 0];
+  for (const child of children) {
+    if (omits?.(child)) continue;
+    const form = `${child.field}:${forms.get(child)},`;
+    run = form === last ? run + 1 : 1;
+    if (run <= repeats) text += form;
+    last = form;
+  }
+  return text;
+}
+
+/** Two nodes have the same form only if they are the same SQL, apart from what the options ignore. */
+export function canonicalForms(nodes: readonly Node[], options: CanonicalOptions): Map<Node | undefined, string> {
+  const forms = new Map<Node | undefined, string>();
+  // Children come after their parents.
+  for (const node of nodes.toReversed()) {
+    const { type } = node;
+    let form: string;
+    if (isValue(node, options)) form = VALUE;
+    else if (type === 'A_Const' || type === 'ColumnRef' || type === 'LockingClause') form = leafForm(node, options);
+    else form = `${type}(${ownFields(node)}${childForms(node, forms, options)})`;
+    forms.set(node, form.length > MAX_FORM_LENGTH ? digest(form) : form);
+  }
+  return forms;
+}

@@ -1,0 +1,80 @@
+/** Folds what code repeats any number of times: the items of a list, the rows of VALUES and the arms of CASE. */
+import { MARK } from './lexer.js';
+import { Holds, isBlank } from './shape.js';
+
+/** One token of an outline. A position has MARK as its text, and the slots of all the literals that were folded into it. */
+export interface Piece {
+  readonly text: string;
+  holds: number;
+  readonly slots: number[];
+}
+
+/** A NULL or DEFAULT folds into a cell of at most this many pieces, which keeps folding linear. */
+const MAX_CELL_PIECES = 16;
+
+/** An open bracket, the rows of a VALUES, or a CASE. */
+export interface Frame {
+  readonly kind: 'group' | 'list' | 'rows' | 'arms';
+  /** Where the previous item and the current one start among the pieces; -1 for none. */
+  previous: number;
+  item: number;
+}
+
+const endsCell = (pieces: readonly Piece[], at: number, end: number) =>
+  at === end || pieces[at].text === ',' || pieces[at].text === ')';
+
+const isBlankCell = (pieces: readonly Piece[], at: number, end: number) =>
+  isBlank(pieces[at].holds) && endsCell(pieces, at + 1, end);
+
+/** The pieces of the cell that starts at `start`, or undefined if it is too long. */
+function cellAt(pieces: readonly Piece[], start: number, end: number): Piece[] | undefined {
+  let depth = 0;
+  for (let at = start; at <= end && at - start <= MAX_CELL_PIECES; at++) {
+    if (at === end || (depth === 0 && endsCell(pieces, at, end))) return pieces.slice(start, at);
+    if ('(['.includes(pieces[at].text)) depth++;
+    else if (')]'.includes(pieces[at].text)) depth--;
+  }
+  return undefined;
+}
+
+/** Pairs the pieces of two items. Each pair is the piece that stays and the one, if any, that is folded into it. */
+function align(pieces: readonly Piece[], { previous, item }: Frame, gap: number): [Piece, Piece?][] | undefined {
+  const pairs: [Piece, Piece?][] = [];
+  const [leftEnd, rightEnd] = [item - gap, pieces.length];
+  let [left, right] = [previous, item];
+  while (left < leftEnd && right < rightEnd) {
+    const leftBlank = isBlankCell(pieces, left, leftEnd);
+    if (leftBlank === isBlankCell(pieces, right, rightEnd)) {
+      if (pieces[left].text !== pieces[right].text) return undefined;
+      pairs.push([pieces[left++], pieces[right++]]);
+      continue;
+    }
+    const cell = leftBlank ? cellAt(pieces, right, rightEnd) : cellAt(pieces, left, leftEnd);
+    if (!cell?.length) return undefined;
+    const [first, ...rest] = cell;
+    pairs.push(first.text === MARK ? [first, pieces[leftBlank ? left : right]] : [first]);
+    for (const piece of rest) pairs.push([piece]);
+    left += leftBlank ? 1 : cell.length;
+    right += leftBlank ? cell.length : 1;
+  }
+  return left === leftEnd && right === rightEnd ? pairs : undefined;
+}
+
+/** Ends the frame's current item, which the last piece belongs to, and folds it into the one before if they are alike. */
+export function endItem(pieces: Piece[], frame: Frame): void {
+  const { kind, previous, item } = frame;
+  if (item < 0) return;
+  for (let at = item; kind === 'list' && at < pieces.length; at++) {
+    if (pieces[at].text === MARK) pieces[at].holds |= Holds.List;
+  }
+  // A comma parts items and rows. Nothing parts arms.
+  const pairs = previous < 0 ? undefined : align(pieces, frame, kind === 'arms' ? 0 : 1);
+  frame.item = -1;
+  if (!pairs) return void (frame.previous = item);
+  pieces.length = previous;
+  for (const [kept, folded] of pairs) {
+    pieces.push(kept);
+    kept.holds |= folded?.holds ?? 0;
+    for (const slot of folded?.slots ?? []) kept.slots.push(slot);
+  }
+}

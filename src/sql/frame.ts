@@ -1,0 +1,92 @@
+/**
+ * Splits a statement into its frame and its parts. The parts are what code puts together from optional pieces: the
+ * conditions of each WHERE, sort keys, LIMIT and OFFSET, and stored values. The frame is all the rest.
+ */
+import { canonicalForms, digest, VALUE } from './canonical.js';
+import type { Composition, Filter } from './shape.js';
+import { childOf, nameOf, type Node } from './tree.js';
+
+const FILTERED = new Set(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
+const CLAUSES = new Set(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
+
+const isAssigned = ({ field, parent }: Node) =>
+  field === 'val' && parent?.field === 'targetList' && parent.parent?.type !== 'SelectStmt';
+
+const isPart = (node: Node) =>
+  (CLAUSES.has(node.field) && FILTERED.has(node.parent?.type ?? '')) ||
+  (isAssigned(node) && FILTERED.has(node.parent?.parent?.type ?? ''));
+
+/** The conditions that AND joins, however they are bracketed. */
+function conditionsOf(where: Node | undefined): Node[] {
+  const pending = where ? [where] : [];
+  const conditions: Node[] = [];
+  for (const node of pending) {
+    if (node.fields.boolop !== 'AND_EXPR') conditions.push(node);
+    else for (const child of node.children) pending.push(child);
+  }
+  return conditions;
+}
+
+const isPlainSort = (sort: Node) => childOf(sort, 'node')?.type === 'ColumnRef' && !('useOp' in sort.fields);
+
+/** The frame, or a part: what the queries inside it are numbered by. */
+interface Scope {
+  readonly name: string;
+  queries: number;
+}
+
+/** `statements` holds the nodes of each statement of one text. */
+export function findComposition(
+  statements: readonly (readonly Node[])[],
+  isLiteral: (node: Node) => boolean,
+): Composition {
+  const nodes = statements.flat();
+  const forms = canonicalForms(nodes, { isLiteral, qualifiers: true, omits: isPart });
+  const parts = new Set<string>();
+  const filters: Filter[] = [];
+  const whole: Scope = { name: '', queries: 0 };
+  const scopes = new Map<Node | undefined, Scope>();
+  /** Saves a digest for each cell of a long VALUES list. */
+  const names = new Map<string, string>();
+
+  function addPart(label: string, node: Node | undefined): string {
+    const form = `${label} ${forms.get(node) ?? ''}`;
+    const name = names.get(form) ?? digest(form);
+    names.set(form, name);
+    parts.add(name);
+    if (node) scopes.set(node, { name, queries: 0 });
+    return name;
+  }
+  /** A plain value needs no part: whether a literal may stand there is judged by its column. */
+  const addValue = (label: string, node: Node | undefined) => forms.get(node) !== VALUE && addPart(label, node);
+
+  function addClauses(query: Node, owner: string): void {
+    const conditions = new Set<string>();
+    for (const condition of conditionsOf(childOf(query, 'whereClause'))) {
+      const name = addPart(`${owner} where`, condition);
+      if (conditions.has(name)) parts.add(`${name} again`);
+      conditions.add(name);
+    }
+    filters.push({ owner, conditions: [...conditions] });
+    const [count, offset] = [childOf(query, 'limitCount'), childOf(query, 'limitOffset')];
+    addPart(`${owner} limit`, count);
+    addPart(`${owner} offset`, offset);
+    for (const child of query.children) {
+      if (child.field === 'sortClause' && !isPlainSort(child)) addPart(`${owner} sort`, child);
+      if (child.field === 'valuesLists') {
+        addPart(`${owner} width ${child.children.length}`, undefined);
+        for (const cell of child.children) addValue(`${owner} cell ${cell.index}`, cell);
+      } else if (child.field === 'targetList' && query.type !== 'SelectStmt') {
+        addValue(`${owner} set ${JSON.stringify(nameOf(child.fields))}`, childOf(child, 'val'));
+      }
+    }
+  }
+
+  // Parents come first, so a part has its scope before the nodes inside it are reached.
+  for (const node of nodes) {
+    const scope = scopes.get(node) ?? scopes.get(node.parent) ?? whole;
+    if (scope !== whole) scopes.set(node, scope);
+    if (FILTERED.has(node.type)) addClauses(node, `${scope.name}.${scope.queries++}`);
+  }
+  return { frame: digest(statements.map(([root]) => forms.get(root)).join(';')), parts: [...parts], filters };
+}
