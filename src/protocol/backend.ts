@@ -1,5 +1,5 @@
 /** A server's messages. Strings are byte strings. */
-import { byteString, stringEnd } from './bytes.js';
+import { byteString, int32, stringEnd } from './bytes.js';
 import { readTypes } from './frontend.js';
 import type { Message } from './inbox.js';
 import type { Outlet } from './outlet.js';
@@ -58,6 +58,13 @@ export function readRowType({ bytes, start, end }: Message): string {
   return parts.join('');
 }
 
-/** The first column of a DataRow. */
-export const readFirstValue = ({ bytes, start, end }: Message): string =>
-  byteString(bytes, Math.min(start + HEADER_BYTES + 6, end), end);
+/** The columns of a DataRow, with an empty string for a NULL. */
+export function readValues({ bytes, start, end }: Message): string[] {
+  const values: string[] = [];
+  for (let at = start + HEADER_BYTES + 2; at + 4 <= end;) {
+    const from = at + 4;
+    at = Math.min(from + Math.max(int32(bytes, at), 0), end);
+    values.push(byteString(bytes, from, at));
+  }
+  return values;
+}

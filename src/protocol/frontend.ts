@@ -99,9 +99,11 @@ export function writeParse(outlet: Outlet, name: string, text: string, types: re
   outlet.end();
 }
 
-/** A Bind with no values. */
-export function writeBind(outlet: Outlet, portal: string, statement: string): void {
-  outlet.begin(Frontend.Bind).cstring(portal).cstring(statement).uint16(0).uint16(0).uint16(0).end();
+/** A Bind whose values and results are all text. */
+export function writeBind(outlet: Outlet, portal: string, statement: string, values: readonly string[] = []): void {
+  outlet.begin(Frontend.Bind).cstring(portal).cstring(statement).uint16(0).uint16(values.length);
+  for (const value of values) outlet.int32(value.length).text(value);
+  outlet.uint16(0).end();
 }
 
 export function writeExecute(outlet: Outlet, portal: string): void {

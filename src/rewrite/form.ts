@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { Oid } from '../protocol/types.js';
 import { isAscii } from '../sql/dialect.js';
 import { Kind } from '../sql/lexer.js';
-import { type Relation, Role } from '../sql/shape.js';
+import { type Relation, type Reuse, Role, type Shape } from '../sql/shape.js';
 import { kindOf, slotText, type Statement } from '../sql/statement.js';
 import type { Plan } from './plan.js';
 
@@ -20,10 +20,19 @@ export interface Preparable {
 export interface Form extends Preparable {
   /** The server chooses the type of some parameter, and a prepared statement keeps that choice. */
   readonly inferred: boolean;
-  /** Preparing it once gives the same results as preparing it each time, as long as its relations stay the same. */
-  readonly reusable: boolean;
+  /** Why it cannot be cached. */
+  readonly unfit: 'no_table' | 'name' | 'size' | 'literal' | undefined;
+  /** Why its text alone makes a reused plan unsafe. A user who knows better can overrule this. */
+  readonly risk: 'no_table' | 'function' | Reuse['hazard'];
+  /** A string stays in its text, where the server converts it once. */
+  readonly keepsStrings: boolean;
+  readonly reuse: Reuse;
   readonly relations: readonly Relation[];
   readonly userTypes: readonly string[];
+  /** The names of its functions and operators, as far as the catalog is asked about them. */
+  readonly routines: readonly string[];
+  /** Equal for forms that have the same relations, types and routines. */
+  readonly scope: string;
   /** Slot, start and end in `text` of each literal that stays there. */
   readonly inline: readonly number[];
 }
@@ -34,16 +43,30 @@ const MAY_BE_TIME = /\d|now|today|tomorrow|yesterday/i;
 const EQUALS_NULL = /=[\s(]*null\b|\bnull[\s)]*=/i;
 const NUMBERS: readonly string[] = [Kind.Int4, Kind.Int4Edge, Kind.Int8, Kind.Int8Edge, Kind.Numeric, Kind.Truth];
 
-export function preparable(text: string, types: readonly number[]): Preparable {
-  const hash = createHash('sha256').update(`${types.join()};`).update(text, 'latin1').digest('hex');
+/** The server keeps some 350 bytes of plans for each parameter or literal, far more than the text suggests. */
+const MAX_VALUES = 2000;
+const MAX_NAMES = 100;
+
+/** `variant` tells apart statements whose texts and types are the same. */
+export function preparable(text: string, types: readonly number[], variant: string | number = ''): Preparable {
+  const hash = createHash('sha256').update(`${types.join()};${variant}`).update(text, 'latin1').digest('hex');
   return { text, types, name: NAME_PREFIX + hash.slice(0, 40) };
 }
 
-function mayFreeze(statement: Statement, slot: number): boolean {
-  const role = statement.shape.roles[slot];
-  const kind = kindOf(statement.shape, slot);
-  if (role === Role.Comment || role === Role.Name || NUMBERS.includes(kind)) return false;
-  return kind === Kind.OddString || MAY_BE_TIME.test(slotText(statement, slot));
+/** Whether the slot is a string that the server converts to a type of its choosing. */
+function isConverted({ shape }: Statement, slot: number): boolean {
+  const role = shape.roles[slot];
+  return role !== Role.Comment && role !== Role.Name && !NUMBERS.includes(kindOf(shape, slot));
+}
+
+const mayBeTime = (statement: Statement, slot: number): boolean =>
+  kindOf(statement.shape, slot) === Kind.OddString || MAY_BE_TIME.test(slotText(statement, slot));
+
+/** The checks for staleness put each name into a string. */
+function hasQuotableNames({ encoding, sites }: Shape): boolean {
+  const quotable = (name: string) => !/['\\]/.test(name) && (encoding === 'UTF8' || isAscii(name));
+  const { relations, userTypes } = sites!;
+  return relations.every(({ name }) => quotable(name)) && userTypes.every((name) => quotable(name) && isAscii(name));
 }
 
 export function fillPlan(plan: Plan, statement: Statement): Pick<Form, 'text' | 'inline'> {
@@ -60,30 +83,37 @@ export function fillPlan(plan: Plan, statement: Statement): Pick<Form, 'text' | 
   return { text: parts.join(''), inline };
 }
 
+/** The statement's shape must have sites. */
 export function makeForm(
   statement: Statement,
   text: string,
   inline: readonly number[],
   types: readonly number[],
 ): Form {
-  const { commands, sites, encoding } = statement.shape;
-  const relations = sites?.relations ?? [];
-  // The checks for staleness put each name into a string.
-  const userTypes = sites?.userTypes ?? [];
-  const quotable = (name: string) => !/['\\]/.test(name) && (encoding === 'UTF8' || isAscii(name));
+  const { shape } = statement;
+  const [{ kind, opaque }] = shape.commands;
+  const { relations, userTypes, reuse } = shape.sites!;
+  // With a function that we do not know, it is cached only if the user says so, and then the catalog has no say.
+  const routines = opaque ? [] : reuse.routines.filter((name) => /^[!-~]+$/.test(name));
+  const strings = inline.filter((slot, at) => at % 3 === 0 && isConverted(statement, slot));
+  const names = relations.length + userTypes.length + routines.length;
+
+  let unfit: Form['unfit'];
+  if (kind !== 'query') unfit = 'no_table';
+  else if (types.length + inline.length / 3 > MAX_VALUES || names > MAX_NAMES) unfit = 'size';
+  else if (!hasQuotableNames(shape)) unfit = 'name';
+  else if (EQUALS_NULL.test(text) || strings.some((slot) => mayBeTime(statement, slot))) unfit = 'literal';
   return {
     ...preparable(text, types),
     inferred: types.some((type) => type === 0 || type === Oid.Unknown),
-    reusable:
-      commands[0].kind === 'query' &&
-      !commands[0].opaque &&
-      relations.length > 0 &&
-      relations.every(({ name }) => quotable(name)) &&
-      userTypes.every((name) => quotable(name) && isAscii(name)) &&
-      !EQUALS_NULL.test(text) &&
-      !inline.some((slot, at) => at % 3 === 0 && mayFreeze(statement, slot)),
+    unfit,
+    risk: relations.length === 0 ? 'no_table' : opaque ? 'function' : reuse.hazard,
+    keepsStrings: strings.length > 0,
+    reuse,
     relations,
     userTypes,
+    routines,
+    scope: [relations.map(({ name }) => name), userTypes, routines].map((list) => list.join('\0')).join('\0\0'),
     inline,
   };
 }

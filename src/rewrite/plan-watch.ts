@@ -8,7 +8,16 @@ const MAX_PAIRS = { suspicious: 4000, quiet: 48 };
 const GAP = { min: 16, max: 512 };
 const SLOW_FOR_MS = 10 * 60_000;
 
-export type Sample = 'fresh' | 'reused';
+/** A run is far slower if it takes this long, this many times the fastest, and this many times the slowest fresh one. */
+const FAR_SLOWER = { seconds: 0.025, thanFastest: 20, thanFresh: 2 };
+/** With each run, those two yardsticks move this far back towards the middle. */
+const FADE = { fastest: 1.05, slowestFresh: 0.99 };
+
+/** `fresh` and `reused` make a pair. A `baseline` is any other run on a fresh plan. A `trial` reuses a suspected plan. */
+export type Sample = 'fresh' | 'reused' | 'baseline' | 'trial';
+
+/** What follows a far slower run. It may have waited for a lock, so it takes a second one to prove anything. */
+const TRIAL: readonly Sample[] = Array.from({ length: 6 }, (): Sample[] => ['baseline', 'baseline', 'trial']).flat();
 
 class Durations {
   count = 0;
@@ -32,9 +41,9 @@ class Durations {
 }
 
 /**
- * Finds out whether a statement is slower on a reused plan, by timing pairs of runs with a fresh and a reused one.
- * Earlier runs are no yardstick, since they may have had other values. Slow runs bring the next pair forward, and a
- * single one, such as a wait for a lock, proves nothing.
+ * Finds out whether a statement is slower on a reused plan. A timeout or a far slower run stops the reuse at once. For
+ * smaller differences it times pairs of runs with a fresh and a reused plan. Earlier runs are no yardstick for those,
+ * since they may have had other values. Slow runs bring the next pair forward.
  */
 export class PlanWatch {
   private fresh = new Durations();
@@ -44,11 +53,15 @@ export class PlanWatch {
   private gap = GAP.min;
   private secondsToPair = 0;
   private slowUntil = 0;
+  private fastest = Infinity;
+  private slowestFresh = 0;
+  /** The length of the trial that showed the plan to be slow. */
+  private slowTrial = Infinity;
 
   constructor(private readonly random: () => number = Math.random) {}
 
   get wantsFresh(): boolean {
-    return this.due[0] === 'fresh';
+    return this.due[0] === 'fresh' || this.due[0] === 'baseline';
   }
 
   isSlow(now: number): boolean {
@@ -60,10 +73,29 @@ export class PlanWatch {
     return this.due.length > 0 ? this.due.shift() : undefined;
   }
 
-  /** True if this run shows the reused plan to be slow. */
-  observe(sample: Sample | undefined, seconds: number, now: number): boolean {
+  /** Stops the reuse, and says whether that is news. */
+  stop(now: number, slowTrial = Infinity): boolean {
+    const news = !this.isSlow(now);
+    this.slowUntil = now + SLOW_FOR_MS;
+    this.slowTrial = slowTrial;
+    this.due = [];
+    return news;
+  }
+
+  /**
+   * True if this run shows the reused plan to be slow. In a pipeline the replies to many statements come at once, so
+   * only a run that was `alone` has a length that means something by itself.
+   */
+  observe(sample: Sample | undefined, seconds: number, now: number, alone = true): boolean {
+    const fresh = sample === 'fresh' || sample === 'baseline';
+    if (alone) this.measure(seconds, fresh);
     if (this.isSlow(now)) return false;
-    if (sample) return this.weigh(sample, seconds, now);
+    if (alone && !fresh && this.isFarSlower(seconds)) {
+      if (sample === 'trial') return this.stop(now, seconds);
+      if (!this.due.includes('trial')) this.due = [...TRIAL];
+    }
+    if (sample === 'fresh' || sample === 'reused') return this.weigh(sample, seconds, now);
+    if (sample) return false;
     this.secondsToPair -= seconds;
     if (this.secondsToPair > 0 || this.due.length > 0) return false;
     // In a fixed order, a client that alternates between two kinds of value would give each side one kind.
@@ -72,7 +104,22 @@ export class PlanWatch {
     return false;
   }
 
-  private weigh(sample: Sample, seconds: number, now: number): boolean {
+  private measure(seconds: number, fresh: boolean): void {
+    this.fastest = Math.min(seconds, this.fastest * FADE.fastest || seconds);
+    if (!fresh) return;
+    this.slowestFresh = Math.max(seconds, this.slowestFresh * FADE.slowestFresh);
+    if (FAR_SLOWER.thanFresh * seconds < this.slowTrial) return;
+    // It is as slow on a fresh plan, so the reuse was not at fault.
+    this.slowUntil = 0;
+    this.slowTrial = Infinity;
+  }
+
+  private isFarSlower(seconds: number): boolean {
+    const { seconds: floor, thanFastest, thanFresh } = FAR_SLOWER;
+    return seconds > Math.max(floor, thanFastest * this.fastest, thanFresh * this.slowestFresh);
+  }
+
+  private weigh(sample: 'fresh' | 'reused', seconds: number, now: number): boolean {
     const { fresh, reused } = this;
     this[sample].add(seconds);
     const pairs = Math.min(fresh.count, reused.count);
@@ -82,7 +129,7 @@ export class PlanWatch {
     this.secondsToPair = this.gap * fresh.mean;
     const slow =
       pairs >= MIN_PAIRS && excess > CERTAINTY * Math.sqrt(reused.uncertainty + SLOWER_BY ** 2 * fresh.uncertainty);
-    if (slow) this.slowUntil = now + SLOW_FOR_MS;
+    if (slow) this.stop(now);
     if (slow || pairs >= (excess > 0 ? MAX_PAIRS.suspicious : MAX_PAIRS.quiet)) {
       this.fresh = new Durations();
       this.reused = new Durations();

@@ -1,25 +1,55 @@
+import { createHash } from 'node:crypto';
 import { type Form, type Preparable, preparable } from './form.js';
 
 /** Statements that are prepared beside a form, and that fail once it has gone stale in a way the server would miss. */
 export interface Checks {
-  /** A Describe of one fails if a column of its relation has another type, which an inferred parameter would not follow. */
+  /** Ends the form's name on the server, so that one text can be prepared once for each set of tables. */
+  readonly suffix: string;
+  /**
+   * One for each relation. A Describe of it fails if a column has another type, which an inferred parameter would not
+   * follow.
+   */
   readonly rowTypes: readonly Preparable[];
   /**
-   * Fails if a name now finds another relation or type than when it was prepared, or is in a schema that the role may
-   * not use. Otherwise gives the length of the search path, or 0 if it names types, which can be swapped in any path.
+   * Fails if a name finds another relation or type than we believe, or is in a schema that the role may not use, or if
+   * row security now applies. Otherwise gives the length of the search path, or 0 where that says nothing.
    */
   readonly probe: Preparable;
 }
 
-const isSame = (kind: 'regclass' | 'regtype') => (name: string) =>
-  `'${name}'::pg_catalog.${kind} IS NOT DISTINCT FROM pg_catalog.to_${kind}('${name}')`;
+/** With `pg_temp` first in the path, current_schemas() creates that schema, which forbids PREPARE TRANSACTION. */
+const SETTING = "pg_catalog.current_setting('search_path')";
+const SCHEMAS = 'pg_catalog.current_schemas(true)';
+const unlessTemporary = (value: string, otherwise: string) =>
+  `CASE pg_catalog.strpos(pg_catalog.lower(${SETTING}), 'pg_temp') WHEN 0 THEN ${value} ELSE ${otherwise} END`;
+const PATH_LENGTH = unlessTemporary(`pg_catalog.cardinality(${SCHEMAS})`, '0');
 
-export function checksFor({ relations, userTypes, inferred }: Form): Checks {
-  const names = relations.map(({ name }) => name).sort();
-  const same = [...names.map(isSame('regclass')), ...userTypes.map(isSame('regtype'))];
-  const answer = userTypes.length > 0 ? '0' : 'pg_catalog.cardinality(pg_catalog.current_schemas(true))';
+/** The SQL for a text that is the same whenever the same schemas are searched. */
+export const PATH_KEY = unlessTemporary(
+  `${SCHEMAS}::pg_catalog.text`,
+  `pg_catalog.concat(current_user, ' ', ${SETTING})`,
+);
+
+/** For each of the form's relations, and then each of its types, the SQL that gives the OID. It takes no lock. */
+export const resolverOf = ({ relations, userTypes }: Form): string[] => [
+  ...relations.map(({ name }) => `pg_catalog.to_regclass('${name}')::pg_catalog.oid`),
+  ...userTypes.map((name) => `pg_catalog.to_regtype('${name}')::pg_catalog.oid`),
+];
+
+/** `oids` is what `resolverOf` gave. A form that is `optedIn` stays cached under row security. */
+export function checksFor(form: Form, oids: readonly number[], optedIn: boolean): Checks {
+  const { relations, userTypes } = form;
+  const tests = resolverOf(form).map((resolver, index) => {
+    const same = `${resolver} IS NOT DISTINCT FROM '${oids[index]}'`;
+    if (optedIn || index >= relations.length) return same;
+    return `${same} AND NOT pg_catalog.row_security_active('${oids[index]}'::pg_catalog.oid)`;
+  });
+  // A type can be swapped for another of its name in any path.
+  const answer = userTypes.length > 0 ? '0' : PATH_LENGTH;
+  const probe = preparable(`SELECT ${answer} / (${tests.sort().join(' AND ') || 'true'})::int`, []);
   return {
-    rowTypes: inferred ? names.map((name) => preparable(`SELECT * FROM ${name}`, [])) : [],
-    probe: preparable(`SELECT ${answer} / (${same.join(' AND ')})::int`, []),
+    suffix: `_${createHash('sha256').update(probe.name).digest('hex').slice(0, 12)}`,
+    rowTypes: relations.map(({ name }, index) => preparable(`SELECT * FROM ${name}`, [], oids[index])),
+    probe,
   };
 }

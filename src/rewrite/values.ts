@@ -1,4 +1,4 @@
-import { uint16 } from '../protocol/bytes.js';
+import { int32, uint16 } from '../protocol/bytes.js';
 import type { Outlet } from '../protocol/outlet.js';
 import { Frontend } from '../protocol/types.js';
 import { Role } from '../sql/shape.js';
@@ -14,6 +14,9 @@ export interface Given {
   readonly offsets: readonly number[];
   readonly end: number;
 }
+
+/** Whether the client has bound NULL to the parameter of that number. */
+export const isNull = ({ bytes, offsets }: Given, number: number): boolean => int32(bytes, offsets[number - 1]) < 0;
 
 const MINUS = 0x2d;
 

@@ -7,6 +7,7 @@ import { NAME_PREFIX } from '../rewrite/form.js';
 import type { Template } from '../rewrite/rewriter.js';
 import type { Change, Prepared } from './book.js';
 import type { Context } from './context.js';
+import type { Entry } from './own-statements.js';
 import type { Request } from './requests.js';
 import type { Run } from './run.js';
 import { command, type Description, OWN_PORTAL } from './upstream.js';
@@ -22,6 +23,8 @@ const MAX_HISTORY_BYTES = 1024 * 1024;
 const MAX_HELD_NOTICES = 100;
 /** A cancel, a timeout, a deadlock or a lack of resources: the text is not at fault, and the client must hear of it. */
 const NOT_THE_TEXT = /^(57|55P03|40|53|58|08)/;
+/** A cancel is meant for the client's statement, even if it finds the server busy with a lookup of ours. */
+const CANCELLED = /^57/;
 /** What a Bind gets if its statement no longer serves. */
 const STALE = /^(26|0A|42|3F)/;
 /** What a Bind gets if its statement is gone, and a Parse if its name is taken. */
@@ -51,8 +54,11 @@ export class Attempt {
   parse: Request | undefined = undefined;
   bind: Request | undefined = undefined;
   last: Request | undefined = undefined;
-  /** It binds a statement that was prepared before. */
+  /** The cached statement that it binds, and whether that was prepared before. */
+  entry: Entry | undefined = undefined;
   reused = false;
+  /** It asks the server a question of our own. Nothing of it is meant to last, and its errors are not the client's. */
+  lookup = false;
   skipped = false;
   /** It is the second try, without the cache. */
   fresh = false;
@@ -70,6 +76,8 @@ export class Attempt {
     readonly template: Template | undefined,
     readonly deferred: Prepared | undefined,
     readonly guarded: boolean,
+    /** It is in a block without a guard, so its error is the client's. */
+    readonly final: boolean,
     /** Nothing was bound before it in its batch. */
     readonly leading: boolean,
     readonly batch: number,
@@ -91,6 +99,8 @@ export class Attempts {
   /** The statement whose lists were last asked about afresh in this batch. */
   askedAfresh: string | undefined = undefined;
 
+  /** An error that struck behind a guard, and that the client's message is to fail with once the guard is undone. */
+  private interruption: Fields | undefined = undefined;
   private head: Attempt | undefined = undefined;
   private tail: Attempt | undefined = undefined;
   /** The failed attempt has left its savepoint behind. */
@@ -111,12 +121,22 @@ export class Attempts {
     return (transaction.state === 'idle' || transaction.state === 'block') && !book.unnamed.current?.streamed;
   }
 
+  /**
+   * As `possible`, but not in a block on a hot standby. There a recovery conflict inside a savepoint ends the connection,
+   * where the client's own statement would only fail.
+   */
+  get revocable(): boolean {
+    const { transaction, settings } = this.context;
+    return this.possible && !(settings.standby && transaction.state === 'block');
+  }
+
   /** Whatever is sent from here to `seal` is part of the attempt. */
   begin(run: Run | undefined, template: Template | undefined): Attempt {
     const { transaction, queue, deferred, book, server } = this.context;
-    const guarded = transaction.state === 'block';
+    const final = run !== undefined && !this.revocable;
+    const guarded = transaction.state === 'block' && !final;
     const offset = this.dropped + this.history.length;
-    const attempt = new Attempt(run, template, deferred, guarded, !transaction.started, queue.sending, offset);
+    const attempt = new Attempt(run, template, deferred, guarded, final, !transaction.started, queue.sending, offset);
     if (this.tail) this.tail.next = attempt;
     else this.head = attempt;
     this.tail = attempt;
@@ -130,6 +150,7 @@ export class Attempts {
   }
 
   seal(attempt: Attempt, last: Request): void {
+    if (attempt.guarded && attempt.lookup) this.context.server.send(ROLLBACK);
     attempt.last = attempt.guarded ? this.context.server.send(RELEASE) : last;
     this.context.queue.attempt = undefined;
   }
@@ -144,6 +165,7 @@ export class Attempts {
   /** To wait again for each batch of a long pipeline would cost a round trip each, so the next goes as written. */
   holdUp(): void {
     const { queue, shared } = this.context;
+    if (this.head?.lookup) return;
     if (this.head?.batch !== queue.sending && shared.config.unsafe_rewrite !== 'block') this.restraint = 'pipeline';
   }
 
@@ -152,7 +174,14 @@ export class Attempts {
   }
 
   endBatch(): void {
-    this.restraint = this.rejection = this.inspections = this.askedAfresh = undefined;
+    this.restraint = this.rejection = this.inspections = this.askedAfresh = this.interruption = undefined;
+  }
+
+  /** The error that the message at hand has to fail with, if its first try was interrupted. */
+  takeInterruption(): Fields | undefined {
+    const { interruption } = this;
+    this.interruption = undefined;
+    return interruption;
   }
 
   /** A replay would raise the notice again. */
@@ -188,30 +217,18 @@ export class Attempts {
   fail(request: Request, error: Fields): Buffer | undefined {
     const { attempt } = request;
     const code = error.C ?? '';
-    if (!attempt || NOT_THE_TEXT.test(code) || (attempt.guarded && request === attempt.last)) return undefined;
+    if (!attempt || attempt.final || (attempt.guarded && request === attempt.last)) return undefined;
     const atGuard = request === attempt.first;
     if (atGuard && !(attempt.leading && NO_BLOCK.test(code))) return undefined;
+    const interrupted = attempt.lookup ? CANCELLED.test(code) : NOT_THE_TEXT.test(code);
+    if (interrupted && !attempt.guarded && !attempt.lookup) return undefined;
 
     const { context } = this;
-    const { recoveries } = context.shared.tally;
-    const taken = code === NAME_TAKEN && request.type === Frontend.Parse;
-    const ofForm =
-      request === attempt.bind ? !(attempt.reused && STALE.test(code)) : request === attempt.parse && !taken;
     this.inspections = undefined;
-    if (atGuard) {
-      this.restraint = 'pipeline';
-    } else if (attempt.rejected && ofForm) {
-      attempt.rejected(error);
-    } else if (ofForm || attempt.fresh) {
-      recoveries.rejected++;
-      this.restraint = 'server_rejected';
-      this.rejection = { template: attempt.template, error };
-    } else {
-      const lost = taken || code === NO_STATEMENT;
-      recoveries[lost ? 'lost_statement' : 'stale_statement']++;
-      this.restraint = 'fresh';
-      context.own.distrust(lost);
-    }
+    if (atGuard) this.restraint = 'pipeline';
+    // The error has aborted only our savepoint. The client's transaction would keep its locks, so it must fail too.
+    else if (interrupted) this.interruption = { ...error, P: undefined };
+    else this.learnFrom(attempt, request, error);
     const messages = Buffer.from(this.history.view());
     this.rollsBack = attempt.guarded && !atGuard;
     this.recovering = true;
@@ -253,6 +270,33 @@ export class Attempts {
   /** After an error of the client's own. One in an earlier batch skips no attempt. */
   forgetSkipped(): void {
     if (this.head?.skipped) this.close('skipped');
+  }
+
+  /** Decides how the client's message is handled the next time. */
+  private learnFrom(attempt: Attempt, request: Request, error: Fields): void {
+    const { own, shared } = this.context;
+    const code = error.C ?? '';
+    const { entry, reused, template } = attempt;
+    const atBind = request === attempt.bind;
+    const taken = code === NAME_TAKEN && request.type === Frontend.Parse;
+    const ofForm = atBind ? !(reused && STALE.test(code)) : request === attempt.parse && !taken;
+    if (attempt.rejected && (ofForm || attempt.lookup)) {
+      attempt.rejected(error);
+    } else if (ofForm && reused && entry!.rowTypeChecks.length > 0) {
+      // The checks come after the Bind, so the value may be sound and the type that the parameter has kept stale.
+      this.restraint = 'fresh';
+      own.discard(entry!);
+    } else if (ofForm || attempt.fresh) {
+      shared.tally.recoveries.rejected++;
+      this.restraint = 'server_rejected';
+      this.rejection = { template, error };
+    } else {
+      const lost = taken || code === NO_STATEMENT;
+      shared.tally.recoveries[lost ? 'lost_statement' : 'stale_statement']++;
+      this.restraint = 'fresh';
+      if (lost || !entry) own.distrustAll(lost);
+      else own.distrust(entry);
+    }
   }
 
   private tellNotices({ notices }: Attempt, ofParse: boolean): void {

@@ -12,11 +12,14 @@ import { Book, type Prepared } from './book.js';
 import { StatementCache } from './cache.js';
 import { CopyTracker } from './copy.js';
 import type { Identity } from './link.js';
+import { Lookups } from './lookups.js';
 import { OwnStatements } from './own-statements.js';
 import { RequestQueue } from './requests.js';
 import type { Run } from './run.js';
+import { SearchPath } from './search-path.js';
 import { Settings } from './settings.js';
 import type { Shared } from './shared.js';
+import type { Timing } from './timing.js';
 import { Transaction } from './transaction.js';
 import { Upstream } from './upstream.js';
 
@@ -42,6 +45,8 @@ export class Context {
   readonly settings: Settings;
   readonly attempts: Attempts;
   readonly copy: CopyTracker;
+  readonly lookups = new Lookups(this);
+  readonly searchPath = new SearchPath(this);
 
   /** What each open portal runs. */
   unnamedPortal: Run | undefined = undefined;
@@ -63,6 +68,8 @@ export class Context {
   /** `performance.now()` when the current chunk arrived, and when the last statement ended. */
   now = 0;
   lastFinished = 0;
+  /** How the latest run of a cached form is being timed. */
+  lastTimed: Timing | undefined = undefined;
 
   policy!: Policy;
   /** Statements are rewritten or cached. */
@@ -108,6 +115,7 @@ export class Context {
   endBatch(query?: Shape): void {
     this.transaction.endBatch(query);
     this.attempts.endBatch();
+    this.lookups.endBatch();
   }
 
   /** Holds the client's message back, if need be until `condition` holds, and has the server send what it has. */

@@ -1,19 +1,31 @@
 /** What running a statement changes in the session, besides the transaction. */
 import type { Fields } from '../protocol/backend.js';
+import type { Command } from '../sql/shape.js';
 import { commandName, type Statement } from '../sql/statement.js';
 import type { Context } from './context.js';
 import { UNREAD } from './read.js';
 import type { Run } from './run.js';
 
+const CONFIGURES_PATH = /\bset_config\s*\(\s*'search_path'/i;
+const MAX_PATH_TEXT = 256;
+
+/** RESET ALL names no setting. */
+function setsPath({ kind, name, opaque }: Command, text: string): boolean {
+  if (kind === 'set') return name === '' || name.toLowerCase() === 'search_path';
+  return kind === 'discard-all' || (opaque && kind === 'query' && CONFIGURES_PATH.test(text));
+}
+
 function redefine(context: Context): void {
   context.own.flush();
+  context.searchPath.forget();
+  context.lookups.redefine();
   context.redefinedIn = context.queue.sending;
 }
 
 /** Called as the statement is sent, so it assumes the worst. */
 export function foresee(context: Context, run: Run): void {
   const { settings, own, book } = context;
-  const { shape } = run.statement;
+  const { shape, text } = run.statement;
   if (shape.unparsable) {
     settings.run(undefined);
     if (run.statement !== UNREAD) redefine(context);
@@ -22,7 +34,10 @@ export function foresee(context: Context, run: Run): void {
   for (const command of shape.commands) {
     const { kind } = command;
     settings.run(command);
-    if (kind === 'definition') redefine(context);
+    // A rollback, even to a savepoint, may undo DDL.
+    if (kind === 'definition' || (kind === 'transaction' && context.lookups.seesUncommitted)) redefine(context);
+    if (context.managed && setsPath(command, text))
+      settings.setPath(run.values === 0 && text.length <= MAX_PATH_TEXT ? text : undefined);
     if (kind === 'prepare') book.notePrepare(commandName(run.statement, command), false);
     if (command.opaque) own.doubted = true;
     if (kind === 'prepare' || kind === 'deallocate' || kind === 'discard-all') run.resets = true;

@@ -2,7 +2,7 @@
 import { expectedValues } from '../policy/rule.js';
 import { BIT } from '../policy/verdict.js';
 import { NO_TYPES } from '../protocol/frontend.js';
-import type { Step } from '../protocol/inbox.js';
+import { Step } from '../protocol/inbox.js';
 import { Oid } from '../protocol/types.js';
 import type { Template } from '../rewrite/rewriter.js';
 import { type Given, namesMoment, possibleIntervals } from '../rewrite/values.js';
@@ -11,9 +11,11 @@ import { Kind, MARK } from '../sql/lexer.js';
 import type { Shape } from '../sql/shape.js';
 import type { FallbackReason } from '../telemetry/tally.js';
 import type { Prepared } from './book.js';
+import { type CacheUse, chooseCacheUse } from './cache-use.js';
 import type { Context } from './context.js';
 import type { Run } from './run.js';
-import { inspect, sendForm } from './send-form.js';
+import { type Cached, inspect, sendForm } from './send-form.js';
+import { Timing } from './timing.js';
 
 const INLINE = BIT['inline-literal'];
 /** Each costs a round trip, and a pipeline must stay one. */
@@ -46,6 +48,8 @@ function obstacle(context: Context, run: Run, template: Template): FallbackReaso
   if (restraint !== undefined && restraint !== 'fresh') return restraint;
   if (transaction.state === 'failed') return 'aborted_transaction';
   if (!attempts.possible || (run.message === 'Query' && context.batchOpen)) return 'pipeline';
+  // Where a rejection leads to a refusal anyway, nothing needs to be taken back.
+  if (!attempts.revocable && !isStrict(context)) return (run.uncached = 'standby');
   if (settings.inDoubt && rivalDialects(run.served.text, settings.dialect).length > 0) return 'encoding';
   return template.isHopeless(context.identity.database, context.now) && !isStrict(context)
     ? 'server_rejected'
@@ -99,32 +103,49 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
   const given = findGiven?.();
   if (findGiven && !given) return giveUp('too_many_parameters');
 
-  const form = template.formFor(served, parsed?.description?.types ?? prepared?.types ?? NO_TYPES);
-  const cacheable = own.enabled && form.reusable && !template.noisy && listing?.cache !== false;
-  const found = cacheable ? own.find(form) : undefined;
-  run.slowPlan = found?.watch?.isSlow(context.now) ?? false;
-  // Parameters without a reused plan cost the server more than literals do.
-  if (run.slowPlan && !isStrict(context)) return giveUp('slow_plan');
-  const watch = run.slowPlan ? undefined : found?.activeWatch;
-  const entry = run.slowPlan || watch?.wantsFresh ? undefined : found;
-  // The client's statement is prepared, and ours would be parsed for each run.
-  if (parsed?.bound && !cacheable && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
-
   const compared = parsed && !context.isJustParsed(parsed) ? parsed : undefined;
   if (compared && !compared.description && !compared.displaced) return giveUp('pipeline');
+  const readsText = context.lookups.readsText(shape);
+  if (readsText === Step.Wait) return readsText;
+  if (readsText) return giveUp((run.uncached = 'current_query'));
+
+  const form = template.formFor(served, parsed?.description?.types ?? prepared?.types ?? NO_TYPES);
+  const use = chooseCacheUse(context, run, template, form, given);
+  if (use.kind === 'wait') return Step.Wait;
+  const hit = use.kind === 'hit' ? use.entry : undefined;
+  const slow = listing?.cache !== true && hit?.watch?.isSlow(context.now);
+  run.uncached = slow ? 'slow_plan' : use.kind === 'none' ? use.reason : undefined;
+  if (slow) run.timing = new Timing(context, hit!.watch!, 'baseline', false);
+  // Parameters without a reused plan cost the server more than literals do.
+  if (slow && !isStrict(context)) return giveUp('slow_plan');
+  // The client's statement is prepared, and ours would be parsed for each run.
+  const parsedEachTime = use.kind === 'none' && !use.passing;
+  if (parsed?.bound && parsedEachTime && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
+
   const intervals = possibleIntervals(plan, served);
   if (intervals || compared?.description) {
-    const known = entry?.description ?? context.attempts.inspections?.get(form.name);
+    const reused = !slow && !hit?.activeWatch?.wantsFresh ? hit : undefined;
+    const known = reused?.description ?? context.attempts.inspections?.get(form.name);
     const spent = (context.attempts.inspections?.size ?? 0) >= MAX_INSPECTIONS_PER_BATCH && !isStrict(context);
     if (!known) return spent ? giveUp('pipeline') : inspect(context, run, template, form);
     if (intervals?.some((parameter) => known.types[parameter] === Oid.Interval)) return giveUp('unsafe_position');
     if (compared?.description && compared.description.rowType !== known.rowType) return giveUp('server_rejected');
   }
 
-  if (cacheable) shared.tally.cache.lookups++;
-  if (entry) shared.tally.cache.hits++;
-  run.watch = watch;
-  run.sample = watch?.take();
-  const cached = entry ?? (cacheable && !found && own.admits(form));
+  if (use.kind !== 'none') shared.tally.cache.lookups++;
+  if (use.kind === 'early') own.countRun(form);
+  const cached = slow ? undefined : takeTurn(context, run, use);
   return cached || plan.lifts ? sendForm(context, run, template, form, cached, given) : undefined;
+}
+
+/** Gives the use that this run makes of the cache. Now and then it gets a fresh plan, for the watch to compare with. */
+function takeTurn(context: Context, run: Run, use: CacheUse): Cached | undefined {
+  if (use.kind !== 'hit') return use.kind === 'prepare' ? use : undefined;
+  const { watch, activeWatch } = use.entry;
+  const watched = run.listing?.cache !== true;
+  const fresh = watched && activeWatch?.wantsFresh === true;
+  if (watched) run.timing = new Timing(context, watch!, activeWatch ? activeWatch.take() : 'baseline', !fresh);
+  if (fresh) return undefined;
+  context.shared.tally.cache.hits++;
+  return use;
 }

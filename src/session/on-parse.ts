@@ -120,7 +120,14 @@ export function onParse(context: Context, message: Message): Step {
   }
   if (needsReading(context, parse.text)) {
     const statement = (prepared.statement = read(context, parse.text));
-    if (!statement || repair(context, prepared, statement) === Step.Wait) return Step.Wait;
+    if (!statement) return Step.Wait;
+    const interruption = context.attempts.takeInterruption();
+    if (interruption) {
+      refuseParse(context, prepared, Object.assign(parseRun(context, prepared), { refusal: interruption }));
+      return Step.Drop;
+    }
+    if (context.managed && context.lookups.beforeParse(statement.shape) === Step.Wait) return Step.Wait;
+    if (repair(context, prepared, statement) === Step.Wait) return Step.Wait;
     // An error here is left to the Bind, where the server would give it too.
     if (supplyNamed(context, statement, false) === Step.Wait) return Step.Wait;
   }

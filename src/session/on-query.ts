@@ -59,6 +59,7 @@ class LiftedQuery implements Watcher {
 
   error(error: Fields): Fields {
     this.failed = true;
+    this.run.timing?.fail(error);
     this.context.heldReply = undefined;
     return error.P ? { ...error, P: undefined } : error;
   }
@@ -115,6 +116,8 @@ export function onQuery(context: Context, message: Message): Step {
   const statement = statementIn(context, message, text);
   if (!statement) return Step.Wait;
   const run = new Run(context, statement, 'Query');
+  run.refusal = context.attempts.takeInterruption();
+  if (run.refusal) return refuse(context, run);
   if (run.blocked === 0 && context.policy.lifts) {
     const step = lift(context, run);
     if (step !== undefined) return step === Step.Wait ? step : finishLifted(context, run);

@@ -1,14 +1,14 @@
-import { readFirstValue } from '../protocol/backend.js';
+import { readValues } from '../protocol/backend.js';
 import type { Message } from '../protocol/inbox.js';
 import { Backend, Target } from '../protocol/types.js';
 import { type Form, NAME_PREFIX, type Preparable } from '../rewrite/form.js';
 import type { PlanWatch } from '../rewrite/plan-watch.js';
-import { checksFor } from '../rewrite/staleness.js';
 import type { Attempt } from './attempts.js';
 import { Resident } from './cache.js';
 import type { Context } from './context.js';
 import type { Outcome, Request, Watcher } from './requests.js';
 import { tidy } from './revival.js';
+import type { Resolution } from './search-path.js';
 import type { Description } from './upstream.js';
 
 /** How many statements are counted towards admission, for each that the cache can hold. */
@@ -18,8 +18,25 @@ const PLAIN_PATH_LENGTH = 2;
 /** The server plans the first runs of a prepared statement afresh. */
 const CUSTOM_PLAN_RUNS = 5;
 const PROBE_INTERVAL_MS = 1000;
-/** A cache that goes stale this often costs more than it saves. */
-const THRASHING = { flushes: 3, withinMs: 10_000, pauseMs: 60_000 };
+/** Statements that go stale this often cost more than they save. */
+const THRASHING = { times: 3, withinMs: 10_000, pauseMs: 60_000 };
+const MAX_STALE_PLACES = 100;
+/** What a parameter counts towards `cache.max_bytes`. The server's plans grow with them more than with the text. */
+const PARAMETER_BYTES = 64;
+
+const bytesOf = ({ text, types }: Preparable) => text.length + PARAMETER_BYTES * types.length;
+const totalBytes = (statements: readonly Preparable[]) => statements.reduce((sum, one) => sum + bytesOf(one), 0);
+
+/** Counts how often statements have gone stale, and pauses their caching if that is too often. */
+class Thrashing {
+  pausedUntil = 0;
+  private times: number[] = [];
+
+  note(now: number): void {
+    this.times = [...this.times.filter((at) => now - at < THRASHING.withinMs), now];
+    if (this.times.length >= THRASHING.times) this.pausedUntil = now + THRASHING.pauseMs;
+  }
+}
 
 /** One of our statements on the server: a form, or a check that forms share. */
 export class Entry extends Resident implements Watcher {
@@ -27,6 +44,9 @@ export class Entry extends Resident implements Watcher {
   /** A check that was prepared later than the form would miss a change between the two. */
   rowTypeChecks: readonly Entry[] = [];
   probe: Entry | undefined = undefined;
+  /** For a form: its name without the suffix, and its `Resolution.place`. */
+  formName: string | undefined = undefined;
+  place = '';
   /** For a form: how its plans fare on all connections to this database, and how often it has run here. */
   watch: PlanWatch | undefined = undefined;
   runs = 0;
@@ -37,9 +57,12 @@ export class Entry extends Resident implements Watcher {
 
   constructor(
     private readonly owner: OwnStatements,
-    { name, text, types }: Preparable,
+    statement: Preparable,
+    /** Of the relations that it names. */
+    readonly oids: readonly number[],
+    readonly preparedAt: number,
   ) {
-    super(name, text.length + 4 * types.length);
+    super(statement.name, bytesOf(statement));
   }
 
   get activeWatch(): PlanWatch | undefined {
@@ -54,13 +77,29 @@ export class Entry extends Resident implements Watcher {
     this.owner.forget(this);
   }
 
+  /** The outcome of its Parse. */
+  settle(outcome: Outcome): void {
+    if (outcome !== 'done') this.owner.discard(this);
+  }
+}
+
+/** Follows one run of a probe. */
+class ProbeRun implements Watcher {
+  constructor(
+    private readonly context: Context,
+    private readonly probe: Entry,
+  ) {}
+
   reply(message: Message): boolean {
-    if (message.type === Backend.DataRow) this.crowdedPath = Number(readFirstValue(message)) !== PLAIN_PATH_LENGTH;
+    if (message.type === Backend.DataRow) this.probe.crowdedPath = Number(readValues(message)[0]) !== PLAIN_PATH_LENGTH;
     return true;
   }
 
   settle(outcome: Outcome): void {
-    if (outcome !== 'done') this.owner.discard(this);
+    if (outcome !== 'done') this.probe.probedAt = -Infinity;
+    if (outcome !== 'failed') return;
+    this.context.searchPath.disproved();
+    this.context.lookups.expire();
   }
 }
 
@@ -70,67 +109,100 @@ export class OwnStatements {
   doubted = false;
 
   private readonly entries = new Map<string, Entry>();
+  /** By a form's name: its runs since it was last prepared, and for how many sets of tables it is held. */
   private readonly candidates = new Map<string, number>();
-  private flushes: number[] = [];
-  private pausedUntil = 0;
+  private readonly variants = new Map<string, number>();
+  private readonly losses = new Thrashing();
+  /** By `Resolution.place`. */
+  private staleness: Map<string, Thrashing> | undefined = undefined;
+  /** The client uses names like ours. */
+  private yielded = false;
   /** The server may still hold a statement that has left `entries`. */
   private forgotten = false;
 
   constructor(private readonly context: Context) {}
 
   get enabled(): boolean {
-    const { caches, now, attempts } = this.context;
-    return caches && now >= this.pausedUntil && attempts.restraint !== 'fresh';
+    const { caches, attempts } = this.context;
+    return caches && !this.yielded && attempts.restraint !== 'fresh';
+  }
+
+  /** The server keeps losing our statements. */
+  get paused(): boolean {
+    return this.context.now < this.losses.pausedUntil;
+  }
+
+  /** The statements on these tables keep going stale. */
+  isUnstable({ place }: Resolution): boolean {
+    return this.context.now < (this.staleness?.get(place)?.pausedUntil ?? 0);
   }
 
   holds(name: string): boolean {
     return this.entries.has(name);
   }
 
-  find(form: Form): Entry | undefined {
-    const entry = this.entries.get(form.name);
+  /** Whether the form is prepared for any set of tables. */
+  holdsForm(form: Form): boolean {
+    return this.variants.has(form.name);
+  }
+
+  find(form: Form, { suffix }: Resolution): Entry | undefined {
+    const entry = this.entries.get(form.name + suffix);
     if (!entry || (entry.probe?.cached && entry.rowTypeChecks.every(isCached))) return entry;
-    this.discard(entry);
-    this.candidates.set(form.name, Infinity);
+    this.replace(form, entry);
     return undefined;
   }
 
-  /** Counts a run of a form that is not cached, and says whether this is the one on which to prepare it. */
-  admits(form: Form): boolean {
-    const limits = this.context.shared.config.cache;
+  /** Drops a form's entry, and lets its next run prepare another. */
+  replace(form: Form, entry: Entry): void {
+    this.discard(entry);
+    this.candidates.set(form.name, Infinity);
+  }
+
+  /** Whether this run of a form is the one on which to prepare it. */
+  isDue(form: Form): boolean {
+    return (this.candidates.get(form.name) ?? 0) + 1 >= this.context.shared.config.cache.prepare_after;
+  }
+
+  /** Counts a run of a form that is not due yet. */
+  countRun(form: Form): void {
     const runs = (this.candidates.get(form.name) ?? 0) + 1;
-    if (runs >= limits.prepare_after) {
-      this.candidates.delete(form.name);
-      return true;
-    }
-    if (this.candidates.size >= CANDIDATES_PER_ENTRY * limits.max_statements) this.candidates.clear();
+    const limit = CANDIDATES_PER_ENTRY * this.context.shared.config.cache.max_statements;
+    if (this.candidates.size >= limit) this.candidates.clear();
     this.candidates.set(form.name, runs);
-    return false;
   }
 
   /** Prepares the form and those of its checks that the server lacks. Undefined if there is no room for them. */
-  prepare(attempt: Attempt, form: Form): Entry | undefined {
+  prepare(attempt: Attempt, form: Form, resolution: Resolution): Entry | undefined {
     const { context } = this;
     const { cache, shared } = context;
-    const { rowTypes, probe } = checksFor(form);
-    const all = [form, probe, ...rowTypes];
-    const bytesOf = (statements: Preparable[]) =>
-      statements.reduce((sum, { text, types }) => sum + text.length + 4 * types.length, 0);
-    if (all.length > shared.config.cache.max_statements || bytesOf(all) > shared.config.cache.max_bytes)
+    const { probe, oids } = resolution;
+    const rowTypes = form.inferred ? resolution.rowTypes : [];
+    const variant = { text: form.text, types: form.types, name: form.name + resolution.suffix };
+    const all = [variant, probe, ...rowTypes];
+    this.candidates.delete(form.name);
+    if (all.length > shared.config.cache.max_statements || totalBytes(all) > shared.config.cache.max_bytes)
       return undefined;
     const missing = all.filter(({ name }) => {
       const held = this.entries.get(name);
       if (held) cache.touch(held);
       return !held;
     });
-    if (!tidy(context, missing.length, bytesOf(missing))) return undefined;
+    if (!tidy(context, missing.length, totalBytes(missing))) return undefined;
 
-    const [parse] = missing.map((statement) => this.add(statement));
+    // The form comes first, so that it takes the locks, and its checks find them held.
+    const [parse] = missing.map((statement) => {
+      const relation = rowTypes.indexOf(statement);
+      return this.add(statement, relation < 0 ? oids : [oids[relation]]);
+    });
     const held = ({ name }: Preparable) => this.entries.get(name)!;
-    const entry = held(form);
+    const entry = held(variant);
     entry.probe = held(probe);
     entry.rowTypeChecks = rowTypes.map(held);
-    entry.watch = shared.planWatches.memo(form.name + context.identity.database);
+    entry.formName = form.name;
+    entry.place = resolution.place;
+    entry.watch = shared.planWatches.memo(entry.name + context.identity.database);
+    this.variants.set(form.name, (this.variants.get(form.name) ?? 0) + 1);
     attempt.parse = parse;
     return entry;
   }
@@ -142,17 +214,18 @@ export class OwnStatements {
     for (const check of entry.rowTypeChecks) cache.touch(check);
   }
 
-  /** Sends what fails if the entry no longer means what its text would. */
-  check(entry: Entry): void {
+  /** Sends what fails if the entry no longer means what its text would, and gives the last such request. */
+  check(entry: Entry): Request | undefined {
     const { server, settings, now } = this.context;
     entry.runs++;
-    for (const { name } of entry.rowTypeChecks) server.describe(name);
+    let last: Request | undefined;
+    for (const { name } of entry.rowTypeChecks) last = server.describe(name);
     const probe = entry.probe!;
     if (!probe.crowdedPath && probe.probedChanges === settings.changes && now < probe.probedAt + PROBE_INTERVAL_MS)
-      return;
+      return last;
     probe.probedAt = now;
     probe.probedChanges = settings.changes;
-    server.run(probe.name, probe);
+    return server.run(probe.name, new ProbeRun(this.context, probe));
   }
 
   discard(entry: Entry): void {
@@ -162,6 +235,10 @@ export class OwnStatements {
   forget(entry: Entry): void {
     this.entries.delete(entry.name);
     this.forgotten = true;
+    if (entry.formName === undefined) return;
+    const left = this.variants.get(entry.formName)! - 1;
+    if (left > 0) this.variants.set(entry.formName, left);
+    else this.variants.delete(entry.formName);
   }
 
   flush(): void {
@@ -170,26 +247,35 @@ export class OwnStatements {
     this.doubted = false;
   }
 
-  /** A cached statement has turned out to be stale, or `lost`: gone, or another client's. */
-  distrust(lost: boolean): void {
-    const { now, shared } = this.context;
-    if (lost && !this.doubted) shared.loseStatements();
+  /** A cached form has turned out to be stale. Others on its tables probably are too, and the rest are not. */
+  distrust(stale: Entry): void {
+    for (const entry of this.entries.values()) {
+      if (entry === stale || entry.oids.some((oid) => stale.oids.includes(oid))) this.discard(entry);
+    }
+    if (!this.staleness || this.staleness.size >= MAX_STALE_PLACES) this.staleness = new Map();
+    const thrashing = this.staleness.get(stale.place) ?? new Thrashing();
+    this.staleness.set(stale.place, thrashing);
+    thrashing.note(this.context.now);
+  }
+
+  /** Our statements cannot be relied on. `lost`: one is gone, or another client's. */
+  distrustAll(lost: boolean): void {
+    if (lost && !this.doubted) this.context.shared.loseStatements();
     this.flush();
-    this.flushes = [...this.flushes.filter((at) => now - at < THRASHING.withinMs), now];
-    if (this.flushes.length >= THRASHING.flushes) this.pausedUntil = now + THRASHING.pauseMs;
+    this.losses.note(this.context.now);
   }
 
   /** A client that uses a name like ours gets the names to itself, and must not reach what we prepared. */
   yieldName(name: string): void {
-    if (!name.startsWith(NAME_PREFIX) || this.pausedUntil === Infinity) return;
-    this.pausedUntil = Infinity;
+    if (!name.startsWith(NAME_PREFIX) || this.yielded) return;
+    this.yielded = true;
     this.flush();
     tidy(this.context);
   }
 
-  private add(statement: Preparable): Request {
-    const { cache, server } = this.context;
-    const entry = new Entry(this, statement);
+  private add(statement: Preparable, oids: readonly number[]): Request {
+    const { cache, server, now } = this.context;
+    const entry = new Entry(this, statement, oids, now);
     this.entries.set(entry.name, entry);
     cache.add(entry);
     // A name that is taken shows a pooler that lets clients run each other's statements, whose age nobody knows.

@@ -40,7 +40,8 @@ export function record(context: Context, run: Run): void {
   else tally.statements.bound++;
   if (run.fallback) tally.fallbacks[run.fallback]++;
   run.template?.learn(identity.database, now, run.rejected, run.failed);
-  if (run.watch?.observe(run.sample, run.seconds, now)) tally.cache.slowPlans++;
+  if (run.uncached) tally.uncached[run.uncached]++;
+  if (run.timing?.finish(run.seconds, now)) tally.cache.slowPlans++;
   if (run.broken !== 0) countViolations(context, run);
   if (run.statement !== UNREAD) for (const observer of shared.observers) observer.observe(run, identity, now);
 }

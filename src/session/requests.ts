@@ -46,15 +46,23 @@ export class RequestQueue {
   answering = 0;
   /** After an error the server ignores everything up to a Sync, and none has been sent. */
   skipping = false;
+  /** Some request of the batch that is being sent has gone to the server. */
+  batchStarted = false;
 
   /** The attempt that is being sent. */
   attempt: Attempt | undefined = undefined;
 
   private tail: Request | undefined = undefined;
+  private flushed = false;
 
   /** The server keeps its last replies back until it gets a Sync or a Flush. */
   get unflushed(): boolean {
-    return this.tail !== undefined && !endsBatch(this.tail.type);
+    return this.tail !== undefined && !endsBatch(this.tail.type) && !this.flushed;
+  }
+
+  /** A Flush follows the last request. */
+  noteFlush(): void {
+    this.flushed = true;
   }
 
   /** Some batch is complete and not yet answered. */
@@ -68,8 +76,10 @@ export class RequestQueue {
     else this.head = request;
     this.tail = request;
     this.size++;
+    this.flushed = false;
     if (type === Frontend.Sync) this.skipping = false;
-    if (endsBatch(type)) this.sending++;
+    this.batchStarted = !endsBatch(type);
+    if (!this.batchStarted) this.sending++;
     return request;
   }
 

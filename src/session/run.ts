@@ -5,11 +5,11 @@ import { type Fields, readCommandTag } from '../protocol/backend.js';
 import { NO_TYPES } from '../protocol/frontend.js';
 import type { Message } from '../protocol/inbox.js';
 import { Backend } from '../protocol/types.js';
-import type { PlanWatch, Sample } from '../rewrite/plan-watch.js';
 import type { Template } from '../rewrite/rewriter.js';
 import { commandName, type Statement } from '../sql/statement.js';
 import type { Execution } from '../telemetry/execution.js';
 import type { FallbackReason } from '../telemetry/tally.js';
+import type { UncachedReason } from '../telemetry/uncached.js';
 import type { Change, Prepared } from './book.js';
 import type { Context } from './context.js';
 import { diagnose } from './diagnosis.js';
@@ -18,6 +18,7 @@ import { UNREAD } from './read.js';
 import { record } from './record.js';
 import { violationMessage } from './refusal.js';
 import type { Outcome, Watcher } from './requests.js';
+import type { Timing } from './timing.js';
 
 /** One use of a statement, from its verdict to its outcome: a Query, a Bind with its Execute, or a Parse that fails. */
 export class Run implements Execution, Use, Watcher {
@@ -27,7 +28,7 @@ export class Run implements Execution, Use, Watcher {
   failed = false;
   seconds = 0;
   fallback: FallbackReason | undefined = undefined;
-  slowPlan = false;
+  uncached: UncachedReason | undefined = undefined;
 
   readonly types: readonly number[];
   allowlist: Allowlist | undefined = undefined;
@@ -44,9 +45,8 @@ export class Run implements Execution, Use, Watcher {
   template: Template | undefined = undefined;
   /** The server has just rejected our form of it. */
   rejected = false;
-  /** What wants to know how long it takes. */
-  watch: PlanWatch | undefined = undefined;
-  sample: Sample | undefined = undefined;
+  /** Set if its form is cached, and so is watched for a slow plan. */
+  timing: Timing | undefined = undefined;
   /** Its Bind went to the server as it was, and is not answered yet. */
   binding = false;
   /** It may make or drop prepared statements, and this many of its commands have completed. */
@@ -65,6 +65,10 @@ export class Run implements Execution, Use, Watcher {
     this.types = prepared?.types ?? NO_TYPES;
     this.startedAt = context.now;
     if (statement !== UNREAD && context.policy.enabled !== 0) this.assess();
+  }
+
+  get slowPlan(): boolean {
+    return this.uncached === 'slow_plan';
   }
 
   /** The statement as the server gets it, if it is not rewritten further. */
@@ -91,6 +95,7 @@ export class Run implements Execution, Use, Watcher {
   }
 
   error(error: Fields): Fields {
+    this.timing?.fail(error);
     if (this.blocked !== 0) return this.refusal ?? this.explain('ERROR', this.blocked);
     if (this.resets) applyLostTag(this.context, this.statement, this.completed, error);
     if (this.refusal) return this.refusal;

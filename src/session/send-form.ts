@@ -6,8 +6,8 @@ import type { Form } from '../rewrite/form.js';
 import type { Template } from '../rewrite/rewriter.js';
 import { type Given, writeValues } from '../rewrite/values.js';
 import type { Described } from './book.js';
+import type { CacheUse } from './cache-use.js';
 import type { Context } from './context.js';
-import type { Entry } from './own-statements.js';
 import { tidy } from './revival.js';
 import type { Run } from './run.js';
 
@@ -31,34 +31,36 @@ function describeUnnamed({ server }: Context): Described {
   return described;
 }
 
-/** `cached` is the form's entry, or says whether to make one. */
+export type Cached = Extract<CacheUse, { kind: 'hit' | 'prepare' }>;
+
+/** Without `cached`, the form is parsed as the unnamed statement. */
 export function sendForm(
   context: Context,
   run: Run,
   template: Template,
   form: Form,
-  cached: Entry | boolean,
+  cached: Cached | undefined,
   given?: Given,
 ): Step {
   const { attempts, own, server, book, deferred } = context;
   const attempt = attempts.begin(run, template);
-  let entry: Entry | undefined;
-  if (typeof cached === 'object') {
-    own.touch((entry = cached));
-    attempt.reused = true;
-  } else if (cached) {
-    entry = own.prepare(attempt, form);
-  }
+  const hit = cached?.kind === 'hit' ? cached : undefined;
+  if (hit) own.touch(hit.entry);
+  const entry = cached?.kind === 'prepare' ? own.prepare(attempt, form, cached.resolution) : hit?.entry;
+  if (cached && !entry) run.uncached = 'size';
+  attempt.entry = entry;
+  attempt.reused = hit !== undefined;
   tidy(context);
-  if (entry) {
-    own.check(entry);
-  } else {
+  if (!entry || hit?.parseFirst) {
     book.displaceUnnamed();
-    attempt.parse = server.parse('', form.text, form.types);
+    const parse = server.parse('', form.text, form.types);
+    if (!entry) attempt.parse = parse;
   }
   deferred?.standBehind(template.plan, entry ?? describeUnnamed(context));
   writeValues(server.outlet, entry?.name ?? '', template.plan, run.served, given);
-  attempts.seal(attempt, (attempt.bind = context.queue.push(Frontend.Bind, true)));
+  attempt.bind = context.queue.push(Frontend.Bind, true);
+  // A check that came first would hold a share lock while the Bind waits for its own, which can deadlock a migration.
+  attempts.seal(attempt, (entry && own.check(entry)) ?? attempt.bind);
 
   attempt.answersBind = given !== undefined;
   attempt.parses = !given || deferred !== undefined;

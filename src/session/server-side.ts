@@ -127,6 +127,7 @@ export class ServerSide implements Consumer {
     if (!context.deferred) context.batchOpen = false;
     if (status === Status.Idle) {
       context.settings.rest();
+      context.lookups.rest();
       context.unnamedPortal = undefined;
       if (context.portals.size > 0) context.portals.clear();
     }

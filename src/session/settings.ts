@@ -4,8 +4,11 @@ import type { RequestQueue } from './requests.js';
 
 /** Reported settings that change what a string stands for. */
 const READING_SETTINGS = ['client_encoding', 'standard_conforming_strings', 'TimeZone', 'DateStyle', 'IntervalStyle'];
-/** Settings of the planner, which a cached plan does not follow. */
-const FROZEN_SETTING = /^enable_/i;
+/** Settings that the parser or the planner reads, and that a cached plan therefore does not follow. */
+const FROZEN_SETTING =
+  /^(enable_\w+|\w+_cost|\w+_collapse_limit|constraint_exclusion|max_parallel_workers_per_gather|array_nulls|xmloption|bytea_output|extra_float_digits|restrict_nonsystem_relation_kind)$/i;
+/** A SET LOCAL, or a set_config that may be one. */
+const LOCAL = /\blocal\b|set_config/i;
 
 /** What the session knows of the server's settings. The server reports a change only at the end of a batch. */
 export class Settings {
@@ -14,11 +17,19 @@ export class Settings {
   readings = 0;
   /** Grows when anything may have been set, such as the role or the search path. */
   changes = 0;
+  /**
+   * The statement that last set the search path, since the same text most likely gives the same path again. A number,
+   * which never comes twice, if there is no such text.
+   */
+  pathOrigin: string | number = '';
+  /** The server is a hot standby. */
+  standby = false;
 
   /** The last batch in which something may have been set. */
   private doubtedBatch = -1;
   /** The open transaction may have set something, which its end would undo. */
   private touched = false;
+  private pathTouched = false;
   private frozenTouched = false;
   private frozenEverSet = false;
 
@@ -35,6 +46,7 @@ export class Settings {
 
   report(name: string, value: string): void {
     if (READING_SETTINGS.includes(name)) this.readings++;
+    if (name === 'in_hot_standby') this.standby = value === 'on';
     if (name === 'client_encoding') this.dialect = { ...this.dialect, encoding: value };
     else if (name === 'standard_conforming_strings')
       this.dialect = { ...this.dialect, standardStrings: value === 'on' };
@@ -46,6 +58,7 @@ export class Settings {
   run(command: Command | undefined): void {
     if (command?.kind === 'transaction') {
       if (this.touched) this.change();
+      if (this.pathTouched) this.pathOrigin = this.changes;
     } else if (!command || command.opaque || command.kind === 'set' || command.kind === 'discard-all') {
       if (
         command?.kind === 'set' &&
@@ -58,12 +71,19 @@ export class Settings {
     }
   }
 
+  /** The command that was just given to `run` sets the search path. `text` is undefined if that alone does not say to what. */
+  setPath(text: string | undefined): void {
+    this.pathTouched = true;
+    this.pathOrigin = text ?? this.changes;
+  }
+
   /** The server is outside any transaction, and has answered everything. */
   rest(): void {
     if (!this.touched) return;
     this.changes++;
+    if (this.pathTouched && LOCAL.test(String(this.pathOrigin))) this.pathOrigin = this.changes;
     if (this.frozenTouched) this.invalidate();
-    this.touched = this.frozenTouched = false;
+    this.touched = this.pathTouched = this.frozenTouched = false;
   }
 
   private change(): void {

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { Catalog } from '../catalog/catalog.js';
 import type { Config } from '../config/schema.js';
 import type { Allowlist } from '../policy/rule.js';
 import { Outlet } from '../protocol/outlet.js';
@@ -8,7 +9,11 @@ import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
 import type { Tally, Telemetry } from '../telemetry/tally.js';
 import { ViolationLog } from '../telemetry/violation-log.js';
-import type { Link } from './link.js';
+import type { Identity, Link } from './link.js';
+
+/** After a failure, the catalog is left alone for this long. */
+const CATALOG_RETRY_MS = 10_000;
+const userIn = ({ user, database }: Identity) => `${user}\0${database}`;
 
 /** What all sessions of one process share. */
 export class Shared {
@@ -23,6 +28,10 @@ export class Shared {
   });
   /** For each database and cached form. */
   readonly planWatches = new LRUCache<string, PlanWatch>({ max: 10_000, memoMethod: () => new PlanWatch() });
+
+  readonly catalog = new Catalog();
+  /** For each user and database whose catalog has failed to answer, until when not to ask. */
+  private readonly catalogFailures = new LRUCache<string, number>({ max: 1000 });
 
   /** Sessions run one at a time, and each empties the outlets before it returns. `link` is that of the running one. */
   link: Link | undefined;
@@ -43,6 +52,24 @@ export class Shared {
     this.tally = telemetry.tally;
     this.violationLog = new ViolationLog(telemetry.log);
     this.reader = new Reader(config.limits, this.tally.shapes);
+  }
+
+  isCatalogUnreadable(identity: Identity, now: number): boolean {
+    const { catalogFailures } = this;
+    return catalogFailures.size > 0 && now < (catalogFailures.get(userIn(identity)) ?? 0);
+  }
+
+  /** `sqlstate` is undefined if the answer made no sense. Only the first failure for a user and database is logged. */
+  failCatalog(identity: Identity, now: number, sqlstate: string | undefined): void {
+    const { user, database } = identity;
+    this.tally.catalogLookups.failure++;
+    if (!this.catalogFailures.has(userIn(identity))) {
+      this.telemetry.log.warn(
+        { event: 'catalog-unreadable', user, database, sqlstate },
+        'the catalog could not be read: statements are planned afresh until it can',
+      );
+    }
+    this.catalogFailures.set(userIn(identity), now + CATALOG_RETRY_MS);
   }
 
   loseStatements(): void {

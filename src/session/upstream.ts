@@ -12,8 +12,8 @@ export const OWN_PORTAL = `${NAME_PREFIX}portal`;
 const FLUSH = build((outlet) => outlet.begin(Frontend.Flush).end());
 const SYNC = build((outlet) => outlet.begin(Frontend.Sync).end());
 
-function writeRun(outlet: Outlet, statement: string): void {
-  writeBind(outlet, OWN_PORTAL, statement);
+function writeRun(outlet: Outlet, statement: string, values?: readonly string[]): void {
+  writeBind(outlet, OWN_PORTAL, statement, values);
   writeExecute(outlet, OWN_PORTAL);
   writeClose(outlet, Target.Portal, OWN_PORTAL);
 }
@@ -75,10 +75,16 @@ export class Upstream {
     return this.queue.push(Frontend.Close, true, watcher);
   }
 
-  /** Runs a prepared statement that has no parameters. All its messages count as one request, which a Close ends. */
-  run(name: string, watcher: Watcher): Request {
-    writeRun(this.outlet, name);
+  /** Runs a prepared statement. All its messages count as one request, which a Close ends. */
+  run(name: string, watcher: Watcher, values?: readonly string[]): Request {
+    writeRun(this.outlet, name, values);
     return this.queue.push(Frontend.Close, true, watcher);
+  }
+
+  /** Parses and runs a text, as one request. It replaces the unnamed statement. */
+  query(sql: string, values: readonly string[], watcher: Watcher): Request {
+    writeParse(this.outlet, '', sql);
+    return this.run('', watcher, values);
   }
 
   /** Sends what `command` built. It replaces the unnamed statement. */
@@ -94,5 +100,6 @@ export class Upstream {
 
   flush(): void {
     this.outlet.pass(FLUSH);
+    this.queue.noteFlush();
   }
 }

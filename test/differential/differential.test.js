@@ -12,8 +12,7 @@ const numRuns = Number(process.env.DIFFERENTIAL_RUNS ?? 25);
 const seed = Number(process.env.DIFFERENTIAL_SEED ?? 1);
 t.setTimeout(Math.max(600_000, numRuns * 5000));
 
-// A generic plan raises at Execute some errors that a custom one raises at Bind, which is a documented limit.
-const postgres = await startPostgres({ settings: { plan_cache_mode: 'force_custom_plan', fsync: 'off' } });
+const postgres = await startPostgres({ setup: 'CREATE ROLE app LOGIN' });
 const database = await postgres.createDatabase();
 const dba = await connect(postgres.port, { database });
 t.teardown(() => dba.close().then(postgres.destroy));
@@ -29,22 +28,43 @@ async function shorten(steps, fails) {
   return steps;
 }
 
+/** Too long and out of range: what storing a value in its column can fail with. */
+const ASSIGNMENT_ERRORS = ['22001', '22003'];
+const BEFORE_EXECUTE = ['BindComplete', 'RowDescription', 'NoData'];
+
+/** Leaves out the two differences that docs/rewriting.md lists as limits, and that scripts often meet. */
+function withinLimits(replies, plans) {
+  const kept = [];
+  for (const reply of replies) {
+    // A generic plan converts a value at Execute, and a custom one at Bind.
+    if (plans === 'generic' && ASSIGNMENT_ERRORS.includes(reply.code))
+      while (BEFORE_EXECUTE.includes(kept.at(-1)?.type)) kept.pop();
+    // A timeout in our form has no position in the client's text.
+    kept.push(reply.code === '55P03' ? { ...reply, position: undefined } : reply);
+  }
+  return kept;
+}
+
 const nothingRefused = Object.fromEntries(RULE_IDS.filter((id) => id !== 'inline-literal').map((id) => [id, 'warn']));
 const rewriting = (cache) => ({ mode: 'rewrite', rules: nothingRefused, cache });
-const SETUPS = {
-  'warn mode': { mode: 'warn' },
-  'warn mode with a cache': { mode: 'warn', cache: { enabled: true, max_statements: 4, prepare_after: 1 } },
-  'rewrite mode': rewriting({}),
-  'rewrite mode with a cache of a few entries': rewriting({ max_statements: 5, prepare_after: 1 }),
-  'rewrite mode with a cache of one entry': rewriting({ max_statements: 1 }),
-};
+const caching = { mode: 'warn', cache: { enabled: true, max_statements: 4, prepare_after: 1 } };
+const SETUPS = [
+  ['warn mode', { mode: 'warn' }, 'custom'],
+  ['warn mode with a cache', caching, 'generic'],
+  ['rewrite mode', rewriting({}), 'custom'],
+  ['rewrite mode', rewriting({}), 'generic'],
+  ['rewrite mode with a cache of a few entries', rewriting({ max_statements: 5, prepare_after: 1 }), 'generic'],
+  ['rewrite mode with a cache of one entry', rewriting({ max_statements: 1 }), 'custom'],
+];
 
-for (const [index, [name, config]] of Object.entries(SETUPS).entries()) {
-  t.test(`${name} gives every reply that a direct connection gives`, async (t) => {
+for (const [index, [name, config, plans]] of SETUPS.entries()) {
+  t.test(`${name} gives every reply that a direct connection gives, on ${plans} plans`, async (t) => {
     const proxy = await startProxy({ upstream: postgres.url, ...config });
     t.teardown(proxy.stop);
-    const traceOn = (port, steps) =>
-      trace({ port, dba, database, schema: SCHEMA, inspect: INSPECT }, (parties) => play(steps, parties));
+    const options = { user: 'app', plan_cache_mode: `force_${plans}_plan`, lock_timeout: '10ms' };
+    const rig = { dba, database, schema: SCHEMA, inspect: INSPECT, options };
+    const traceOn = async (port, steps) =>
+      withinLimits(await trace({ port, ...rig }, (parties) => play(steps, parties)), plans);
     const differenceIn = async (steps) =>
       firstDifference(await traceOn(postgres.port, steps), await traceOn(proxy.port, steps));
     for (const steps of fc.sample(script, { seed: seed + index, numRuns })) {

@@ -1,19 +1,35 @@
 // Generates what a client and a DBA might do. A script is plain data, so that a failing one shrinks and prints well.
 import fc from 'fast-check';
-import { msg } from '../support/wire.js';
+import { errorOf, msg } from '../support/wire.js';
 
+/** The client is `app`. `tenant()` is labelled IMMUTABLE by mistake, so a reused plan keeps its value. */
 export const SCHEMA = `
-  DROP SCHEMA IF EXISTS public, other CASCADE; CREATE SCHEMA public; CREATE SCHEMA other;
+  DROP SCHEMA IF EXISTS public, other CASCADE;
+  CREATE SCHEMA public AUTHORIZATION app; CREATE SCHEMA other AUTHORIZATION app; SET ROLE app;
   CREATE TABLE items (id int PRIMARY KEY, name text, qty int, at timestamptz, wait interval minute);
   INSERT INTO items SELECT n, 'n' || n, n * 10, '2024-01-01Z'::timestamptz + n * interval '1 hour' FROM generate_series(1, 5) n;
   CREATE TABLE notes (id int UNIQUE DEFERRABLE INITIALLY DEFERRED, body varchar(3));
   CREATE TABLE other.items (id int, name text, qty text, at timestamptz, wait text);
   INSERT INTO other.items VALUES (1, 'other', '007');
   CREATE SEQUENCE ticket;
-  CREATE FUNCTION loud(n int) RETURNS int LANGUAGE plpgsql AS $$BEGIN RAISE NOTICE 'n is %', n; RETURN n; END$$`;
+  CREATE FUNCTION loud(n int) RETURNS int LANGUAGE plpgsql AS $$BEGIN RAISE NOTICE 'n is %', n; RETURN n; END$$;
+  CREATE VIEW stock AS SELECT id, qty FROM other.items;
+  CREATE TABLE events (id int, note text DEFAULT 'old') PARTITION BY RANGE (id);
+  CREATE TABLE early PARTITION OF events FOR VALUES FROM (0) TO (5); CREATE TABLE late PARTITION OF events DEFAULT;
+
+  CREATE FUNCTION tenant() RETURNS text IMMUTABLE LANGUAGE sql AS $$SELECT current_setting('app.tenant')$$;
+  CREATE TABLE docs AS SELECT n AS id, chr(97 + n % 2) AS tenant FROM generate_series(1, 4) n;
+  CREATE POLICY own ON docs USING (tenant = tenant()); ALTER TABLE docs FORCE ROW LEVEL SECURITY;
+  CREATE TABLE secrets AS TABLE docs;
+  CREATE POLICY own ON secrets USING (tenant = tenant());
+  ALTER TABLE secrets ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+  CREATE TABLE stamps (id numeric, tenant text DEFAULT tenant());
+  CREATE VIEW mine AS SELECT * FROM stamps WHERE tenant = tenant();
+  RESET ROLE`;
 
 export const INSPECT = `SELECT * FROM items ORDER BY id; SELECT * FROM notes ORDER BY 1, 2;
-  SELECT * FROM other.items ORDER BY 1, 2, 3, 4, 5; SELECT last_value, is_called FROM ticket`;
+  SELECT * FROM other.items ORDER BY 1, 2, 3, 4, 5; SELECT last_value, is_called FROM ticket;
+  SELECT * FROM events ORDER BY 1, 2; SELECT * FROM stamps ORDER BY 1, 2`;
 
 const pick = (...values) => fc.constantFrom(...values);
 const weighted = (...pairs) => fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
@@ -49,6 +65,17 @@ const data = anyOf(
   'UPDATE items SET qty = #S WHERE id = #N RETURNING qty',
   'UPDATE items SET wait = #S, name = #S WHERE id = #N',
   'DELETE FROM notes WHERE id = #N',
+  'SELECT * FROM stock JOIN notes USING (id) WHERE id = #N',
+  'SELECT * FROM events WHERE id = #N ORDER BY 2',
+  'INSERT INTO events (id) VALUES (#N) RETURNING *',
+  "SELECT id FROM items WHERE name::int > 5 OR #S = 'n1' ORDER BY id",
+);
+/** Each is sent once. If the client itself kept one prepared, a direct connection would give a wrong answer too. */
+const ofTenant = anyOf(
+  'SELECT * FROM secrets WHERE id < #N ORDER BY id',
+  'SELECT * FROM docs WHERE id < #N ORDER BY id',
+  'SELECT * FROM mine WHERE id < #N ORDER BY 1, 2',
+  'INSERT INTO stamps (id) VALUES (#N) RETURNING *',
 );
 const parameterized = anyOf(
   'SELECT * FROM items WHERE id = $1',
@@ -75,7 +102,13 @@ const migration = pick(
   'ALTER TABLE public.items ALTER qty TYPE text',
   'ALTER TABLE public.items ALTER qty TYPE int USING length(qty::text)',
   'ALTER TABLE public.notes ALTER body TYPE varchar(9)',
+  'ALTER TABLE public.docs ENABLE ROW LEVEL SECURITY',
+  'ALTER TABLE public.docs DISABLE ROW LEVEL SECURITY',
+  'CREATE OR REPLACE VIEW public.stock AS SELECT id, name AS qty FROM other.items',
+  "ALTER TABLE public.events ALTER note SET DEFAULT 'new'",
+  'ALTER TABLE public.events DETACH PARTITION public.early',
 );
+const lock = fc.tuple(pick('items', 'notes', 'other.items', 'early', 'ONLY events'), pick('SHARE', 'ACCESS EXCLUSIVE'));
 const session = anyOf(
   'SET search_path = other, public',
   "SELECT set_config('search_path', 'other, public', true)",
@@ -158,7 +191,9 @@ const step = weighted(
       times: pick(1, 2),
     }),
   ],
-  [1, fc.record({ migrate: migration })],
+  [2, fc.record({ migrate: migration })],
+  [2, fc.record({ asTenants: ofTenant, extended: fc.boolean() })],
+  [2, fc.record({ lock, send: batch, times: pick(1, 2) })],
   [
     1,
     fc.record({ copy: pick('7\tabc\n', 'bad\n'), extended: fc.boolean(), end: pick(['copyDone'], ['copyFail', 'no']) }),
@@ -182,7 +217,27 @@ async function copy(app, { copy: rows, extended, end }) {
   await app.exchange(msg.closeStatement(), msg.sync());
 }
 
-export async function play(steps, { app, dba }) {
+async function asTenants(app, { asTenants: sql, extended }) {
+  for (const tenant of 'abab') {
+    await app.query(`SET app.tenant = ${tenant}`);
+    if (extended) await app.exchange(msg.parse(sql), msg.bind(), msg.execute(), msg.closeStatement(), msg.sync());
+    else await app.query(sql);
+  }
+}
+
+async function send(app, { send: messages, times }) {
+  for (let time = 0; time < times; time++) await app.exchange(build(messages));
+}
+
+/** The DBA gets its lock unless the client holds one in its way. The client then runs into `lock_timeout`. */
+async function sendUnderLock({ app, dba, note }, step) {
+  const [table, mode] = step.lock;
+  note({ lock: errorOf(await dba.query(`BEGIN; LOCK ${table} IN ${mode} MODE NOWAIT`))?.code ?? 'granted' });
+  await send(app, step).finally(() => dba.query('ROLLBACK'));
+}
+
+export async function play(steps, parties) {
+  const { app, dba } = parties;
   let [status, stepsAborted] = ['I', 0];
   const { read } = app;
   app.read = async () => {
@@ -198,6 +253,8 @@ export async function play(steps, { app, dba }) {
     else if ('resume' in step) await (status !== 'E' && app.exchange(msg.execute(step.resume), msg.sync()));
     // In a transaction the client may hold a lock that the DBA would wait for.
     else if (step.migrate) await (status === 'I' && dba.query(step.migrate));
-    else for (let time = 0; time < step.times; time++) await app.exchange(build(step.send));
+    else if (step.asTenants) await asTenants(app, step);
+    else if (step.lock) await sendUnderLock(parties, step);
+    else await send(app, step);
   }
 }

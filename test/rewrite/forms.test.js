@@ -86,16 +86,50 @@ t.test('statements that differ only in what is lifted share a form', async (t) =
 });
 
 t.test('a form is reused only if its meaning cannot drift', async (t) => {
-  for (const [sql, reusable] of [
-    ["SELECT lower(a), 'label' FROM t WHERE b = 5", true],
-    ["SELECT timestamptz 'now' FROM t WHERE b = 5", true],
-    ["SELECT a FROM t WHERE b > timestamptz(0) 'now' AND c = 5", false],
-    ['SELECT mine(a) FROM t WHERE b = 5', false],
-    ['SELECT abs(5)', false],
-    ['SELECT a FROM t WHERE b = NULL OR c = 5', false],
-    ['CALL p(5)', false],
+  const numbers = (count) => Array.from({ length: count }, (_, n) => n + 2);
+  for (const [sql, reason] of [
+    ["SELECT lower(a), 'label' FROM t WHERE b = 5"],
+    ["SELECT timestamptz 'now' FROM t WHERE b = 5"],
+    ["SELECT a FROM t WHERE b > timestamptz(0) 'now' AND c = 5", 'literal'],
+    ['SELECT mine(a) FROM t WHERE b = 5', 'function'],
+    ['SELECT abs(5)', 'no_table'],
+    ['SELECT a FROM t WHERE b = NULL OR c = 5', 'literal'],
+    ['CALL p(5)', 'no_table'],
+    [`SELECT a FROM "it's" WHERE b = 5`, 'name'],
+    [`SELECT a FROM t WHERE b IN (${numbers(1024)})`],
+    [`SELECT a FROM t WHERE b IN (${numbers(1025)})`, 'size'],
+
+    ["INSERT INTO t VALUES (nextval('ticket'), 5)", 'literal'],
+    ["SELECT a FROM t WHERE tableoid = 'u'::regclass AND b = 5", 'literal'],
+    ["SELECT a FROM t WHERE tenant = current_setting('app.tenant') AND b = 5"],
+    ['SELECT count(*) FROM (SELECT (v).* FROM t WHERE b = 5) s', 'literal'],
+    ['SELECT (v).x, t.* FROM t WHERE b = 5'],
+
+    ["SELECT a FROM t WHERE x::int > 5 OR 'all' = 'all'", 'constant_condition'],
+    ['SELECT a FROM t WHERE $1::text IS NULL OR a = $1', 'constant_condition'],
+    ['SELECT a FROM t JOIN u ON $1 WHERE b = 5', 'constant_condition'],
+    ['SELECT CASE WHEN 7 > 5 THEN 0 ELSE x::int END FROM t', 'constant_condition'],
+    ["SELECT CASE 'a' WHEN 'b' THEN x::int END FROM t", 'constant_condition'],
+    ['UPDATE t SET a = coalesce($1, x::int)', 'constant_condition'],
+    ["SELECT CASE kind WHEN 'b' THEN 5 ELSE coalesce(a, 7) END FROM t WHERE 1 = 1 AND b > 5 + 5"],
+    ['SELECT a FROM t WHERE EXISTS (SELECT FROM u LIMIT 5) AND b = ANY($1)'],
   ]) {
-    t.equal(rewrite(sql).form.reusable, reusable, sql);
+    const { unfit, risk } = rewrite(sql).form;
+    t.equal(unfit ?? risk, reason, sql.slice(0, 80));
+  }
+});
+
+t.test('it is known when a reused statement would lock its tables in another order', async (t) => {
+  for (const [sql, reorders] of [
+    ['SELECT 1 FROM a JOIN b USING (id), (SELECT FROM c) s WHERE id IN (SELECT id FROM d) AND id = 5', false],
+    ['INSERT INTO a SELECT id FROM b WHERE id = 5 UNION SELECT id FROM c', false],
+    ['WITH w AS (SELECT id FROM a) SELECT id FROM w WHERE id = 5', false],
+    ['WITH w AS (SELECT id FROM a) SELECT 1 FROM b, w WHERE b.id = 5', true],
+    ['WITH w AS (SELECT id FROM a) DELETE FROM a WHERE id = 5', true],
+    ['UPDATE a SET id = (SELECT id FROM b) WHERE id IN (SELECT id FROM c LIMIT 5)', true],
+    ['SELECT 1 FROM a JOIN b ON EXISTS (SELECT FROM c), d WHERE d.id = 5', true],
+  ]) {
+    t.equal(rewrite(sql).form.reuse.reordersLocks, reorders, sql);
   }
 });
 

@@ -18,6 +18,14 @@ const row = frame('D', int16(1), int32(1), 'x');
 const noParameters = frame('t', int16(0));
 const ownCommand = (tag) => [parsed, bound, complete(tag), closed];
 const extended = (sql, values) => [msg.parse(sql), msg.bind(values), msg.execute(), msg.sync()];
+const values = (...all) => frame('D', int16(all.length), ...all.flatMap((value) => [int32(value.length), value]));
+const answer = (...rows) => [parsed, bound, rows.map((row) => values(...row)), complete('SELECT 1'), closed];
+/** The messages of a lookup outside a block, and the replies that say that nothing reads a statement's text. */
+const LOOKUP = 'PBEC' + 'PBEC' + 'S';
+const noTextReaders = [answer(['']), answer(['0', '', '1']), ready()];
+
+// What the catalog has said grows old with the clock.
+performance.now = () => 10_000;
 
 function typesIn(bytes) {
   let types = '';
@@ -79,7 +87,56 @@ const EXCHANGES = {
   },
   'no Close follows the Parse of a cached statement directly, since PgBouncer would swap their replies': {
     config: { mode: 'rewrite', cache: { prepare_after: 1 } },
-    steps: [{ client: [msg.query(LITERAL)], toServer: 'PD'.repeat(3) + 'DBEC' + 'BDES' }],
+    steps: [
+      { client: [msg.query(LITERAL)], toServer: 'PBEC' + 'S', has: "to_regclass('t')" },
+      { server: [answer(['{public}', '20000']), ready()], toServer: LOOKUP, has: 'r20000 f=' },
+      {
+        server: [answer(['']), answer(...['r20000', 'f='].map((key) => [key, '0', '', '0', 'f', '0'])), ready()],
+        toServer: 'PD'.repeat(3) + 'B' + 'D' + 'BEC' + 'DES',
+      },
+    ],
+  },
+  'an upstream that gives no rows for a lookup gets no cached statement': {
+    config: { mode: 'rewrite', cache: { prepare_after: 1 } },
+    steps: [
+      { client: [msg.query(LITERAL)], toServer: 'PBEC' + 'S' },
+      { server: [answer(), ready()], toServer: 'PBDES', lacks: 'bindguard_' },
+    ],
+  },
+  'a lookup that fails in a block is undone, and the client hears nothing of it': {
+    config: uncached,
+    status: 'T',
+    steps: [
+      { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: 'PBEC'.repeat(5) + 'H', has: 'ROLLBACK TO' },
+      { server: [ownCommand('SAVEPOINT'), answer(['']), error('55P03')], toServer: 'S' + 'C' + 'PBEC' + 'PBEC' + 'S' },
+      {
+        server: [ready('E'), closed, ownCommand('ROLLBACK'), ownCommand('RELEASE'), ready('T')],
+        toServer: 'PBEC' + 'PB' + 'PBEC' + 'DECS',
+        has: 'b = $1',
+      },
+    ],
+  },
+  "a cancel that strikes a lookup is the client's, and its statement never runs": {
+    config: uncached,
+    steps: [
+      { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: LOOKUP },
+      { server: [answer(['']), error('57014'), ready()], toServer: 'Q', lacks: 'DELETE' },
+      { server: [error('42601'), ready()], toClient: 'EZ', has: '57014' },
+    ],
+  },
+  'a lock timeout behind the guard fails the transaction itself': {
+    config: uncached,
+    status: 'T',
+    steps: [
+      { client: extended(LITERAL), toServer: 'PBEC' + 'PDB' + 'PBEC' + 'ES' },
+      { server: [ownCommand('SAVEPOINT'), error('55P03')], toServer: 'C' + 'PBEC' + 'PBEC' + 'S' },
+      {
+        server: [ready('E'), closed, ownCommand('ROLLBACK'), ownCommand('RELEASE'), ready('T')],
+        toServer: 'PC' + 'ES',
+        lacks: 'SELECT',
+      },
+      { server: [error('42601'), ready('E')], toClient: 'EZ', has: '55P03' },
+    ],
   },
   'a SAVEPOINT outside a block opens none, so no guard follows it': {
     config: uncached,
@@ -104,14 +161,16 @@ const EXCHANGES = {
   'a lifted Query has the replies of a Query': {
     config: uncached,
     steps: [
-      { client: msg.query("DELETE FROM t WHERE b = 'secret'"), toServer: 'PBDES', has: 'b = $1' },
+      { client: msg.query("DELETE FROM t WHERE b = 'secret'"), toServer: LOOKUP },
+      { server: noTextReaders, toServer: 'PBDES', has: 'b = $1' },
       { server: [parsed, bound, noData, complete('DELETE 1'), ready()], toClient: 'CZ' },
     ],
   },
   'a commit that fails takes the place of the CommandComplete': {
     config: uncached,
     steps: [
-      { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: 'PBDES' },
+      { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: LOOKUP },
+      { server: noTextReaders, toServer: 'PBDES' },
       { server: [parsed, bound, noData, complete('DELETE 1'), error('23503'), ready()], toClient: 'EZ' },
     ],
   },
@@ -165,7 +224,8 @@ const EXCHANGES = {
   'a Terminate waits until the write before it is safe': {
     config: uncached,
     steps: [
-      { client: [msg.query('DELETE FROM t WHERE b = 7'), msg.terminate()], toServer: 'PBDES' },
+      { client: [msg.query('DELETE FROM t WHERE b = 7'), msg.terminate()], toServer: LOOKUP },
+      { server: noTextReaders, toServer: 'PBDES' },
       { server: [error('42883'), ready()], toServer: 'QX' },
     ],
   },

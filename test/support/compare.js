@@ -17,7 +17,8 @@ export function comparable(reply) {
 }
 
 /**
- * Every reply that `script({ app, dba })` gets on `app`, which is connected to `port`, and then what `inspect` reads.
+ * Every reply that `script({ app, dba, note })` gets on `app`, which is connected to `port`, what it gives to `note`, and
+ * then what `inspect` reads.
  * `dba` is connected straight to the same database, in which `schema` has been run afresh.
  */
 export async function trace({ port, dba, database, schema, inspect, options }, script) {
@@ -34,7 +35,7 @@ export async function trace({ port, dba, database, schema, inspect, options }, s
     return reply;
   };
   try {
-    await script({ app, dba });
+    await script({ app, dba, note: (seen) => heard.push(seen) });
   } catch (error) {
     // A hang, or a connection that was closed, is a difference like any other.
     heard.push(`failed: ${error.message}`);

@@ -1,0 +1,210 @@
+/**
+ * Remembers what the catalog of each database has said, and decides when to ask again. It sends nothing: a session
+ * takes a `Lookup` to the server on its own connection, and brings the rows back. Times are those of performance.now().
+ */
+import { LRUCache } from 'lru-cache';
+import { FACTS_QUERY, MAX_TEXT_READERS, TEXT_READERS_QUERY } from './queries.js';
+
+/** DDL that the server does not report must take effect within two seconds, so no answer is trusted for longer. */
+const TRUSTED_MS = 1900;
+/** The search for text readers grows with the database. It is repeated no sooner than this many times its length. */
+const SEARCH_PAUSE = 20;
+const MAX_SUBJECTS_PER_LOOKUP = 100;
+/** Lookups of facts in one database. Past this, statements are planned afresh until there is room again. */
+const LOOKUP_RATE = { perSecond: 10, burst: 50 };
+const MAX_SUBJECTS = 20_000;
+const MAX_WANTED = 1000;
+/** A database counts as one, and so does each of its text readers. */
+const MAX_DATABASES_AND_READERS = 50_000;
+
+const READ_HAZARDS = ['row_security', 'partitions', 'relation_kind', 'view_function', 'function'] as const;
+const WRITE_HAZARDS = [...READ_HAZARDS, 'rule', 'default'] as const;
+export type Hazard = (typeof WRITE_HAZARDS)[number];
+
+/** What a plan can hold of a relation, a type, or the functions and operators of one name. */
+export interface Facts {
+  /** Why a plan that reads it, or writes to it, must not be reused. */
+  readonly readHazard: Hazard | undefined;
+  readonly writeHazard: Hazard | undefined;
+  /** How many views it is made of. */
+  readonly views: number;
+  /** It reaches an enum or a type such as regclass, whose literals the server turns into OIDs. */
+  readonly holdsNames: boolean;
+  /** When we learned of the present definitions. A statement that was prepared earlier may hold others. */
+  readonly since: number;
+}
+
+export type Row = readonly string[];
+
+export interface Lookup {
+  readonly sql: string;
+  readonly values: readonly string[];
+  /** Takes the rows, and says how old the catalog is that they show. Undefined if they are not what was asked for. */
+  record(rows: readonly Row[], now: number): number | undefined;
+}
+
+/** The key of a relation's OID, a type's OID, or a routine's name. */
+export const subjectKey = (database: string, kind: 'r' | 't' | 'f', id: number | string): string =>
+  `${kind}${id} ${database}`;
+const subjectOf = (key: string) => key.slice(0, key.indexOf(' '));
+
+/** The age of an answer. */
+class Dated {
+  /** The catalog was as the answer says at this time or later. */
+  seenAt = -Infinity;
+  requestedAt = -Infinity;
+  trustedMs = TRUSTED_MS;
+
+  isTrusted({ changedAt }: Database, now: number): boolean {
+    return this.seenAt >= changedAt && now - this.seenAt < this.trustedMs;
+  }
+
+  /** Halfway through its life one connection renews an answer, so that the others never have to wait for it. */
+  isRenewable(now: number): boolean {
+    return now - Math.max(this.seenAt, this.requestedAt) > this.trustedMs / 2;
+  }
+}
+
+class Subject extends Dated {
+  facts: Facts | undefined = undefined;
+  summary = '';
+  usedAt = -Infinity;
+  wanted = false;
+
+  constructor(readonly key: string) {
+    super();
+  }
+}
+
+class Database {
+  /** A session has changed the catalog, and nothing older counts. */
+  changedAt = -Infinity;
+  /** Subjects that have been used since they were last asked about. */
+  readonly wanted = new Set<Subject>();
+  readonly search = new Dated();
+  /** `r` and a relation's name, or `f` and a function's, as byte strings in UTF-8. */
+  textReaders: ReadonlySet<string> = new Set();
+  /** The time up to which earlier lookups have used the allowance. */
+  spentUntil = -Infinity;
+}
+
+const isCount = (value: string | undefined) => /^\d+$/.test(value ?? '');
+
+function readFacts([, , hazards, views, holdsNames]: Row, since: number): Facts {
+  const found = hazards.split(',');
+  return {
+    readHazard: READ_HAZARDS.find((hazard) => found.includes(hazard)),
+    writeHazard: WRITE_HAZARDS.find((hazard) => found.includes(hazard)),
+    views: Number(views),
+    holdsNames: holdsNames !== 'f',
+    since,
+  };
+}
+
+export class Catalog {
+  private readonly subjects = new LRUCache<string, Subject>({
+    maxSize: MAX_SUBJECTS,
+    sizeCalculation: () => 1,
+    memoMethod: (key) => new Subject(key),
+  });
+  private readonly databases = new LRUCache<string, Database>({
+    maxSize: MAX_DATABASES_AND_READERS,
+    sizeCalculation: ({ textReaders }) => 10 + textReaders.size,
+    memoMethod: () => new Database(),
+  });
+
+  /**
+   * The facts of the subjects in their order, unless some answer is missing or too old, and whether to ask now.
+   * A lookup costs more than a plan does, so it is not worth asking again for a subject that is seldom used.
+   */
+  use(name: string, keys: readonly string[], now: number): { facts: Facts[] | undefined; due: boolean } {
+    const database = this.databases.memo(name);
+    const facts: Facts[] = [];
+    let due = false;
+    for (const key of keys) {
+      const subject = this.subjects.memo(key);
+      if (subject.isTrusted(database, now)) {
+        facts.push(subject.facts!);
+        due ||= subject.isRenewable(now);
+      } else {
+        due ||= !subject.facts || now - subject.usedAt < TRUSTED_MS;
+      }
+      subject.usedAt = now;
+      if (subject.wanted || database.wanted.size >= MAX_WANTED) continue;
+      subject.wanted = true;
+      database.wanted.add(subject);
+    }
+    return { facts: facts.length === keys.length ? facts : undefined, due };
+  }
+
+  /** Asks about these subjects, and renews others that are in use. Undefined if the database has had enough for now. */
+  factsLookup(name: string, keys: readonly string[], now: number): Lookup | undefined {
+    const database = this.databases.memo(name);
+    const spacing = 1000 / LOOKUP_RATE.perSecond;
+    const spentUntil = Math.max(database.spentUntil, now - LOOKUP_RATE.burst * spacing) + spacing;
+    if (spentUntil > now) return undefined;
+    database.spentUntil = spentUntil;
+
+    const asked = new Set(keys.map((key) => this.subjects.memo(key)));
+    for (const subject of database.wanted) if (asked.size < MAX_SUBJECTS_PER_LOOKUP) asked.add(subject);
+    const byName = new Map<string, Subject>();
+    for (const subject of asked) {
+      subject.requestedAt = now;
+      subject.wanted = false;
+      database.wanted.delete(subject);
+      byName.set(subjectOf(subject.key), subject);
+    }
+    const record = (rows: readonly Row[], answeredAt: number) => {
+      const sound = rows.every((row) => row.length === 6 && byName.has(row[0]) && isCount(row[1]));
+      if (!sound || rows.length !== byName.size) return undefined;
+      const seenAt = Math.min(now, answeredAt - Number(rows[0][1]));
+      for (const row of rows) {
+        const subject = byName.get(row[0])!;
+        if (seenAt < subject.seenAt) continue;
+        const summary = row.slice(2).join(' ');
+        if (summary !== subject.summary) subject.facts = readFacts(row, answeredAt);
+        subject.summary = summary;
+        subject.seenAt = seenAt;
+      }
+      return answeredAt - seenAt;
+    };
+    return { sql: FACTS_QUERY, values: [[...byName.keys()].join(' ')], record };
+  }
+
+  /** Whether, by the latest answer, using these relations or functions may run code that reads the statement's text. */
+  readsText(name: string, uses: () => readonly string[]): boolean {
+    const { textReaders } = this.databases.memo(name);
+    if (textReaders.size === 0) return false;
+    return textReaders.size >= MAX_TEXT_READERS || uses().some((used) => textReaders.has(used));
+  }
+
+  /** Undefined if the answer about text readers is recent enough. */
+  textReadersLookup(name: string, now: number): Lookup | undefined {
+    const database = this.databases.memo(name);
+    const { search } = database;
+    if (search.isTrusted(database, now) && !search.isRenewable(now)) return undefined;
+    search.requestedAt = now;
+    const record = (rows: readonly Row[], answeredAt: number) => {
+      const [age, names, milliseconds] = rows.at(0) ?? [];
+      if (rows.length !== 1 || !isCount(age) || !isCount(milliseconds)) return undefined;
+      const seenAt = Math.min(now, answeredAt - Number(age));
+      if (seenAt >= search.seenAt) {
+        search.seenAt = seenAt;
+        search.trustedMs = Math.max(TRUSTED_MS, SEARCH_PAUSE * Number(milliseconds));
+        const hex = names === '' ? [] : names.split(' ');
+        database.textReaders = new Set(hex.map((one) => Buffer.from(one, 'hex').toString('latin1')));
+        // The LRU weighs a value only when it is new to it.
+        this.databases.delete(name);
+        this.databases.set(name, database);
+      }
+      return answeredAt - seenAt;
+    };
+    return { sql: TEXT_READERS_QUERY, values: [], record };
+  }
+
+  /** The database's catalog is known to have changed, so all that was said of it has to be asked again. */
+  expire(name: string, now: number): void {
+    const database = this.databases.peek(name);
+    if (database) database.changedAt = now;
+  }
+}

@@ -1,0 +1,99 @@
+/** Decides whether a run of a form may use a statement that stays prepared on the server, and so a reused plan. */
+import type { Facts } from '../catalog/catalog.js';
+import { Step } from '../protocol/inbox.js';
+import type { Form } from '../rewrite/form.js';
+import type { Template } from '../rewrite/rewriter.js';
+import { type Given, isNull } from '../rewrite/values.js';
+import type { UncachedReason } from '../telemetry/uncached.js';
+import type { Context } from './context.js';
+import type { Entry } from './own-statements.js';
+import type { Run } from './run.js';
+import type { Resolution } from './search-path.js';
+
+export type CacheUse =
+  /** The server is being asked something first. */
+  | { readonly kind: 'wait' }
+  /** There is no reason if the cache is off. A `passing` one is not expected to hold for the next run. */
+  | { readonly kind: 'none'; readonly reason?: UncachedReason; readonly passing?: boolean }
+  /** It has not run often enough yet. */
+  | { readonly kind: 'early' }
+  | { readonly kind: 'prepare'; readonly resolution: Resolution }
+  /** `parseFirst`: only a Parse would lock its tables in the order that the client's own statement does. */
+  | { readonly kind: 'hit'; readonly entry: Entry; readonly parseFirst: boolean };
+
+const WAIT: CacheUse = { kind: 'wait' };
+const OFF: CacheUse = { kind: 'none' };
+const EARLY: CacheUse = { kind: 'early' };
+const PENDING: CacheUse = { kind: 'none', reason: 'catalog_pending', passing: true };
+const none = (reason: UncachedReason): CacheUse => ({ kind: 'none', reason });
+
+/** What can be said without asking the server. */
+function reasonInText(
+  { own, attempts }: Context,
+  run: Run,
+  template: Template,
+  form: Form,
+): UncachedReason | undefined {
+  const wish = run.listing?.cache;
+  if (wish === false) return 'opted_out';
+  const reason = form.unfit ?? (wish ? undefined : form.risk);
+  if (reason) return reason;
+  if (template.noisy) return 'notice';
+  if (!attempts.revocable) return 'standby';
+  return own.paused ? 'unstable' : undefined;
+}
+
+function reasonInCatalog({ relations, keepsStrings }: Form, facts: readonly Facts[]): UncachedReason | undefined {
+  for (let index = 0; index < facts.length; index++) {
+    const { readHazard, writeHazard, holdsNames } = facts[index];
+    const hazard = relations[index]?.written ? writeHazard : readHazard;
+    if (hazard) return hazard;
+    if (holdsNames && keepsStrings) return 'literal';
+  }
+  return undefined;
+}
+
+/** The parser locks a view's tables after all that the text names, and a reused statement does so as it meets the view. */
+function reordersLocks({ reuse }: Form, facts: readonly Facts[]): boolean {
+  return reuse.reordersLocks || facts.some(({ views }) => views > 1 || (views > 0 && reuse.references > 1));
+}
+
+/** Has no lasting effect, so the client's message may wait afterwards and be handled again. */
+export function chooseCacheUse(
+  context: Context,
+  run: Run,
+  template: Template,
+  form: Form,
+  given: Given | undefined,
+): CacheUse {
+  const { own, searchPath, lookups } = context;
+  if (!own.enabled) return OFF;
+  const reason = reasonInText(context, run, template, form);
+  if (reason) return none(reason);
+  const optedIn = run.listing?.cache === true;
+  // The planner replaces `x::int > NULL` with NULL, where a generic plan would run the cast.
+  if (given && !optedIn && form.reuse.operands.some((number) => isNull(given, number)))
+    return { kind: 'none', reason: 'constant_condition', passing: true };
+
+  const resolution = searchPath.known(form, optedIn);
+  if (!resolution) {
+    if (!own.isDue(form) && !own.holdsForm(form)) return EARLY;
+    if (searchPath.resolve(form) === Step.Wait) return WAIT;
+    return searchPath.failing ? none('catalog_unreadable') : PENDING;
+  }
+  if (own.isUnstable(resolution)) return none('unstable');
+  let entry = own.find(form, resolution);
+  if (!entry && !own.isDue(form)) return EARLY;
+
+  const facts = lookups.factsOf(resolution.subjects);
+  if (facts === Step.Wait) return WAIT;
+  if (!facts && !optedIn) return lookups.unreadable ? none('catalog_unreadable') : PENDING;
+  const hazard = facts && !optedIn ? reasonInCatalog(form, facts) : undefined;
+  if (entry && (hazard || facts?.some(({ since }) => since > entry!.preparedAt))) {
+    own.replace(form, entry);
+    entry = undefined;
+  }
+  if (hazard) return none(hazard);
+  if (!entry) return { kind: 'prepare', resolution };
+  return { kind: 'hit', entry, parseFirst: !facts || reordersLocks(form, facts) };
+}

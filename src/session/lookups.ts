@@ -1,0 +1,178 @@
+/** Asks the catalog on the client's own connection, since bindguard has no credentials, and hides that from the client. */
+import { Catalog, type Facts, type Lookup, type Row } from '../catalog/catalog.js';
+import { LOOKUP_SETTINGS } from '../catalog/queries.js';
+import { readValues } from '../protocol/backend.js';
+import { Step } from '../protocol/inbox.js';
+import { Backend } from '../protocol/types.js';
+import type { Shape, Sites } from '../sql/shape.js';
+import type { Context } from './context.js';
+import type { Watcher } from './requests.js';
+import { command } from './upstream.js';
+
+const SETTINGS = command(LOOKUP_SETTINGS);
+/** Each costs a round trip, and a pipeline must stay one. */
+const MAX_PER_BATCH = 6;
+/** An answer that is older than this when it arrives comes from an old snapshot, and asking again would not help. */
+const OLD_SNAPSHOT_MS = 1000;
+
+export type Topic = 'names' | 'facts' | 'text readers';
+
+export interface Question {
+  readonly topic: Topic;
+  readonly sql: string;
+  readonly values: readonly string[];
+  /** Says whether the rows made sense. */
+  readonly answered: (rows: readonly Row[]) => boolean;
+  /** `code` is the server's SQLSTATE, if there was an error. */
+  readonly failed: (code: string | undefined) => void;
+}
+
+const namesUsedBy = ({ relations, reuse }: Sites) => [
+  ...relations.filter(({ written }) => written).map(({ relname }) => `r${relname}`),
+  ...reuse.routines.map((name) => `f${name}`),
+];
+
+export class Lookups {
+  /** The open transaction has run DDL. What it sees is true for no other session, so its answers are kept apart. */
+  private redefining = false;
+  private uncommitted: Catalog | undefined = undefined;
+  private oldSnapshot = false;
+  private inBatch = 0;
+  /** The message for which each topic was last asked about. Whatever the answer, that message does not ask again. */
+  private readonly askedFor: Record<Topic, number> = { names: -1, facts: -1, 'text readers': -1 };
+  /** Subjects that a Bind would have asked about, had it been the first message of its batch. */
+  private postponed: readonly string[] | undefined = undefined;
+
+  constructor(private readonly context: Context) {}
+
+  /** The catalog has lately failed to answer this user. */
+  get unreadable(): boolean {
+    const { shared, identity, now } = this.context;
+    return shared.isCatalogUnreadable(identity, now);
+  }
+
+  /** What the catalog says of the subjects. Undefined if that is not known, and cannot be found out now. */
+  factsOf(subjects: readonly string[]): readonly Facts[] | typeof Step.Wait | undefined {
+    const { identity, now } = this.context;
+    const { facts, due } = this.catalog.use(identity.database, subjects, now);
+    return due && this.askFacts(subjects) ? Step.Wait : facts;
+  }
+
+  /** Whether the statement may run a trigger or function that reads its text, and so would notice our form. */
+  readsText({ sites, commands }: Shape): boolean | typeof Step.Wait {
+    if (!sites || !(commands[0].opaque || sites.relations.some(({ written }) => written))) return false;
+    const { identity, now } = this.context;
+    const lookup = this.mayReadCatalog('text readers') && this.catalog.textReadersLookup(identity.database, now);
+    if (!lookup) return this.catalog.readsText(identity.database, () => namesUsedBy(sites));
+    this.readCatalog('text readers', lookup);
+    return Step.Wait;
+  }
+
+  /** Outside a block, nothing can be asked once the client's Parse has been sent. So this asks before that. */
+  beforeParse(shape: Shape): Step | undefined {
+    if (this.context.transaction.state !== 'idle' || !shape.sites) return undefined;
+    if (shape.firstData >= 0 && this.context.policy.lifts && this.readsText(shape) === Step.Wait) return Step.Wait;
+    return this.postponed && this.askFacts(this.postponed) ? Step.Wait : undefined;
+  }
+
+  /** Whether a question can be sent now, and its failure taken back. */
+  mayAsk(topic: Topic): boolean {
+    const { attempts, cache } = this.context;
+    const free = attempts.revocable && attempts.restraint === undefined && this.inBatch < MAX_PER_BATCH;
+    return free && this.askedFor[topic] !== cache.tick;
+  }
+
+  /**
+   * Sends the question, after which the client's message is handled again. Reading the catalog takes locks and needs
+   * settings of its own. Both end with a rollback to the guard in a block, and with a Sync outside one.
+   */
+  ask({ topic, sql, values, answered, failed }: Question): void {
+    const { context } = this;
+    const { attempts, server, queue } = context;
+    this.inBatch++;
+    this.askedFor[topic] = context.cache.tick;
+    const rows: Row[] = [];
+    const watcher: Watcher = {
+      reply(message) {
+        if (message.type === Backend.DataRow) rows.push(readValues(message));
+        return true;
+      },
+      settle: (outcome) => void (outcome === 'done' && !answered(rows) && failed(undefined)),
+    };
+    const alone = !queue.batchStarted;
+    const attempt = attempts.begin(undefined, undefined);
+    attempt.lookup = true;
+    attempt.rejected = ({ C }) => failed(C);
+    context.book.displaceUnnamed();
+    if (topic !== 'names') server.send(SETTINGS);
+    attempts.seal(attempt, server.query(sql, values, watcher));
+    if (alone && !attempt.guarded) server.sync(true);
+    context.waitForReplies();
+  }
+
+  endBatch(): void {
+    this.inBatch = 0;
+  }
+
+  /** The client is about to change the catalog. */
+  redefine(): void {
+    this.redefining = true;
+    this.uncommitted = undefined;
+  }
+
+  get seesUncommitted(): boolean {
+    return this.redefining;
+  }
+
+  /** The server is outside any transaction. */
+  rest(): void {
+    this.oldSnapshot = false;
+    if (!this.redefining) return;
+    this.redefining = false;
+    this.uncommitted = undefined;
+    this.expire();
+  }
+
+  /** Has everything asked again. */
+  expire(): void {
+    this.catalog.expire(this.context.identity.database, this.context.now);
+  }
+
+  private get catalog(): Catalog {
+    return this.redefining ? (this.uncommitted ??= new Catalog()) : this.context.shared.catalog;
+  }
+
+  private mayReadCatalog(topic: Topic): boolean {
+    const { transaction, queue } = this.context;
+    // A Sync of ours in the middle of a batch would let a pooler hand the rest of it to another server connection.
+    const isolated = transaction.state === 'block' || !queue.batchStarted;
+    return isolated && !this.oldSnapshot && this.mayAsk(topic) && !this.unreadable;
+  }
+
+  private askFacts(subjects: readonly string[]): boolean {
+    const { identity, now } = this.context;
+    const possible = this.mayReadCatalog('facts');
+    this.postponed = possible || this.askedFor.facts === this.context.cache.tick ? undefined : subjects;
+    const lookup = possible && this.catalog.factsLookup(identity.database, subjects, now);
+    if (lookup) this.readCatalog('facts', lookup);
+    return Boolean(lookup);
+  }
+
+  private readCatalog(topic: Topic, lookup: Lookup): void {
+    const { context } = this;
+    const { shared, identity } = context;
+    this.ask({
+      topic,
+      sql: lookup.sql,
+      values: lookup.values,
+      answered: (rows) => {
+        const age = lookup.record(rows, context.now);
+        if (age === undefined) return false;
+        this.oldSnapshot = age > OLD_SNAPSHOT_MS;
+        shared.tally.catalogLookups.success++;
+        return true;
+      },
+      failed: (code) => shared.failCatalog(identity, context.now, code),
+    });
+  }
+}
