@@ -284,6 +284,7 @@ export class Attempts {
       attempt.rejected(error);
     } else if (ofForm && reused && entry!.rowTypeChecks.length > 0) {
       // The checks come after the Bind, so the value may be sound and the type that the parameter has kept stale.
+      shared.tally.recoveries.rejected++;
       this.restraint = 'fresh';
       own.discard(entry!);
     } else if (ofForm || attempt.fresh) {

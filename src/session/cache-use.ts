@@ -2,6 +2,7 @@
 import type { Facts } from '../catalog/catalog.js';
 import { Step } from '../protocol/inbox.js';
 import type { Form } from '../rewrite/form.js';
+import type { PlanWatch } from '../rewrite/plan-watch.js';
 import type { Template } from '../rewrite/rewriter.js';
 import { type Given, isNull } from '../rewrite/values.js';
 import type { UncachedReason } from '../telemetry/uncached.js';
@@ -18,8 +19,16 @@ export type CacheUse =
   /** It has not run often enough yet. */
   | { readonly kind: 'early' }
   | { readonly kind: 'prepare'; readonly resolution: Resolution }
-  /** `parseFirst`: only a Parse would lock its tables in the order that the client's own statement does. */
-  | { readonly kind: 'hit'; readonly entry: Entry; readonly parseFirst: boolean };
+  /** It is prepared, and its reused plan has turned out to be slow. */
+  | { readonly kind: 'slow'; readonly watch: PlanWatch }
+  | {
+      readonly kind: 'hit';
+      readonly entry: Entry;
+      /** Only a Parse would lock its tables in the order that the client's own statement does. */
+      readonly parseFirst: boolean;
+      /** Set once the server may be reusing a plan, unless the user has opted in. */
+      readonly watch: PlanWatch | undefined;
+    };
 
 const WAIT: CacheUse = { kind: 'wait' };
 const OFF: CacheUse = { kind: 'none' };
@@ -95,5 +104,7 @@ export function chooseCacheUse(
   }
   if (hazard) return none(hazard);
   if (!entry) return { kind: 'prepare', resolution };
-  return { kind: 'hit', entry, parseFirst: !facts || reordersLocks(form, facts) };
+  if (!optedIn && entry.watch!.isSlow(context.now)) return { kind: 'slow', watch: entry.watch! };
+  const parseFirst = !facts || reordersLocks(form, facts);
+  return { kind: 'hit', entry, parseFirst, watch: optedIn ? undefined : entry.activeWatch };
 }

@@ -88,7 +88,10 @@ export class Context {
     this.cache = new StatementCache(shared.tally.cache);
     this.book = new Book(this.queue, this.cache);
     this.own = new OwnStatements(this);
-    this.settings = new Settings(this.queue, () => this.own.flush());
+    this.settings = new Settings(this.queue, () => {
+      this.own.flush();
+      this.lookups.forgetPlanMode();
+    });
     this.attempts = new Attempts(this);
     this.copy = new CopyTracker(this.queue, this.server);
   }

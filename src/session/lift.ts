@@ -4,6 +4,7 @@ import { BIT } from '../policy/verdict.js';
 import { NO_TYPES } from '../protocol/frontend.js';
 import { Step } from '../protocol/inbox.js';
 import { Oid } from '../protocol/types.js';
+import type { Form } from '../rewrite/form.js';
 import type { Template } from '../rewrite/rewriter.js';
 import { type Given, namesMoment, possibleIntervals } from '../rewrite/values.js';
 import { rivalDialects } from '../sql/dialect.js';
@@ -16,6 +17,7 @@ import type { Context } from './context.js';
 import type { Run } from './run.js';
 import { type Cached, inspect, sendForm } from './send-form.js';
 import { Timing } from './timing.js';
+import type { Description } from './upstream.js';
 
 const INLINE = BIT['inline-literal'];
 /** Each costs a round trip, and a pipeline must stay one. */
@@ -32,6 +34,13 @@ function fallBack(context: Context, run: Run, reason: FallbackReason): undefined
   const cause = reason === 'server_rejected' ? context.attempts.rejection?.error.M : undefined;
   run.refusal = { ...run.explain('ERROR', INLINE), D: `It could not be lifted safely: ${cause ?? reason}` };
 }
+
+/** Why the client's text is sent after all, unless the server is first being asked something. */
+type Objection = FallbackReason | typeof Step.Wait;
+
+/** A form that lifts nothing was only for the cache, and to drop it is no fall-back. */
+const giveUp = (context: Context, run: Run, reason: FallbackReason): undefined =>
+  run.template!.plan.lifts ? fallBack(context, run, reason) : undefined;
 
 function whyNoSites({ commands, key }: Shape): FallbackReason {
   if (commands.length > 1) return 'multiple_statements';
@@ -92,59 +101,86 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
   if (!plan.complete) fallBack(context, run, lifting ? 'unsafe_position' : 'opted_out');
   // With nothing to lift, only a statement that the server would have to parse gains from the cache.
   if (run.blocked !== 0 || (!plan.lifts && !(deferred && own.enabled))) return undefined;
-  const giveUp = (reason: FallbackReason) => (plan.lifts ? fallBack(context, run, reason) : undefined);
 
   if (context.transaction.state === 'unknown' && queue.behind && plan.lifts && isStrict(context)) {
     return context.waitForEarlierBatches();
   }
   const parsed = deferred ? undefined : prepared;
   const reason = obstacle(context, run, template) ?? (parsed && obstacleForParsed(context, run, parsed, template));
-  if (reason) return giveUp(reason);
+  if (reason) return giveUp(context, run, reason);
   const given = findGiven?.();
-  if (findGiven && !given) return giveUp('too_many_parameters');
-
+  if (findGiven && !given) return giveUp(context, run, 'too_many_parameters');
   const compared = parsed && !context.isJustParsed(parsed) ? parsed : undefined;
-  if (compared && !compared.description && !compared.displaced) return giveUp('pipeline');
-  const readsText = context.lookups.readsText(shape);
-  if (readsText === Step.Wait) return readsText;
-  if (readsText) return giveUp((run.uncached = 'current_query'));
+  if (compared && !compared.description && !compared.displaced) return giveUp(context, run, 'pipeline');
 
+  const readsText = context.lookups.readsText(shape);
+  if (readsText) return readsText === true ? giveUp(context, run, (run.uncached = 'current_query')) : readsText;
   const form = template.formFor(served, parsed?.description?.types ?? prepared?.types ?? NO_TYPES);
   const use = chooseCacheUse(context, run, template, form, given);
   if (use.kind === 'wait') return Step.Wait;
-  const hit = use.kind === 'hit' ? use.entry : undefined;
-  const slow = listing?.cache !== true && hit?.watch?.isSlow(context.now);
-  run.uncached = slow ? 'slow_plan' : use.kind === 'none' ? use.reason : undefined;
-  if (slow) run.timing = new Timing(context, hit!.watch!, 'baseline', false);
-  // Parameters without a reused plan cost the server more than literals do.
-  if (slow && !isStrict(context)) return giveUp('slow_plan');
-  // The client's statement is prepared, and ours would be parsed for each run.
-  const parsedEachTime = use.kind === 'none' && !use.passing;
-  if (parsed?.bound && parsedEachTime && !parsed.displaced && !isStrict(context)) return giveUp('statement_kind');
-
-  const intervals = possibleIntervals(plan, served);
-  if (intervals || compared?.description) {
-    const reused = !slow && !hit?.activeWatch?.wantsFresh ? hit : undefined;
-    const known = reused?.description ?? context.attempts.inspections?.get(form.name);
-    const spent = (context.attempts.inspections?.size ?? 0) >= MAX_INSPECTIONS_PER_BATCH && !isStrict(context);
-    if (!known) return spent ? giveUp('pipeline') : inspect(context, run, template, form);
-    if (intervals?.some((parameter) => known.types[parameter] === Oid.Interval)) return giveUp('unsafe_position');
-    if (compared?.description && compared.description.rowType !== known.rowType) return giveUp('server_rejected');
+  if (use.kind === 'none') run.uncached = use.reason;
+  if (use.kind === 'slow') {
+    run.uncached = 'slow_plan';
+    run.timing = new Timing(context, use.watch, 'baseline', false);
   }
+  const objection =
+    (isStrict(context) ? undefined : whyTextIsBetter(context, run, form, use, parsed)) ??
+    whyDescriptionDiffers(context, run, form, use, compared?.description);
+  if (objection) return objection === Step.Wait ? objection : giveUp(context, run, objection);
 
   if (use.kind !== 'none') shared.tally.cache.lookups++;
   if (use.kind === 'early') own.countRun(form);
-  const cached = slow ? undefined : takeTurn(context, run, use);
+  const cached = takeTurn(context, run, use);
   return cached || plan.lifts ? sendForm(context, run, template, form, cached, given) : undefined;
+}
+
+/** Finds the cases in which our form would be planned worse than the client's text, or more often. */
+function whyTextIsBetter(
+  context: Context,
+  run: Run,
+  { reuse }: Form,
+  use: CacheUse,
+  parsed: Prepared | undefined,
+): Objection | undefined {
+  // Parameters without a reused plan cost the server more than literals do.
+  if (use.kind === 'slow') return 'slow_plan';
+  // The client's statement is prepared, and ours would be parsed for each run.
+  if (parsed?.bound && !parsed.displaced && use.kind === 'none' && !use.passing) return 'statement_kind';
+  if (!run.template!.plan.lifts || (reuse.hazard !== 'constant_condition' && run.uncached !== 'partitions')) return;
+  // The planner has to see these values, and where generic plans are forced it sees only literals.
+  const forced = context.lookups.forcesGenericPlans();
+  return forced === true ? 'unsafe_position' : forced || undefined;
+}
+
+/** Compares the server's description of the form with what the client's text, or its statement's `description`, needs. */
+function whyDescriptionDiffers(
+  context: Context,
+  run: Run,
+  form: Form,
+  use: CacheUse,
+  description: Description | undefined,
+): Objection | undefined {
+  const { inspections } = context.attempts;
+  const template = run.template!;
+  const intervals = possibleIntervals(template.plan, run.served);
+  if (!intervals && !description) return undefined;
+  const reused = use.kind === 'hit' && !use.watch?.wantsFresh ? use.entry : undefined;
+  const known = reused?.description ?? inspections?.get(form.name);
+  if (!known) {
+    const spent = (inspections?.size ?? 0) >= MAX_INSPECTIONS_PER_BATCH && !isStrict(context);
+    return spent ? 'pipeline' : inspect(context, run, template, form);
+  }
+  if (intervals?.some((parameter) => known.types[parameter] === Oid.Interval)) return 'unsafe_position';
+  return description && description.rowType !== known.rowType ? 'server_rejected' : undefined;
 }
 
 /** Gives the use that this run makes of the cache. Now and then it gets a fresh plan, for the watch to compare with. */
 function takeTurn(context: Context, run: Run, use: CacheUse): Cached | undefined {
   if (use.kind !== 'hit') return use.kind === 'prepare' ? use : undefined;
-  const { watch, activeWatch } = use.entry;
-  const watched = run.listing?.cache !== true;
-  const fresh = watched && activeWatch?.wantsFresh === true;
-  if (watched) run.timing = new Timing(context, watch!, activeWatch ? activeWatch.take() : 'baseline', !fresh);
+  const { watch, entry } = use;
+  const fresh = watch?.wantsFresh === true;
+  if (watch) run.timing = new Timing(context, watch, watch.take(), !fresh);
+  else if (run.listing?.cache !== true) run.timing = new Timing(context, entry.watch!, 'baseline', true);
   if (fresh) return undefined;
   context.shared.tally.cache.hits++;
   return use;

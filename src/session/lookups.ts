@@ -15,7 +15,7 @@ const MAX_PER_BATCH = 6;
 /** An answer that is older than this when it arrives comes from an old snapshot, and asking again would not help. */
 const OLD_SNAPSHOT_MS = 1000;
 
-export type Topic = 'names' | 'facts' | 'text readers';
+export type Topic = 'names' | 'plan mode' | 'facts' | 'text readers';
 
 export interface Question {
   readonly topic: Topic;
@@ -39,9 +39,10 @@ export class Lookups {
   private oldSnapshot = false;
   private inBatch = 0;
   /** The message for which each topic was last asked about. Whatever the answer, that message does not ask again. */
-  private readonly askedFor: Record<Topic, number> = { names: -1, facts: -1, 'text readers': -1 };
+  private readonly askedFor: Record<Topic, number> = { names: -1, 'plan mode': -1, facts: -1, 'text readers': -1 };
   /** Subjects that a Bind would have asked about, had it been the first message of its batch. */
   private postponed: readonly string[] | undefined = undefined;
+  private genericPlansForced: boolean | undefined = undefined;
 
   constructor(private readonly context: Context) {}
 
@@ -66,6 +67,27 @@ export class Lookups {
     if (!lookup) return this.catalog.readsText(identity.database, () => namesUsedBy(sites));
     this.readCatalog('text readers', lookup);
     return Step.Wait;
+  }
+
+  /** Whether `plan_cache_mode` denies even a statement that runs once a plan for its values. The server does not report it. */
+  forcesGenericPlans(): boolean | typeof Step.Wait {
+    if (this.genericPlansForced !== undefined || !this.mayAsk('plan mode')) return this.genericPlansForced ?? false;
+    this.ask({
+      topic: 'plan mode',
+      sql: "SELECT pg_catalog.current_setting('plan_cache_mode')",
+      values: [],
+      answered: (rows) => {
+        this.genericPlansForced = rows.at(0)?.[0] === 'force_generic_plan';
+        return true;
+      },
+      failed: () => (this.genericPlansForced = false),
+    });
+    return Step.Wait;
+  }
+
+  /** A setting of the planner may have changed. */
+  forgetPlanMode(): void {
+    this.genericPlansForced = undefined;
   }
 
   /** Outside a block, nothing can be asked once the client's Parse has been sent. So this asks before that. */
@@ -104,7 +126,7 @@ export class Lookups {
     attempt.lookup = true;
     attempt.rejected = ({ C }) => failed(C);
     context.book.displaceUnnamed();
-    if (topic !== 'names') server.send(SETTINGS);
+    if (topic === 'facts' || topic === 'text readers') server.send(SETTINGS);
     attempts.seal(attempt, server.query(sql, values, watcher));
     if (alone && !attempt.guarded) server.sync(true);
     context.waitForReplies();

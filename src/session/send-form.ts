@@ -12,7 +12,7 @@ import { tidy } from './revival.js';
 import type { Run } from './run.js';
 
 /** Has the server describe the form, after which the client's message is handled again. */
-export function inspect(context: Context, run: Run, template: Template, form: Form): Step {
+export function inspect(context: Context, run: Run, template: Template, form: Form): typeof Step.Wait {
   const { attempts, server } = context;
   const inspections = (attempts.inspections ??= new Map());
   const attempt = attempts.begin(run, template);
@@ -22,7 +22,8 @@ export function inspect(context: Context, run: Run, template: Template, form: Fo
     attempt,
     server.describe('', (description) => inspections.set(form.name, description)),
   );
-  return context.waitForReplies();
+  context.waitForReplies();
+  return Step.Wait;
 }
 
 function describeUnnamed({ server }: Context): Described {

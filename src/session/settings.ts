@@ -6,7 +6,7 @@ import type { RequestQueue } from './requests.js';
 const READING_SETTINGS = ['client_encoding', 'standard_conforming_strings', 'TimeZone', 'DateStyle', 'IntervalStyle'];
 /** Settings that the parser or the planner reads, and that a cached plan therefore does not follow. */
 const FROZEN_SETTING =
-  /^(enable_\w+|\w+_cost|\w+_collapse_limit|constraint_exclusion|max_parallel_workers_per_gather|array_nulls|xmloption|bytea_output|extra_float_digits|restrict_nonsystem_relation_kind)$/i;
+  /^(enable_\w+|\w+_cost|\w+_collapse_limit|plan_cache_mode|constraint_exclusion|max_parallel_workers_per_gather|array_nulls|xmloption|bytea_output|extra_float_digits|restrict_nonsystem_relation_kind)$/i;
 /** A SET LOCAL, or a set_config that may be one. */
 const LOCAL = /\blocal\b|set_config/i;
 

@@ -77,8 +77,8 @@ export function findReuse(nodes: readonly Node[], relations: readonly Node[], ro
   const stored = (node: Node) => isCell(node.parent?.type === 'TypeCast' ? node.parent : node);
   const operands = nodes.filter((node) => node.type === 'ParamRef' && !stored(node));
   let hazard: Reuse['hazard'];
-  if (nodes.some(isResolvedOnce)) hazard = 'literal';
-  else if (hasConstantCondition(nodes, roleOf)) hazard = 'constant_condition';
+  if (hasConstantCondition(nodes, roleOf)) hazard = 'constant_condition';
+  else if (nodes.some(isResolvedOnce)) hazard = 'literal';
   return {
     hazard,
     routines: [...new Set(nodes.flatMap(routinesOf))],

@@ -205,6 +205,17 @@ compareStories(t, postgres, proxy, {
       await repeat(12, () => run('SELECT id FROM docs WHERE tenant::int > $1', [null])),
     ];
   },
+  async 'the same where generic plans are forced, which would also lock every partition'({ dba, open }) {
+    await dba(`${DOCS} CREATE TABLE events (day int) PARTITION BY LIST (day);
+      CREATE TABLE day1 PARTITION OF events FOR VALUES IN (1); CREATE TABLE day2 PARTITION OF events DEFAULT`);
+    const run = await open({ lock_timeout: '100ms' });
+    const both = async () => [
+      await run("SELECT id FROM docs WHERE tenant::int > 5 OR 'all' = 'all'"),
+      await run('SELECT count(*) FROM events WHERE day = 1'),
+    ];
+    await dba('BEGIN; TRUNCATE day2');
+    return [await repeat(8, both), await run('SET plan_cache_mode = force_generic_plan'), await repeat(8, both)];
+  },
   async 'two-phase commit, with pg_temp first in the path'({ dba, open, database }) {
     await dba(DOCS);
     const run = await open({ search_path: 'PG_TEMP, public' });
