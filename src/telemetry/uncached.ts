@@ -9,7 +9,7 @@ export const UNCACHED_REASONS = {
   notice: 'planning it raises a notice, which a reused plan would not repeat',
   row_security: 'a table that it reaches has row security',
   partitions: 'a table that it reaches has partitions or children',
-  relation_kind: 'it reaches a foreign table, a sequence or a system catalog',
+  relation_kind: 'it reaches a foreign table or a sequence',
   rule: 'it writes to a table that has a rule, or to a view that has a trigger or reads several tables',
   view_function: 'a view calls a function or operator of your own that the planner could fold or inline',
   default: 'a column default comes from a domain, or calls a function that the planner could fold or inline',
