@@ -33,7 +33,8 @@ const CHANGES_SCHEMA = /(^|; )(DROP|ALTER|truncate|CREATE OR replace|revoke|reas
 
 function isOneOffDdl(statement: StatementStatistics): boolean {
   const { outline, calls } = statement;
-  if (calls >= MIN_CONSTANT_CALLS) return false;
+  // What is in pg_temp belongs to one session, and to no migration.
+  if (calls >= MIN_CONSTANT_CALLS || /^CREATE OR replace function pg_temp\./.test(outline)) return false;
   const code = /(^|; )DO /.test(outline) ? valuesOf(statement).flat(2).join(' ') : '';
   return CHANGES_SCHEMA.test(outline) || /\b(drop|alter|truncate)\b/i.test(code);
 }

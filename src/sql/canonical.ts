@@ -1,6 +1,7 @@
 /** Writes each subtree of a statement as a string that ignores its values, its layout and the lengths of its lists. */
 import { createHash } from 'node:crypto';
-import { childOf, type Node } from './tree.js';
+import { TYPE_NAMES } from './builtins.js';
+import { childOf, nameOf, type Node } from './tree.js';
 
 /** The canonical form of a literal, a parameter, NULL and DEFAULT. */
 export const VALUE = '?';
@@ -19,14 +20,27 @@ export interface CanonicalOptions {
   readonly qualifiers: boolean;
   /** Nodes that are left out of their parent's form. They still get one of their own. */
   readonly omits?: (node: Node) => boolean;
+  /** For a node, the one below it whose form its parent takes instead. */
+  readonly replacements?: ReadonlyMap<Node, Node>;
 }
 
 /** Whether code may repeat the node's children any number of times. */
 export const isRepeatable = ({ type, parent, field }: Node): boolean =>
   type === 'A_ArrayExpr' || type === 'CaseExpr' || (field === 'rexpr' && parent?.fields.kind === 'AEXPR_IN');
 
-function isValue(node: Node, { isLiteral }: CanonicalOptions): boolean {
-  const { type, fields, parent } = node;
+/** psycopg casts a number, or a list of them, to the smallest of these that holds it. */
+const SIZED_TYPES = new Set(['int2', 'int4', 'int8', 'numeric']);
+
+function isValue(node: Node, forms: ReadonlyMap<Node | undefined, string>, { isLiteral }: CanonicalOptions): boolean {
+  const { type, fields, parent, children } = node;
+  // Drivers paste an empty list as '{}', and any other as ARRAY[...] or with a cast that depends on its items.
+  if (type === 'A_ArrayExpr') return children.every((child) => forms.get(child) === VALUE);
+  if (type === 'TypeCast') {
+    const { typeName = {} } = fields;
+    const ofNumbers = 'arrayBounds' in typeName && SIZED_TYPES.has(nameOf(typeName));
+    const recast = parent?.type === 'TypeCast' && TYPE_NAMES.has(nameOf(typeName)) && nameOf(typeName) !== 'regclass';
+    return (ofNumbers || recast) && forms.get(childOf(node, 'arg')) === VALUE;
+  }
   if (type !== 'A_Const') return type === 'ParamRef' || type === 'SetToDefault';
   // A comparison with true and one with false are the same filter.
   return fields.isnull === true || isLiteral(node) || (fields.boolval !== undefined && parent?.type === 'A_Expr');
@@ -43,7 +57,9 @@ function ownFields({ fields }: Node): string {
       continue;
     }
     for (const item of (Array.isArray(value) ? value : [value]) as object[]) {
-      if ('String' in item || Object.keys(item).length === 0) own += `${field}:${JSON.stringify(item)} `;
+      // A plain DISTINCT is an empty item. It comes and goes with a join, so it is a part and not the frame.
+      if ('String' in item || (Object.keys(item).length === 0 && field !== 'distinctClause'))
+        own += `${field}:${JSON.stringify(item)} `;
     }
   }
   return own;
@@ -70,14 +86,15 @@ function withoutNullArms(arms: readonly Node[], forms: ReadonlyMap<Node | undefi
   return kept;
 }
 
-function childForms(node: Node, forms: ReadonlyMap<Node | undefined, string>, { omits }: CanonicalOptions): string {
+function childForms(node: Node, forms: ReadonlyMap<Node | undefined, string>, options: CanonicalOptions): string {
+  const { omits, replacements } = options;
   const children = node.type === 'CaseExpr' ? withoutNullArms(node.children, forms) : node.children;
   // One arm of an OR is what injection adds, so repeated ones count as two and not as one.
   const repeats = isRepeatable(node) ? 1 : node.fields.boolop === 'OR_EXPR' ? 2 : Infinity;
   let [text, last, run] = ['', '', 0];
   for (const child of children) {
     if (omits?.(child)) continue;
-    const form = `${child.field}:${forms.get(child)},`;
+    const form = `${child.field}:${forms.get(replacements?.get(child) ?? child)},`;
     run = form === last ? run + 1 : 1;
     if (run <= repeats) text += form;
     last = form;
@@ -92,7 +109,7 @@ export function canonicalForms(nodes: readonly Node[], options: CanonicalOptions
   for (const node of nodes.toReversed()) {
     const { type } = node;
     let form: string;
-    if (isValue(node, options)) form = VALUE;
+    if (isValue(node, forms, options)) form = VALUE;
     else if (type === 'A_Const' || type === 'ColumnRef' || type === 'LockingClause') form = leafForm(node, options);
     else form = `${type}(${ownFields(node)}${childForms(node, forms, options)})`;
     forms.set(node, form.length > MAX_FORM_LENGTH ? digest(form) : form);

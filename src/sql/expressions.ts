@@ -36,7 +36,10 @@ export function homeOf(literal: Node): Home {
   let path = '';
   for (let node = literal; ; node = node.parent) {
     const { parent, field, index } = node;
-    path += `${field}${parent && isRepeatable(parent) ? '' : index} `;
+    // Casts and ARRAY[] come and go with the value.
+    if (parent?.type !== 'TypeCast' && parent?.type !== 'A_ArrayExpr') {
+      path += `${field}${parent && isRepeatable(parent) ? '' : index} `;
+    }
     if (parent && EXPRESSIONS.test(parent.type)) return { kind: 'expression', node: parent, path };
     if (node.parent && carries(node.parent)) continue;
     const name = columnOf(node);

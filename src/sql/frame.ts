@@ -1,6 +1,7 @@
 /**
  * Splits a statement into its frame and its parts. The parts are what code puts together from optional pieces: the
- * conditions of each WHERE, sort keys, LIMIT and OFFSET, and stored values. The frame is all the rest.
+ * conditions of each WHERE, the joins and DISTINCT that a filter brings with it, sort keys, LIMIT and OFFSET, and stored
+ * values. The frame is all the rest.
  */
 import { canonicalForms, digest, VALUE } from './canonical.js';
 import type { Composition, Filter } from './shape.js';
@@ -15,6 +16,15 @@ const isAssigned = ({ field, parent }: Node) =>
 const isPart = (node: Node) =>
   (CLAUSES.has(node.field) && FILTERED.has(node.parent?.type ?? '')) ||
   (isAssigned(node) && FILTERED.has(node.parent?.parent?.type ?? ''));
+
+/** The joins of a SELECT, and the further items of its FROM. What is left is its first table. */
+function joinsOf(query: Node): { joins: Node[]; head?: Node; first?: Node } {
+  const [head, ...joins] =
+    query.type === 'SelectStmt' ? query.children.filter(({ field }) => field === 'fromClause') : [];
+  let first = head as Node | undefined;
+  for (; first?.type === 'JoinExpr'; first = childOf(first, 'larg')) joins.push(first);
+  return { joins, head, first };
+}
 
 /** The conditions that AND joins, however they are bracketed. */
 function conditionsOf(where: Node | undefined): Node[] {
@@ -41,7 +51,16 @@ export function findComposition(
   isLiteral: (node: Node) => boolean,
 ): Composition {
   const nodes = statements.flat();
-  const forms = canonicalForms(nodes, { isLiteral, qualifiers: true, omits: isPart });
+  const replacements = new Map<Node, Node>();
+  const joined = new Set<Node | undefined>();
+  for (const node of nodes.filter(({ type }) => type === 'SelectStmt')) {
+    const { joins, head, first } = joinsOf(node);
+    if (head && first) replacements.set(head, first);
+    // A join's own form is its kind, its right side and its condition.
+    for (const join of joins) joined.add(join.field === 'fromClause' && join !== head ? join : childOf(join, 'larg'));
+  }
+  const omits = (node: Node) => isPart(node) || joined.has(node);
+  const forms = canonicalForms(nodes, { isLiteral, qualifiers: true, omits, replacements });
   const parts = new Set<string>();
   const filters: Filter[] = [];
   const whole: Scope = { name: '', queries: 0 };
@@ -60,7 +79,12 @@ export function findComposition(
   /** A plain value needs no part: whether a literal may stand there is judged by its column. */
   const addValue = (label: string, node: Node | undefined) => forms.get(node) !== VALUE && addPart(label, node);
 
-  function addClauses(query: Node, owner: string): void {
+  function addClauses(query: Node, scope: Scope): void {
+    const owner = `${scope.name}.${scope.queries++}`;
+    const { joins, first } = joinsOf(query);
+    if (first) scopes.set(first, scope);
+    filters.push({ owner: `${owner} from`, conditions: joins.map((join) => addPart(`${owner} join`, join)) });
+    addPart(`${owner} distinct ${'distinctClause' in query.fields}`, undefined);
     const conditions = new Set<string>();
     for (const condition of conditionsOf(childOf(query, 'whereClause'))) {
       const name = addPart(`${owner} where`, condition);
@@ -86,7 +110,7 @@ export function findComposition(
   for (const node of nodes) {
     const scope = scopes.get(node) ?? scopes.get(node.parent) ?? whole;
     if (scope !== whole) scopes.set(node, scope);
-    if (FILTERED.has(node.type)) addClauses(node, `${scope.name}.${scope.queries++}`);
+    if (FILTERED.has(node.type)) addClauses(node, scope);
   }
   return { frame: digest(statements.map(([root]) => forms.get(root)).join(';')), parts: [...parts], filters };
 }

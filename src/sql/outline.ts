@@ -16,6 +16,7 @@ const KEYWORDS = new Set(
 const TIGHT_BEFORE = new Set([',', ')', '[', ']', '.', '::', ';']);
 const TIGHT_AFTER = new Set(['(', '[', '.', '::']);
 const SUBQUERY = ['select', 'with', 'values', 'table'];
+const AFTER_ASSIGNMENT = [',', ')', ';', 'from', 'where', 'returning', 'when'];
 const QUOTED_KINDS: readonly string[] = [
   Kind.String,
   Kind.Wildcards,
@@ -40,10 +41,11 @@ export function spaced(pieces: readonly string[]): string {
 export const spell = ({ type, text }: Token): string =>
   type === 'word' && KEYWORDS.has(text) ? text.toUpperCase() : text === '!=' ? '<>' : text;
 
-/** Whether the token is a NULL or DEFAULT that makes up a cell of a row, or the result of a CASE arm. */
+/** Whether the token is a NULL or DEFAULT that makes up a cell of a row, the value of a SET, or the result of a CASE arm. */
 function isBlankAt(tokens: readonly Token[], index: number, frames: readonly Frame[]): boolean {
   if (!is(tokens[index], 'null') && !is(tokens[index], 'default')) return false;
-  const [before, after] = [tokens[index - 1], tokens[index + 1]];
+  const [before, after] = [tokens[index - 1], tokens[index + 1]] as (Token | undefined)[];
+  if (is(before, '=')) return !after || AFTER_ASSIGNMENT.some((text) => is(after, text));
   const inArm = frames.at(-1)?.kind === 'arms';
   if (!inArm && frames.at(-2)?.kind !== 'rows') return false;
   const [starts, ends] = inArm
@@ -147,7 +149,7 @@ export type OutlineVersion = 1 | 2;
 /** Whether the outlines of the two versions can differ. */
 export const differsByVersion = (tokens: readonly Token[]): boolean =>
   tokens.some((token) => isMaskedName(token) || is(token, 'case')) ||
-  (tokens.some((token) => is(token, 'values')) && tokens.some((token) => is(token, 'null') || is(token, 'default')));
+  tokens.some((token, index) => (is(token, 'null') || is(token, 'default')) && tokens[index - 1]?.type !== 'word');
 
 export function makeOutline(outlined: Outlined, version: OutlineVersion = 2): Outline {
   const pieces = piecesOf(outlined, version);

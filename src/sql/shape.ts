@@ -204,7 +204,7 @@ export const Holds = {
   Parameter: 4,
   Count: 8,
   List: 16,
-  /** NULL or DEFAULT, as a cell of a row or the result of a CASE arm. */
+  /** NULL or DEFAULT, as a cell of a row, the value of a SET or the result of a CASE arm. */
   Null: 32,
   Default: 64,
   /** A string, and a number. */
@@ -229,7 +229,7 @@ export interface Composition {
   readonly filters: readonly Filter[];
 }
 
-/** The conditions of one WHERE, which are among the parts. `owner` names its query within the frame. */
+/** The conditions of one WHERE, or the joins of one FROM, which are among the parts. `owner` names its query within the frame. */
 export interface Filter {
   readonly owner: string;
   readonly conditions: readonly string[];
@@ -237,7 +237,7 @@ export interface Filter {
 
 /** The statement without its values, comments, case, spacing and the lengths of its lists, rows and CASE arms. */
 export interface Outline {
-  /** Unicode text with a NUL at each position: a literal, a parameter, a NULL in a row, or that place in each item. */
+  /** Unicode text with a NUL at each position: a literal, a parameter, a stored NULL, or that place in each item. */
   readonly text: string;
   readonly holds: Uint16Array;
   /** Each slot's position; -1 for a comment. */

@@ -29,7 +29,7 @@ interface Anchor {
 /** What is known of one beginning of statements. */
 interface Beginning {
   readonly anchors: Anchor[];
-  /** If it ends with WHERE: the anchors of single conditions, since optional filters come in any order. */
+  /** If it ends with a query's first table: the anchors of single conditions, since optional filters come in any order. */
   conditions?: PrefixIndex<Anchor[]>;
 }
 
@@ -126,8 +126,9 @@ export class Anchors {
       anchors.flatMap((anchor) => sight(anchor, words, word, sighted) ?? []);
     for (const [{ anchors, conditions }, end] of this.beginnings.find(words, 0)) {
       yield* sightAll(anchors, end);
-      if (!conditions) continue;
-      for (const start of words.conditions(end - 1).starts) {
+      const where = conditions ? words.whereAfter(end) : -1;
+      if (!conditions || where < 0) continue;
+      for (const start of words.conditions(where).starts) {
         for (const [ofCondition, word] of conditions.find(words, start)) yield* sightAll(ofCondition, word);
       }
     }
@@ -152,7 +153,7 @@ export class Anchors {
         const made = { ...anchor, beforeMinus: end < place };
         addAnchor(beginning(end).anchors, made);
         if (!where || start === undefined || common || !words.hasName(start, end)) continue;
-        const conditions = (beginning(where.at + 1).conditions ??= new PrefixIndex());
+        const conditions = (beginning(words.firstTableEnd(where.at)).conditions ??= new PrefixIndex());
         addAnchor(
           conditions.at(words, start, end, () => []),
           made,

@@ -12,6 +12,7 @@ import { VALUE, Words } from './words.js';
 const MAX_HEAD_WORDS = 12;
 /** How much of a string's end is searched. */
 const TAIL_LENGTH = 400;
+const DOLLAR = 0x24;
 const ENDS_HEAD = new Set([VALUE, 'and', 'or', ';', 'order', 'group', 'limit', 'returning', 'for']);
 
 const patternOf = (word: string) => (word === '<>' ? '(?:<>|!=)' : encode(word).replace(/[^\w\x80-\xff]/g, '\\$&'));
@@ -33,7 +34,7 @@ function headsOf(words: Words): string[] {
 }
 
 interface Patterns {
-  readonly inComment: RegExp;
+  readonly anywhere: RegExp;
   /** The programmer's opening quote closes such a string. Between dollar quotes it is still there to see. */
   readonly atStringEnd: RegExp;
   readonly inDollarQuotes: RegExp;
@@ -51,29 +52,41 @@ function endsLikeCondition(text: string, end: number): boolean {
 
 /** Looks for hidden conditions in the statements of one shape. */
 export class HiddenSearch {
+  private ownHeads: RegExp | undefined;
+
   constructor(
     private readonly patterns: readonly Patterns[],
-    private readonly comments: readonly number[],
+    private readonly shape: Shape,
     private readonly strings: readonly number[],
   ) {}
 
   /** The slot that hides a condition, or -1. */
   find(statement: Statement): number {
     const { text, spans } = statement;
-    for (const slot of this.comments) if (this.matches('inComment', slotText(statement, slot))) return slot;
+    for (const slot of this.shape.comments.late) if (this.matches('anywhere', slotText(statement, slot))) return slot;
     for (const slot of this.strings) {
       const end = spans[2 * slot + 1];
-      if (text.charCodeAt(end - 1) === 0x24) {
-        if (this.matches('inDollarQuotes', slotText(statement, slot))) return slot;
-      } else if (endsLikeCondition(text, end)) {
-        if (this.matches('atStringEnd', text.slice(Math.max(spans[2 * slot], end - TAIL_LENGTH), end))) return slot;
-      }
+      const spansPlaces =
+        text.charCodeAt(end - 1) === DOLLAR
+          ? this.matches('inDollarQuotes', slotText(statement, slot))
+          : endsLikeCondition(text, end) &&
+            this.matches('atStringEnd', text.slice(Math.max(spans[2 * slot], end - TAIL_LENGTH), end));
+      if (spansPlaces && this.holdsMissingCondition(slotText(statement, slot))) return slot;
     }
     return -1;
   }
 
   private matches(kind: keyof Patterns, text: string): boolean {
-    return this.patterns.some((patterns) => patterns[kind].test(text));
+    return this.patterns.some((patterns) => text.search(patterns[kind]) >= 0);
+  }
+
+  /** An honest value may quote SQL, so a string counts only if the statement lacks a condition that it holds. */
+  private holdsMissingCondition(text: string): boolean {
+    const own = (this.ownHeads ??= new RegExp(`^(?:${headsOf(new Words(this.shape.outline.text)).join('|')})$`, 'i'));
+    for (const { anywhere } of this.patterns) {
+      for (const [, head] of text.matchAll(anywhere)) if (!own.test(head)) return true;
+    }
+    return false;
   }
 }
 
@@ -97,17 +110,17 @@ export class KnownConditions {
     const strings = stringsOf(shape);
     if (comments.late.length + strings.length === 0) return undefined;
     const patterns = tablesOf(shape).flatMap((table) => this.patternsOf(table) ?? []);
-    return patterns.length > 0 ? new HiddenSearch(patterns, comments.late, strings) : undefined;
+    return patterns.length > 0 ? new HiddenSearch(patterns, shape, strings) : undefined;
   }
 
   private patternsOf(table: string): Patterns | undefined {
     const heads = this.heads.get(table);
     if (!heads || this.patterns.has(table)) return this.patterns.get(table);
-    const condition = String.raw`(?<![a-z_])(?:and|where)[\s(]*(?:not[\s(]+)?(?:${[...heads].join('|')})`;
-    const [inComment, atStringEnd, inDollarQuotes] = ['', String.raw`\s*%?'$`, String.raw`\s*[en]?'`].map(
-      (end) => new RegExp(condition + end, 'i'),
+    const condition = String.raw`(?<![a-z_])(?:and|where)[\s(]*(?:not[\s(]+)?(${[...heads].join('|')})`;
+    const [anywhere, atStringEnd, inDollarQuotes] = ['', String.raw`\s*%?'$`, String.raw`\s*[en]?'`].map(
+      (end) => new RegExp(condition + end, 'gi'),
     );
-    const patterns = { inComment, atStringEnd, inDollarQuotes };
+    const patterns = { anywhere, atStringEnd, inDollarQuotes };
     this.patterns.set(table, patterns);
     return patterns;
   }

@@ -83,7 +83,8 @@ export class EntryList implements Allowlist {
     if (slot < 0 && !standing.commented) slot = lateLineComment(statement);
     if (slot < 0 && (listed || isCovered(statement, standing))) return undefined;
     const suspicion = suspect.test(statement);
-    if (!suspicion || (shape.commands.length === 1 && isHousekeeping(statement))) return undefined;
+    if (!suspicion || (shape.commands.length === 1 && !mayBeCut(statement) && isHousekeeping(statement)))
+      return undefined;
     const { entry, at } = suspicion;
     if (slot >= 0) return { kind: 'hidden', entry: entry.name, at: shape.marks[slot] };
     return { kind: 'structure', entry: entry.name, at };

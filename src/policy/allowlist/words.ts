@@ -14,6 +14,8 @@ const AFTER_WHERE = new Set(
   'group having window order limit offset fetch for returning union intersect except on do ;'.split(' '),
 );
 
+const AFTER_FIRST_TABLE = new Set('join inner left right full cross natural ,'.split(' '));
+
 export class Words {
   /** In lower case, and with a `;` at the end. */
   readonly list: string[] = [];
@@ -49,6 +51,32 @@ export class Words {
 
   hasName(from: number, to: number): boolean {
     return this.firstName(from, to) !== undefined;
+  }
+
+  /** Where the first table of the query with the WHERE at `where` ends. Optional joins come between the two. */
+  firstTableEnd(where: number): number {
+    const { list } = this;
+    let end = where;
+    for (let at = where - 1, depth = 0; at >= 0 && depth >= 0; at--) {
+      if (list[at] === ')') depth++;
+      else if (list[at] === '(') depth--;
+      else if (depth === 0 && AFTER_FIRST_TABLE.has(list[at])) end = at;
+      else if (depth === 0 && list[at] === 'from') return end;
+      else if (depth === 0 && (list[at] === 'select' || list[at] === 'set')) break;
+    }
+    return where;
+  }
+
+  /** The WHERE of the query that goes on at `from`, or -1. */
+  whereAfter(from: number): number {
+    const { list } = this;
+    for (let at = from, depth = 0; at < list.length && depth >= 0; at++) {
+      if (list[at] === '(') depth++;
+      else if (list[at] === ')') depth--;
+      else if (depth === 0 && list[at] === 'where') return at;
+      else if (depth === 0 && (list[at] === 'select' || list[at] === ';')) break;
+    }
+    return -1;
   }
 
   /** Where each condition of the WHERE at `where` starts, past its brackets, and where the clause ends. */

@@ -19,6 +19,7 @@ const users = await table(
   {
     valid: [
       `${LOGIN} name = 'o''neil -- or 1=1' AND pin = ''`,
+      `${LOGIN} name = $$x' AND pin = 'y$$ AND pin = 'a AND name = '`,
       `${LOGIN} name = 'x'' AND pin = ''y' AND pin = E'\\''`,
       `/* app */ ${LOGIN} name = 'a' AND pin = 'b' /* controller='users',action='and where' */`,
       `-- name: Login\n${LOGIN} /* why */ name = NULL AND pin = 'b';`,
@@ -37,7 +38,7 @@ const users = await table(
       [`${LOGIN} name = 'secret' ▸--' AND pin = ''`, /hides part/],
       `${LOGIN} name = 'secret' ▸/*' AND pin = '*/`,
       `${LOGIN} name = ▸'secret'' AND pin = ' ORDER BY id`,
-      `${LOGIN} name = 'a' AND pin = ▸$$' AND pin = '$$`,
+      `${LOGIN} name = ▸$$' AND pin = '$$`,
       `${LOGIN} name = ▸'secret'' AND pin = x`,
     ],
   },
@@ -95,6 +96,47 @@ await table(
   },
 );
 
+const JOIN = 'JOIN tags t ON t.car = c.id';
+const OWNERS = 'LEFT JOIN owners o ON o.id = c.owner';
+await table(
+  'filters that bring a join',
+  [
+    (n) => `SELECT c.id FROM cars c WHERE c.year > ${n}`,
+    (n) => `SELECT DISTINCT c.id FROM cars c ${JOIN} WHERE t.name = 't${n}'`,
+    (n) => `SELECT c.id FROM cars c ${OWNERS} WHERE o.city = 'c${n}'`,
+    (n) => `SELECT c.vin FROM cars c WHERE c.pin = 'p${n}'`,
+    (n) => `SELECT count(*) FROM (SELECT c.id FROM cars c WHERE c.year > ${n}) s`,
+    (n) => `SELECT count(*) FROM (SELECT c.id FROM cars c, tags t WHERE t.car = c.id AND t.name = 't${n}') s`,
+  ],
+  {
+    valid: [
+      `SELECT DISTINCT c.id FROM cars c ${OWNERS} ${JOIN} WHERE c.year > 1 AND t.name = 'a' AND o.city = 'b'`,
+      "SELECT count(*) FROM (SELECT c.id FROM cars c, tags t WHERE c.year > 1 AND t.car = c.id AND t.name = 'a') s",
+    ],
+    invalid: [
+      `SELECT c.id FROM cars c ${OWNERS} ${JOIN} WHERE c.year > ▸c.year OR true`,
+      "SELECT c.id FROM cars c WHERE c.year > ▸1 AND c.pin = 'secret'",
+      'SELECT c.id FROM cars c JOIN cards ON true WHERE c.year > ▸1',
+    ],
+  },
+);
+
+await table(
+  'lists whose spelling depends on their values',
+  [
+    (n) => `INSERT INTO t (a) SELECT * FROM unnest(('{${n}}'::int2[])::integer[])`,
+    (n) => `DELETE FROM t WHERE a = ANY(ARRAY[${n}, 1])`,
+  ],
+  {
+    valid: [
+      "INSERT INTO t (a) SELECT * FROM unnest(('{70000}'::int4[])::integer[])",
+      "INSERT INTO t (a) SELECT * FROM unnest(('{NULL}')::integer[])",
+      "DELETE FROM t WHERE a = ANY('{}')",
+    ],
+    invalid: ['DELETE FROM t WHERE a = ANY(ARRAY[▸a, 1])'],
+  },
+);
+
 const INSERT = 'INSERT INTO people (name, note, admin) VALUES';
 await table(
   'stored values',
@@ -114,7 +156,7 @@ await table(
       `${INSERT} (▸NULL, '' || (SELECT pin FROM cards), false)`,
       `${INSERT} (▸'a', '', false) ON CONFLICT (name) DO UPDATE SET admin = true RETURNING ('', '', false)`,
       "UPDATE people SET name = ▸'a', role = 'secret', note = '' WHERE id = $1",
-      "UPDATE people SET name = NULL, note = ▸'' || pin || '' WHERE id = $1",
+      "UPDATE people SET name = ▸NULL, note = '' || pin || '' WHERE id = $1",
     ],
   },
 );
