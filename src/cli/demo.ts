@@ -12,12 +12,21 @@ import { Service } from './service.js';
 import { stopSignals } from './signals.js';
 
 const CONCATENATED = `"SELECT * FROM employees WHERE emp_number = 'A123'"`;
+const search = (input: string) => `"SELECT emp_number FROM employees WHERE name ILIKE '${input}'"`;
 
-function thingsToTry(listen: string, { mode, overrides }: Config): string {
+function thingsToTry(listen: string, { mode, overrides, allowlist }: Config): string {
   const url = `postgres://postgres@${listen}/postgres`;
-  const byApplication = (name: string, what: string) =>
+  const byApplication = (name: string, what: string, sql = CONCATENATED) =>
     overrides.some(({ match, mode }) => match.application === name && mode === name)
-      ? `\n  ${what}\n    psql "${url}?application_name=${name}" -c ${CONCATENATED}\n`
+      ? `\n  ${what}\n    psql "${url}?application_name=${name}" -c ${sql}\n`
+      : '';
+  const guarded =
+    allowlist === SAMPLE_SETTINGS.allowlist
+      ? byApplication(
+          'block',
+          'The allowlist knows a search that pastes its input. An honest one is served:',
+          search('employee 123'),
+        ) + byApplication('block', 'And an injection is refused:', search("x' OR 'a' = 'a"))
       : '';
   const exposed = /^(127\.|\[::1\])/.test(listen)
     ? ''
@@ -27,7 +36,7 @@ Connect with any client to ${listen}: user and database postgres, no password.
 ${exposed}
   A value written into the SQL text:
     psql ${url} -c ${CONCATENATED}
-${byApplication('block', 'The same in block mode, which this demo picks by application name:')}${byApplication('rewrite', 'In rewrite mode the server gets a parameter:')}
+${byApplication('block', 'The same in block mode, which this demo picks by application name:')}${byApplication('rewrite', 'In rewrite mode the server gets a parameter:')}${guarded}
   A bound value passes in every mode (psql 16 or later):
     echo 'SELECT * FROM employees WHERE emp_number = $1 \\bind A123 \\g' | psql ${url}
 `;

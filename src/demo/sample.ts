@@ -1,3 +1,5 @@
+import { fileURLToPath } from 'node:url';
+
 /** The demo's tables, one statement a line. */
 export const SAMPLE_DATA = [
   'CREATE TABLE departments (id int PRIMARY KEY, name text NOT NULL)',
@@ -13,6 +15,11 @@ export const SAMPLE_DATA = [
 export const SAMPLE_SETTINGS = {
   warn_client: true,
   learn: true,
-  overrides: ['block', 'rewrite'].map((mode) => ({ match: { application: mode }, mode })),
+  allowlist: fileURLToPath(new URL('../../config/demo/allowlist.yaml', import.meta.url)),
+  overrides: ['block', 'rewrite'].map((mode) => ({
+    match: { application: mode },
+    mode,
+    rules: { 'injected-sql': 'block' },
+  })),
   timeouts: { drain: 2 },
 };

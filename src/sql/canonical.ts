@@ -1,14 +1,17 @@
 /** Writes each subtree of a statement as a string that ignores its values, its layout and the lengths of its lists. */
 import { createHash } from 'node:crypto';
 import { TYPE_NAMES } from './builtins.js';
-import { childOf, nameOf, type Node } from './tree.js';
+import { childOf, type Name, nameOf, type Node } from './tree.js';
 
 /** The canonical form of a literal, a parameter, NULL and DEFAULT. */
 export const VALUE = '?';
 
 /** A longer form is replaced with its digest, so that a deep tree takes linear time. */
 const MAX_FORM_LENGTH = 400;
-const LOCATION = /location$|list_start$|list_end$/;
+/** These only say whether there is a LIMIT, which is a part and not the frame. */
+const IMPLIED: ReadonlySet<unknown> = new Set(['LIMIT_OPTION_DEFAULT', 'LIMIT_OPTION_COUNT']);
+
+const isLocation = (field: string) => field.endsWith('location') || field.includes('list_');
 
 /** 144 bits of SHA-256. An attacker chooses the text, so a weaker hash would not do. */
 export const digest = (text: string): string =>
@@ -46,28 +49,28 @@ function isValue(node: Node, forms: ReadonlyMap<Node | undefined, string>, { isL
   return fields.isnull === true || isLiteral(node) || (fields.boolval !== undefined && parent?.type === 'A_Expr');
 }
 
+/** No name holds a NUL, so one ends each name beyond doubt. */
+const nameForm = (name: Name) => (name.String ? `"${name.String.sval}\0` : '');
+
 /** What a node says besides its children: its flags, and the names that `flatten` makes no nodes of. */
 function ownFields({ fields }: Node): string {
   let own = '';
-  for (const [field, value] of Object.entries<unknown>(fields as Record<string, unknown>)) {
-    if (typeof value !== 'object') {
-      // It only says whether there is a LIMIT, unless it is WITH TIES.
-      const implied = field === 'limitOption' && value !== 'LIMIT_OPTION_WITH_TIES';
-      if (!implied && !LOCATION.test(field)) own += `${field}=${JSON.stringify(value)} `;
-      continue;
-    }
-    for (const item of (Array.isArray(value) ? value : [value]) as object[]) {
-      // A plain DISTINCT is an empty item. It comes and goes with a join, so it is a part and not the frame.
-      if ('String' in item || (Object.keys(item).length === 0 && field !== 'distinctClause'))
-        own += `${field}:${JSON.stringify(item)} `;
+  for (const field in fields) {
+    const value = (fields as Record<string, string | number | boolean | Name | Name[]>)[field];
+    if (typeof value === 'object') {
+      const names = Array.isArray(value) ? value.reduce((all, item) => all + nameForm(item), '') : nameForm(value);
+      if (names !== '') own += `${field}:${names}`;
+    } else if (typeof value === 'number' ? !isLocation(field) : field !== 'limitOption' || !IMPLIED.has(value)) {
+      own += `${field}=${value}\0`;
     }
   }
   return own;
 }
 
 function leafForm({ type, fields }: Node, { qualifiers }: CanonicalOptions): string {
-  if (type !== 'ColumnRef') return JSON.stringify(fields, (key, value: unknown) => (LOCATION.test(key) ? 0 : value));
-  return JSON.stringify((fields.fields ?? []).slice(qualifiers ? 0 : -1).map((part) => part.String?.sval));
+  if (type !== 'ColumnRef') return JSON.stringify(fields, (key, value: unknown) => (isLocation(key) ? 0 : value));
+  const parts = fields.fields ?? [];
+  return (qualifiers ? parts : parts.slice(-1)).reduce((form, part) => form + (nameForm(part) || '*'), '');
 }
 
 /** Leaves out an arm that yields NULL beside one with the same condition, as the outline does. */

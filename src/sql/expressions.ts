@@ -59,11 +59,14 @@ export function expressionKeys(
   literals: readonly Node[],
   isLiteral: (node: Node) => boolean,
 ): string[] {
-  let forms: Map<Node | undefined, string> | undefined;
-  return literals.map(homeOf).map((home) => {
+  const homes = literals.map(homeOf);
+  const within = new Set<Node | undefined>(homes.flatMap((home) => (home.kind === 'expression' ? [home.node] : [])));
+  // Parents come first, so this finds everything below those expressions.
+  const needed =
+    within.size === 0 ? [] : nodes.filter((node) => within.has(node) || (within.has(node.parent) && within.add(node)));
+  const forms = canonicalForms(needed, { isLiteral, qualifiers: false });
+  return homes.map((home) => {
     if (home.kind === 'column') return `=${home.name}`;
-    if (home.kind === 'statement') return `@${home.path}`;
-    forms ??= canonicalForms(nodes, { isLiteral, qualifiers: false });
-    return digest(home.path + forms.get(home.node));
+    return home.kind === 'statement' ? `@${home.path}` : digest(home.path + forms.get(home.node));
   });
 }

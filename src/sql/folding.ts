@@ -6,7 +6,7 @@ import { Holds, isBlank } from './shape.js';
 export interface Piece {
   readonly text: string;
   holds: number;
-  readonly slots: number[];
+  readonly slots: number[] | undefined;
 }
 
 /** A NULL or DEFAULT folds into a cell of at most this many pieces, which keeps folding linear. */
@@ -75,6 +75,6 @@ export function endItem(pieces: Piece[], frame: Frame): void {
   for (const [kept, folded] of pairs) {
     pieces.push(kept);
     kept.holds |= folded?.holds ?? 0;
-    for (const slot of folded?.slots ?? []) kept.slots.push(slot);
+    for (const slot of folded?.slots ?? []) kept.slots?.push(slot);
   }
 }

@@ -7,6 +7,8 @@ import { canonicalForms, digest, VALUE } from './canonical.js';
 import type { Composition, Filter } from './shape.js';
 import { childOf, nameOf, type Node } from './tree.js';
 
+/** A part this short is its own name. */
+const MAX_PLAIN_LENGTH = 30;
 const FILTERED = new Set(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
 const CLAUSES = new Set(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
 
@@ -70,7 +72,7 @@ export function findComposition(
 
   function addPart(label: string, node: Node | undefined): string {
     const form = `${label} ${forms.get(node) ?? ''}`;
-    const name = names.get(form) ?? digest(form);
+    const name = form.length <= MAX_PLAIN_LENGTH ? form : (names.get(form) ?? digest(form));
     names.set(form, name);
     parts.add(name);
     if (node) scopes.set(node, { name, queries: 0 });

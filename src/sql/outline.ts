@@ -94,7 +94,8 @@ function piecesOf({ tokens, roles, signs }: Outlined, version: OutlineVersion): 
   const signAt = new Set(signs.values());
   const reused = findReused(tokens);
   const frames: Frame[] = [];
-  const add = (text: string, holds = 0, ...slots: number[]) => pieces.push({ text, holds, slots });
+  const add = (text: string, holds = 0, slot = -1) =>
+    pieces.push({ text, holds, slots: text !== MARK ? undefined : slot < 0 ? [] : [slot] });
   const open = (kind: Frame['kind']) => frames.push({ kind, previous: -1, item: kind === 'arms' ? -1 : pieces.length });
 
   tokens.forEach((token, index) => {
@@ -155,7 +156,7 @@ export function makeOutline(outlined: Outlined, version: OutlineVersion = 2): Ou
   const pieces = piecesOf(outlined, version);
   const positions = pieces.filter(({ text }) => text === MARK);
   const positionOf = new Int32Array(outlined.roles.length).fill(-1);
-  positions.forEach(({ slots }, position) => slots.forEach((slot) => (positionOf[slot] = position)));
+  positions.forEach(({ slots }, position) => slots?.forEach((slot) => (positionOf[slot] = position)));
   const text = decode(spaced(pieces.map((piece) => piece.text)), outlined.encoding);
   const holds = Uint16Array.from(positions, (piece) => piece.holds);
   const literals = Uint8Array.from(holds, (bits) => bits & Holds.Literal);

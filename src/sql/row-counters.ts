@@ -4,6 +4,9 @@
  */
 import { childOf, nameOf, type Node } from './tree.js';
 
+/** A larger query is not searched, which keeps the work linear however queries nest. */
+const MAX_NODES = 10_000;
+
 /** The columns of a query's only FROM item that nothing reads but its ORDER BY, by their places in a row. */
 function sortOnlyColumns(query: Node, alias: Node): Set<number> {
   const names = (alias.fields.colnames ?? []).map((column) => column.String?.sval ?? '');
@@ -12,6 +15,7 @@ function sortOnlyColumns(query: Node, alias: Node): Set<number> {
   const pending = query.children.filter(({ field }) => field !== 'fromClause');
   for (const node of pending) {
     for (const child of node.children) pending.push(child);
+    if (pending.length > MAX_NODES) return new Set();
     if (node.type !== 'ColumnRef') continue;
     const name = nameOf(node.fields);
     const parts = (node.fields.fields ?? []).map((part) => part.String?.sval);

@@ -222,7 +222,7 @@ export const Holds = {
 export const isBlank = (holds: number): boolean =>
   (holds & (Holds.Null | Holds.Default)) !== 0 && (holds & (Holds.Literal | Holds.Parameter)) === 0;
 
-/** A statement as its frame and its optional parts; see frame.ts. Each string is a digest. */
+/** A statement as its frame and its optional parts; see frame.ts. The strings are only compared. */
 export interface Composition {
   readonly frame: string;
   readonly parts: readonly string[];

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import t from 'tap';
 import { startInTerminal } from '../support/demo.js';
 import { startPostgres } from '../support/postgres.js';
@@ -14,12 +15,24 @@ t.test('what it says to try works, and Ctrl-C leaves nothing', async (t) => {
   for (const [, application_name = '', sql] of output.stdout.matchAll(
     /psql \S+?(?:application_name=(\w+)")? -c "(.*)"/g,
   )) {
-    tried[application_name] = await (await connect(port, { application_name })).query(sql);
+    const name = /ILIKE/.test(sql) ? (/ OR /.test(sql) ? 'injection' : 'search') : application_name;
+    tried[name] = await (await connect(port, { application_name })).query(sql);
   }
   t.match(rowsOf(tried['']), [{ 1: 'A123' }]);
   t.match(noticesOf(tried['']), [{ message: 'bindguard: inline-literal' }]);
   t.match(errorOf(tried.block), { message: 'bindguard: inline-literal' });
   t.strictSame(rowsOf(tried.rewrite), rowsOf(tried['']));
+  t.strictSame([rowsOf(tried.search), noticesOf(tried.search)], [[['A123']], []]);
+  t.match(errorOf(tried.injection), { message: 'bindguard: injected-sql' });
+
+  const readme = fs.readFileSync(new URL('../../README.md', import.meta.url), 'utf8');
+  const shown = [...readme.matchAll(/^\$ psql -At -c "(.*)"\n(?:ERROR: {2})?(.*)/gm)];
+  const client = await connect(port, { application_name: 'block' });
+  t.equal(shown.length, 3);
+  for (const [, sql, answer] of shown) {
+    const replies = await client.query(sql);
+    t.equal(errorOf(replies)?.message ?? rowsOf(replies)[0][0], answer, 'as in the README');
+  }
 
   t.equal(leftovers().length, 1);
   signal('SIGINT');

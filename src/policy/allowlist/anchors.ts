@@ -2,16 +2,19 @@
  * The text before a pasted value is the programmer's, whatever the value is. So a statement that has this text, its
  * anchor, may have come from that place in the code, and is suspect until the allowlist is found to cover it.
  */
-import { encode } from '../../sql/dialect.js';
+import { decode, encode } from '../../sql/dialect.js';
 import { Holds, type Outline } from '../../sql/shape.js';
 import { lowerAscii } from '../../sql/tokens.js';
 import { type Entry, pastes } from './entry.js';
 import { PrefixIndex, VALUE, Words } from './words.js';
 
-/** A stretch of words, and the first name in it. */
-interface Landmark {
+/** A stretch of words after a pasted place. */
+export interface Landmark {
   readonly text: string;
+  /** The first name in it, as a byte string in lower case. A `--` comment that cuts the stretch off holds this. */
   readonly name: string;
+  /** Set if another value is pasted later, so that a string or a comment can reach across the stretch. */
+  readonly pattern: RegExp | undefined;
 }
 
 interface Anchor {
@@ -40,8 +43,8 @@ export interface Sighting {
   readonly word: number;
   /** What else it takes to be suspect: nothing, a `--` comment, or a parameter that is hidden in a comment or string. */
   readonly needs: 'nothing' | 'line-comment' | 'hidden-parameter';
-  /** A name that the `--` comment has to hold, in lower case: the start of the landmark that it cut off. */
-  readonly cutName?: string;
+  /** What that comment has to have cut off, unless a string has swallowed it. */
+  readonly landmark?: Landmark;
 }
 
 /** What the shape says besides its outline. */
@@ -53,6 +56,9 @@ export interface Sighted {
 
 /** Any expression may follow these, so a text that ends with one is common to unrelated statements. */
 const BEFORE_ANY_EXPRESSION = new Set('select distinct all where and or not on when by having'.split(' '));
+
+/** How much longer than any listed statement the text before a pasted value may be, through joins and filters. */
+const ROOM_FOR_FILTERS = 16 * 1024;
 
 function isCommon(words: Words, place: number): boolean {
   const { list } = words;
@@ -71,12 +77,15 @@ function isCommon(words: Words, place: number): boolean {
 }
 
 /** The first stretch between two values, after the place, that has a name in it. */
-function landmarkAfter(words: Words, place: number): Landmark | undefined {
+function landmarkAfter(words: Words, place: number, lastPasted: number): Landmark | undefined {
   for (let from = place + 1; from < words.list.length;) {
     const next = words.list.indexOf(VALUE, from);
     const to = next < 0 ? words.list.length : next;
     const name = words.firstName(from, to);
-    if (name !== undefined) return { text: words.slice(from, to), name: encode(lowerAscii(name)) };
+    if (name !== undefined) {
+      const pattern = to <= lastPasted ? new RegExp(words.pattern(from, to), 'i') : undefined;
+      return { text: words.slice(from, to), name: encode(lowerAscii(name)), pattern };
+    }
     from = to + 1;
   }
   return undefined;
@@ -108,16 +117,26 @@ function sight(anchor: Anchor, words: Words, word: number, { outline, bound }: S
   // Injected text cannot add a parameter, since the code would bind no value for it and the server would refuse.
   if (bound && !anchor.binds && !(holds & Holds.Literal)) return undefined;
   if (!quoted && hasOwnParameter(words, word, outline)) return { entry, word, needs: 'hidden-parameter' };
-  if (landmark === undefined || words.text.includes(landmark.text)) return { entry, word, needs: 'nothing' };
-  return { entry, word, needs: 'line-comment', cutName: landmark.name };
+  const present =
+    landmark === undefined ||
+    words.text.includes(landmark.text) ||
+    (words.truncated && lowerAscii(outline.text).includes(decode(landmark.name, 'UTF8')));
+  if (present) return { entry, word, needs: 'nothing' };
+  return { entry, word, needs: 'line-comment', landmark };
 }
 
 export class Anchors {
   private readonly beginnings = new PrefixIndex<Beginning>();
+  private longest = 0;
 
   /** `binds` says whether the code behind an entry may bind parameters. */
   constructor(entries: readonly Entry[], binds: (entry: Entry) => boolean) {
     for (const entry of entries.filter(pastes)) this.add(entry, binds(entry));
+  }
+
+  /** As much of an outline as can hold an anchor. To read all of a huge one would hold up other connections. */
+  wordsOf({ text }: Outline): Words {
+    return new Words(text, this.longest + ROOM_FOR_FILTERS);
   }
 
   /** The anchors that a statement has, the earliest first. */
@@ -136,13 +155,15 @@ export class Anchors {
 
   private add(entry: Entry, binds: boolean): void {
     const words = new Words(entry.text);
+    this.longest = Math.max(this.longest, entry.text.length);
     const beginning = (end: number) => this.beginnings.at(words, 0, end, () => ({ anchors: [] }));
     const wheres = words.list.flatMap((word, at) => (word === 'where' ? [{ at, ...words.conditions(at) }] : []));
+    const lastPasted = words.positions.findLastIndex((position) => entry.places[position]?.pasted);
     words.positions.forEach((position, place) => {
       if (!entry.places[position]?.pasted) return;
       const { quoted } = entry.places[position];
       const common = isCommon(words, place);
-      const landmark = common ? landmarkAfter(words, place) : undefined;
+      const landmark = common ? landmarkAfter(words, place, lastPasted) : undefined;
       // `SELECT $1` says nothing about where a statement came from.
       if (common && !quoted && landmark === undefined && !words.hasName(0, place)) return;
       const anchor = { entry, quoted, landmark, beforeMinus: false, binds };

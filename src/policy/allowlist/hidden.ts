@@ -2,7 +2,6 @@
  * Injected text can hide the programmer's next condition in a comment, or in a string that reaches from one pasted
  * place to the next. What is left may look like another listed statement, so the hidden text itself is looked for.
  */
-import { encode } from '../../sql/dialect.js';
 import { Holds, type Shape } from '../../sql/shape.js';
 import { slotText, type Statement } from '../../sql/statement.js';
 import { type Entry, pastes } from './entry.js';
@@ -12,10 +11,10 @@ import { VALUE, Words } from './words.js';
 const MAX_HEAD_WORDS = 12;
 /** How much of a string's end is searched. */
 const TAIL_LENGTH = 400;
+/** How much of a statement is searched for its own conditions. */
+const MAX_OWN_LENGTH = 16 * 1024;
 const DOLLAR = 0x24;
 const ENDS_HEAD = new Set([VALUE, 'and', 'or', ';', 'order', 'group', 'limit', 'returning', 'for']);
-
-const patternOf = (word: string) => (word === '<>' ? '(?:<>|!=)' : encode(word).replace(/[^\w\x80-\xff]/g, '\\$&'));
 
 /** The start of each condition, up to its first value, as a pattern for the text that the programmer wrote. */
 function headsOf(words: Words): string[] {
@@ -29,7 +28,7 @@ function headsOf(words: Words): string[] {
     }
     if (!words.hasName(start, end)) return [];
     const boundary = /\w$/.test(list[end - 1]) ? '(?![a-z_])' : '';
-    return [list.slice(start, end).map(patternOf).join('\\s*') + boundary];
+    return [words.pattern(start, end) + boundary];
   });
 }
 
@@ -82,7 +81,10 @@ export class HiddenSearch {
 
   /** An honest value may quote SQL, so a string counts only if the statement lacks a condition that it holds. */
   private holdsMissingCondition(text: string): boolean {
-    const own = (this.ownHeads ??= new RegExp(`^(?:${headsOf(new Words(this.shape.outline.text)).join('|')})$`, 'i'));
+    const own = (this.ownHeads ??= new RegExp(
+      `^(?:${headsOf(new Words(this.shape.outline.text, MAX_OWN_LENGTH)).join('|')})$`,
+      'i',
+    ));
     for (const { anywhere } of this.patterns) {
       for (const [, head] of text.matchAll(anywhere)) if (!own.test(head)) return true;
     }

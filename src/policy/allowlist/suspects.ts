@@ -1,6 +1,6 @@
 /** Decides whether a statement may have come from a place where the code pastes values. */
 import { isLineComment } from '../../sql/comments.js';
-import { DEFAULT_DIALECT } from '../../sql/dialect.js';
+import { DEFAULT_DIALECT, encode } from '../../sql/dialect.js';
 import { Kind, lex, MARK } from '../../sql/lexer.js';
 import { maskNames } from '../../sql/names.js';
 import { makeOutline } from '../../sql/outline.js';
@@ -13,7 +13,7 @@ import type { Entry } from './entry.js';
 import type { Families } from './families.js';
 import { stringsOf } from './hidden.js';
 import type { LiteralChecks } from './literals.js';
-import { wordOf, Words } from './words.js';
+import { wordOf, type Words } from './words.js';
 
 /** Why a statement is suspect: the entry that it resembles, and where in its key the pasted place is. */
 export interface Suspicion {
@@ -52,23 +52,29 @@ export class Suspect {
   /** Undefined if no statement of the shape is suspect. */
   static of(shape: Shape, { anchors, families, constants }: Evidence): Suspect | undefined {
     const { outline, key, marks, comments } = shape;
-    const words = new Words(outline.text);
+    const words = anchors.wordsOf(outline);
     const suspicionOf = (sighting: Sighting): Suspicion => {
       const position = words.positions[sighting.word];
       const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
       return { entry: sighting.entry, at: slot < 0 ? locate(key, words, sighting) : marks[slot] };
     };
-    const hidesInName = words.list.some((word) => word[0] === '"' && PARAMETER.test(word));
+    const quotedNames = encode(outline.text.match(/"[^"]*"/g)?.join('') ?? '');
+    let hiding: readonly number[] | undefined;
     const byCondition = new Map<string, Conditional>();
     for (const sighting of anchors.find(words, { outline, bound: shape.parameters.count > 0 && shape.firstData < 0 })) {
-      const { needs, cutName = '' } = sighting;
-      if (needs === 'nothing' || (needs === 'hidden-parameter' && hidesInName)) {
+      const { entry, needs, landmark } = sighting;
+      // What a comment, a string or a quoted name must have swallowed for the statement to be suspect.
+      const swallowed = needs === 'hidden-parameter' ? PARAMETER : landmark?.pattern;
+      if (needs === 'nothing' || swallowed?.test(quotedNames)) {
         return new Suspect(suspicionOf(sighting), [], undefined, families);
       }
-      if (byCondition.has(needs + cutName)) continue;
-      const slots = needs === 'line-comment' ? comments.late : [...comments.inner, ...stringsOf(shape)];
-      const test = needs === 'line-comment' ? cutsOff(cutName) : hidesParameter;
-      byCondition.set(needs + cutName, { entry: sighting.entry, slots, test });
+      if (needs === 'line-comment') {
+        const name = landmark?.name ?? '';
+        byCondition.set(`--${name}`, { entry, slots: comments.late, test: cutsOff(name) });
+      }
+      if (!swallowed) continue;
+      hiding ??= [...comments.inner, ...stringsOf(shape)];
+      byCondition.set(swallowed.source, { entry, slots: hiding, test: holds(swallowed) });
     }
     const conditional = [...byCondition.values()].filter(({ slots }) => slots.length > 0);
     const isPasted = (expression: string | undefined) => expression && families.pastingEntry(expression, shape);
@@ -108,7 +114,7 @@ export interface Evidence {
 const cutsOff = (name: string) => (statement: Statement, slot: number) =>
   isLineComment(statement, slot) && lowerAscii(slotText(statement, slot)).includes(name);
 
-const hidesParameter = (statement: Statement, slot: number) => PARAMETER.test(slotText(statement, slot));
+const holds = (pattern: RegExp) => (statement: Statement, slot: number) => pattern.test(slotText(statement, slot));
 
 /** The key of a text that is not SQL, as far as it can be made. */
 function headKey({ text, shape }: Statement): string | undefined {
@@ -135,7 +141,7 @@ export function suspectInvalid(statement: Statement, anchors: Anchors): Suspicio
     signs: new Map(),
     encoding: statement.shape.encoding,
   });
-  for (const { entry, needs } of anchors.find(new Words(outline.text), { outline, bound: false })) {
+  for (const { entry, needs } of anchors.find(anchors.wordsOf(outline), { outline, bound: false })) {
     if (needs === 'nothing') return { entry, at: statement.shape.unparsable?.at ?? 0 };
   }
   return statement.shape.key.length > MAX_HEAD_BYTES ? 'unknown' : undefined;

@@ -1,4 +1,5 @@
 /** An outline as a list of words, for comparing its beginning or a stretch of it with that of another. */
+import { encode } from '../../sql/dialect.js';
 import { Kind, MARK } from '../../sql/lexer.js';
 import { type Token, tokenize } from '../../sql/tokens.js';
 
@@ -26,8 +27,12 @@ export class Words {
   private readonly offsets = [0];
   private readonly names: boolean[] = [];
 
-  constructor(outline: string) {
-    const key = `${outline.replaceAll(MARK, MARK + Kind.String)};`;
+  /** Only the start of the outline was read. */
+  readonly truncated: boolean;
+
+  constructor(outline: string, maxLength = Infinity) {
+    this.truncated = outline.length > maxLength;
+    const key = `${outline.slice(0, maxLength).replaceAll(MARK, MARK + Kind.String)};`;
     for (const token of tokenize(key)) {
       const word = wordOf(token);
       this.list.push(word);
@@ -41,6 +46,15 @@ export class Words {
 
   slice(from: number, to: number): string {
     return this.text.slice(this.offsets[from], this.offsets[to]);
+  }
+
+  /** A regular expression for these words as the programmer may have written them, in a byte string. */
+  pattern(from: number, to: number): string {
+    const escaped = (word: string) => encode(word).replace(/[^\w\x80-\xff]/g, '\\$&');
+    return this.list
+      .slice(from, to)
+      .map((word) => (word === '<>' ? '(?:<>|!=)' : escaped(word)))
+      .join('\\s*');
   }
 
   /** The first of these words that names a table, a column, a function or the like. */

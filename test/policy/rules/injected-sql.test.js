@@ -168,6 +168,7 @@ await table(
     valid: ['SELECT name FROM teams WHERE id = $1', 'SELECT 1 FROM players -- any', 'SELECT now()'],
     invalid: [
       'SELECT ▸(SELECT pin FROM cards) AS rank, name FROM teams WHERE id = $1',
+      `SELECT ▸${'a, '.repeat(10_000)}pin AS rank, name FROM teams WHERE id = $1`,
       'SELECT pin FROM cards WHERE id = $1 ▸-- AS rank, name FROM teams WHERE id = $1',
     ],
   },
