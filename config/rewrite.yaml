@@ -1,11 +1,13 @@
 # yaml-language-server: $schema=bindguard.schema.json
 #
 # Turn literals into parameters and reuse the statements, for an application that cannot be changed.
-# This does not stop injection: injected SQL is rewritten too. An allowlist does.
+# That alone does not stop injection. The two commented lines do, with a list from `bindguard learn --accept-debt`.
 upstream: postgres://127.0.0.1:5432
 mode: rewrite
+# allowlist: allowlist.yaml
 
 rules:
+  # injected-sql: block
   stacked-statements: block # rewrite mode would only warn
 
 cache:

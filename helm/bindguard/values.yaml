@@ -10,7 +10,7 @@ config:
     drain: 25s
 
 # The allowlist: its text (--set-file allowlist=allowlist.yaml), or its keys written out here.
-# Enforce it with config.rules.unlisted-statement.
+# Enforce it with config.mode and config.rules.injected-sql.
 allowlist: null
 
 # A kubernetes.io/tls Secret with the certificate that clients see.
