@@ -1,13 +1,13 @@
 import { survey } from './commands.js';
 import { findComments, NO_COMMENTS } from './comments.js';
-import { expressionKeys } from './expressions.js';
+import { findExpressions } from './expressions.js';
 import { findComposition } from './frame.js';
 import { differsByVersion, makeOutline } from './outline.js';
 import { parse, type Parsed } from './parser.js';
 import { anyEdits, findBareLists, findPlaceholders } from './placeholders.js';
 import { findRoles } from './roles.js';
 import { type Command, type Edit, isData, type Parameters, type Placeholder, Role, type Shape } from './shape.js';
-import type { SingleList, Sites, Unparsable } from './shape.js';
+import type { Outline, SingleList, Sites, Unparsable } from './shape.js';
 import { findSites } from './sites.js';
 import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
 import { childOf, type Node } from './tree.js';
@@ -60,6 +60,25 @@ function countParameters(references: readonly Token[]): Parameters {
   return { count, lastGap, gaps: Uint16Array.from(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
 }
 
+/** `data` holds each data literal with its slot. */
+function expressionsByPosition(
+  nodes: readonly Node[],
+  data: readonly [Node, number][],
+  { positionOf }: Outline,
+  isLiteral: (node: Node) => boolean,
+): Pick<Shape, 'expressions' | 'expressionTables'> {
+  // All the literals of one position have one expression, so the first speaks for them.
+  const byPosition = new Map(data.toReversed().map(([node, slot]) => [positionOf[slot], node]));
+  const found = findExpressions(nodes, [...byPosition.values()], isLiteral);
+  const expressions: (string | undefined)[] = [];
+  const expressionTables: (string | undefined)[] = [];
+  [...byPosition.keys()].forEach((position, at) => {
+    expressions[position] = found[at].key;
+    expressionTables[position] = found[at].table;
+  });
+  return { expressions, expressionTables };
+}
+
 /** Stands for a text that the lexer or the parser cannot read, or that is not read at all. */
 export function unreadableShape(unparsable: Unparsable, encoding: string, key = ''): Shape {
   const marks = findMarks(key);
@@ -82,6 +101,7 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
     outline: { ...makeOutline({ tokens: [], roles, signs: new Map(), encoding }), fingerprint: '0'.repeat(64) },
     outlineV1: undefined,
     expressions: [],
+    expressionTables: [],
     tables: [],
     composition: undefined,
     comments: NO_COMMENTS,
@@ -166,11 +186,6 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
   const outline = makeOutline(outlined);
   const trees = parsed.statements.map(({ nodes }) => nodes);
   const isLiteral = (node: Node) => literalOf(node) !== undefined;
-  // All the literals of one position have one expression, so the first speaks for them.
-  const byPosition = new Map(data.toReversed().map(([node, slot]) => [outline.positionOf[slot], node]));
-  const keys = expressionKeys(trees.flat(), [...byPosition.values()], isLiteral);
-  const expressions: (string | undefined)[] = [];
-  [...byPosition.keys()].forEach((position, at) => (expressions[position] = keys[at]));
 
   const placeholders = tokens.filter((token) => token.type === 'placeholder');
   return {
@@ -193,7 +208,7 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
     sites,
     outline,
     outlineV1: differsByVersion(tokens) ? makeOutline(outlined, 1) : undefined,
-    expressions,
+    ...expressionsByPosition(trees.flat(), data, outline, isLiteral),
     tables: [...tables].sort(),
     comments: findComments(key, marks, tokens),
     composition: composed && trees.length > 0 ? findComposition(trees, isLiteral) : undefined,

@@ -1,6 +1,8 @@
 /** Finds the expression that a literal belongs to. A constant is listed for that, and not for a statement. */
 import { canonicalForms, digest, isRepeatable } from './canonical.js';
-import { nameOf, type Node } from './tree.js';
+import { isWrite } from './commands.js';
+import type { Expression } from './shape.js';
+import { childOf, nameOf, type Node } from './tree.js';
 
 /** Nodes that only carry a value to the expression around them. */
 const CARRIERS = new Set(['TypeCast', 'CollateClause', 'A_ArrayExpr', 'RowExpr', 'NamedArgExpr', 'CaseWhen']);
@@ -16,20 +18,33 @@ export type Home =
 
 const carries = ({ type, field }: Node) => CARRIERS.has(type) || (type === 'List' && field !== 'valuesLists');
 
+const columnAt = (owner: Node | undefined, list: string, at: number) => {
+  const target = owner?.children.find((child) => child.field === list && child.index === at);
+  return target && nameOf(target.fields);
+};
+
+/** Django inserts many rows as `INSERT INTO t (a, b) SELECT * FROM unnest(x, y)`, and one row with VALUES. */
+function unnestedColumn({ parent: call, index }: Node): string | undefined {
+  if (call?.type !== 'FuncCall' || nameOf(call.fields) !== 'unnest') return undefined;
+  const item = call.parent?.parent;
+  const query = item?.type === 'RangeFunction' ? item.parent : undefined;
+  if (query?.field !== 'selectStmt' || query.children.length !== 2) return undefined;
+  const selected = childOf(childOf(query, 'targetList'), 'val');
+  return selected?.type === 'ColumnRef' && nameOf(selected.fields) === ''
+    ? columnAt(query.parent, 'cols', index)
+    : undefined;
+}
+
 /** The column that the value of `node` is stored in, if the statement names one. */
 function columnOf({ parent, field, index }: Node): string | undefined {
   const holder = parent?.parent;
-  const nameAt = (owner: Node | undefined, list: string, at: number) => {
-    const target = owner?.children.find((child) => child.field === list && child.index === at);
-    return target && nameOf(target.fields);
-  };
-  if (parent?.type === 'MergeWhenClause' && field === 'values') return nameAt(parent, 'targetList', index);
+  if (parent?.type === 'MergeWhenClause' && field === 'values') return columnAt(parent, 'targetList', index);
   if (!parent || !holder) return undefined;
   const inserts = holder.field === 'selectStmt';
-  if (parent.field === 'valuesLists') return inserts ? nameAt(holder.parent, 'cols', index) : undefined;
+  if (parent.field === 'valuesLists') return inserts ? columnAt(holder.parent, 'cols', index) : undefined;
   if (parent.field !== 'targetList' || field !== 'val') return undefined;
   if (holder.type !== 'SelectStmt') return nameOf(parent.fields);
-  return inserts ? nameAt(holder.parent, 'cols', parent.index) : undefined;
+  return inserts ? columnAt(holder.parent, 'cols', parent.index) : undefined;
 }
 
 export function homeOf(literal: Node): Home {
@@ -40,6 +55,8 @@ export function homeOf(literal: Node): Home {
     if (parent?.type !== 'TypeCast' && parent?.type !== 'A_ArrayExpr') {
       path += `${field}${parent && isRepeatable(parent) ? '' : index} `;
     }
+    const unnested = unnestedColumn(node);
+    if (unnested) return { kind: 'column', name: unnested };
     if (parent && EXPRESSIONS.test(parent.type)) return { kind: 'expression', node: parent, path };
     if (node.parent && carries(node.parent)) continue;
     const name = columnOf(node);
@@ -53,20 +70,51 @@ export function homeOf(literal: Node): Home {
 export const isLocalKey = (key: string): boolean => key[0] === '@';
 export const isColumnKey = (key: string): boolean => key[0] === '=';
 
-/** A key for each of the literals, which is the same wherever, and under whatever alias, its expression stands. */
-export function expressionKeys(
+/** An expression's first column is looked for among this many of its nodes. */
+const MAX_SEARCHED = 32;
+
+/** For each alias, the table's name; undefined if it names several. */
+function tablesByAlias(nodes: readonly Node[]): Map<string | undefined, string | undefined> {
+  const tables = new Map<string | undefined, string | undefined>();
+  for (const node of nodes.filter(({ type }) => type === 'RangeVar')) {
+    const { relname } = node.fields;
+    const alias = childOf(node, 'alias')?.fields.aliasname ?? relname;
+    tables.set(alias, !tables.has(alias) || tables.get(alias) === relname ? relname : undefined);
+  }
+  return tables;
+}
+
+function qualifierIn(expression: Node): string | undefined {
+  const pending = [expression];
+  for (const { type, fields, children } of pending) {
+    if (type === 'ColumnRef') return fields.fields?.at(-2)?.String?.sval;
+    pending.push(...children.slice(0, Math.max(0, MAX_SEARCHED - pending.length)));
+  }
+  return undefined;
+}
+
+function writtenTable(literal: Node): string | undefined {
+  let node = literal;
+  while (node.parent && !isWrite(node)) node = node.parent;
+  return childOf(node, 'relation')?.fields.relname;
+}
+
+/** The expression of each of the literals. */
+export function findExpressions(
   nodes: readonly Node[],
   literals: readonly Node[],
   isLiteral: (node: Node) => boolean,
-): string[] {
+): Expression[] {
   const homes = literals.map(homeOf);
   const within = new Set<Node | undefined>(homes.flatMap((home) => (home.kind === 'expression' ? [home.node] : [])));
   // Parents come first, so this finds everything below those expressions.
   const needed =
     within.size === 0 ? [] : nodes.filter((node) => within.has(node) || (within.has(node.parent) && within.add(node)));
   const forms = canonicalForms(needed, { isLiteral, qualifiers: false });
-  return homes.map((home) => {
-    if (home.kind === 'column') return `=${home.name}`;
-    return home.kind === 'statement' ? `@${home.path}` : digest(home.path + forms.get(home.node));
+  const tables = within.size === 0 ? undefined : tablesByAlias(nodes);
+  return homes.map((home, at) => {
+    if (home.kind === 'column') return { key: `=${home.name}`, table: writtenTable(literals[at]) };
+    if (home.kind === 'statement') return { key: `@${home.path}`, table: undefined };
+    return { key: digest(home.path + forms.get(home.node)), table: tables?.get(qualifierIn(home.node)) };
   });
 }

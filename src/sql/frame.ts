@@ -15,7 +15,15 @@ const CLAUSES = new Set(['whereClause', 'sortClause', 'limitCount', 'limitOffset
 const isAssigned = ({ field, parent }: Node) =>
   field === 'val' && parent?.field === 'targetList' && parent.parent?.type !== 'SelectStmt';
 
+/** With a join, an ORM counts `DISTINCT id` where it otherwise counts `*`. */
+const isCount = (node: Node) =>
+  node.type === 'FuncCall' &&
+  node.field === 'val' &&
+  node.parent?.parent?.type === 'SelectStmt' &&
+  nameOf(node.fields) === 'count';
+
 const isPart = (node: Node) =>
+  isCount(node) ||
   (CLAUSES.has(node.field) && FILTERED.has(node.parent?.type ?? '')) ||
   (isAssigned(node) && FILTERED.has(node.parent?.parent?.type ?? ''));
 
@@ -99,11 +107,13 @@ export function findComposition(
     addPart(`${owner} offset`, offset);
     for (const child of query.children) {
       if (child.field === 'sortClause' && !isPlainSort(child)) addPart(`${owner} sort`, child);
+      const value = child.field === 'targetList' ? childOf(child, 'val') : undefined;
+      if (value && isCount(value)) addPart(`${owner} count ${child.index}`, value);
       if (child.field === 'valuesLists') {
         addPart(`${owner} width ${child.children.length}`, undefined);
         for (const cell of child.children) addValue(`${owner} cell ${cell.index}`, cell);
       } else if (child.field === 'targetList' && query.type !== 'SelectStmt') {
-        addValue(`${owner} set ${JSON.stringify(nameOf(child.fields))}`, childOf(child, 'val'));
+        addValue(`${owner} set ${JSON.stringify(nameOf(child.fields))}`, value);
       }
     }
   }

@@ -31,6 +31,8 @@ export interface Shape {
   readonly outlineV1: Outline | undefined;
   /** For each position of the outline that holds data, the key of its expression. */
   readonly expressions: readonly (string | undefined)[];
+  /** For each such position, the table that its column belongs to, if the text says. */
+  readonly expressionTables: readonly (string | undefined)[];
   /** The names of its tables and views, without schemas, sorted. */
   readonly tables: readonly string[];
   /** Undefined for DDL, DO and COPY, where a literal can be code or a file name. */
@@ -221,6 +223,12 @@ export const Holds = {
 /** Whether a position holds nothing but NULL or DEFAULT. */
 export const isBlank = (holds: number): boolean =>
   (holds & (Holds.Null | Holds.Default)) !== 0 && (holds & (Holds.Literal | Holds.Parameter)) === 0;
+
+/** What a data literal belongs to. The key is the same wherever, and under whatever alias, the expression stands. */
+export interface Expression {
+  readonly key: string;
+  readonly table: string | undefined;
+}
 
 /** A statement as its frame and its optional parts; see frame.ts. The strings are only compared. */
 export interface Composition {

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
+import YAML from 'yaml';
 import { startPostgres } from '../support/postgres.js';
 import { runCli, startProxy } from '../support/proxy.js';
 import { scratch } from '../support/util.js';
@@ -69,4 +70,37 @@ t.test('a proxy takes the file, keeps it when a reload brings a bad one, and doe
   t.notOk(await proxy.reload());
   t.strictSame([await refused(1), await refused(2)], [true, false]);
   await t.rejects(startProxy(config), /list.yaml:5: sql of "my-name": syntax error/);
+});
+
+t.test('the summary is short, puts decisions first, and ends with a configuration that works', async (t) => {
+  const proxy = await startProxy({ upstream: postgres.url, learn: true, rules: { 'stacked-statements': 'block' } });
+  t.teardown(proxy.stop);
+  const client = await connect(proxy.port);
+  for (let n = 0; n < 50; n++) await client.query(`SELECT n AS c${n} FROM a`);
+  for (let n = 0; n < 10; n++) await client.query(`SELECT n AS "c${n}\x1b[2J" FROM b WHERE n > 7`);
+  for (const sql of ['ALTER TABLE a ALTER n DROP DEFAULT', 'TABLE a; TABLE b']) await client.query(sql);
+  await client.close();
+  const cwd = scratch();
+  const run = async (...flags) =>
+    (await runCli(['learn', '--admin', `127.0.0.1:${proxy.adminPort}`, '-o', 'list.yaml', ...flags], { cwd })).stdout;
+
+  const first = await run('--dry-run');
+  t.match(
+    first,
+    /^Left out 10 .*--accept-constants:\n( {2}SELECT.*\n){3} {2}and 7 more[^]*--include-refused:[^]*--include-ddl:/,
+  );
+  t.ok(first.split('\n').length < 25 && !first.includes('\x1b'));
+  t.equal((await run('--dry-run', '--verbose')).match(/^ {2}.*SELECT/gm).length, 60);
+
+  const second = await run('--accept-constants', '--include-ddl', '--include-refused');
+  t.match(second, /^Added 1 statement that bindguard refused.*\n.*TABLE a; TABLE b[^]*1 constant and 62 entries added/);
+  const enforcing = await startProxy({ upstream: postgres.url, ...YAML.parse(second.slice(second.indexOf('mode:'))) });
+  t.teardown(enforcing.stop);
+  const app = await connect(enforcing.port);
+  t.teardown(() => app.close());
+  t.equal(
+    errorOf(await app.query('TABLE a; TABLE b')) ?? errorOf(await app.query('DELETE FROM a WHERE n > 7')),
+    undefined,
+  );
+  t.match(errorOf(await app.query('DELETE FROM a WHERE n > 8')), { code: '42501' });
 });

@@ -72,3 +72,23 @@ t.test('a reload takes a new token, and keeps the old one if the file is bad', a
   t.equal(await proxy.reload(), false);
   t.same([await status('first'), await status('second'), await status('')], [401, 200, 401]);
 });
+
+t.test('the value of an undecided literal goes only to the request for it, and only under learn', async (t) => {
+  for (const learn of [true, false]) {
+    const proxy = await start(t, { learn });
+    const client = await connect(proxy.port);
+    await client.query("SELECT id FROM items WHERE name = 'secret'");
+    await client.close();
+    const { fingerprint } = find(await api(proxy), 'SELECT id');
+    const routes = [
+      '/api/statements?undecided=true',
+      '/api/statements',
+      `/page/detail?undecided=true&fingerprint=${fingerprint}`,
+    ];
+    const answers = await Promise.all(routes.map(async (route) => (await proxy.get(route)).text()));
+    t.strictSame(
+      answers.map((text) => text.includes('secret')),
+      [learn, false, false],
+    );
+  }
+});

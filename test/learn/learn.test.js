@@ -118,6 +118,25 @@ t.test('a constant is confirmed over all the statements on its tables, and liste
   t.strictSame([constants, entries.length, text.match(/kind = 0/g).length], [['kind = 0'], 20, 1]);
 });
 
+t.test('a rare literal is debt if its column varies in a statement of another form', async (t) => {
+  for (const [frequent, rare, constants = []] of [
+    [
+      (n) => `INSERT INTO t (a, b) SELECT * FROM unnest('{${n}}'::int[], $1::text[])`,
+      "INSERT INTO t (b, a) VALUES ('x', 1)",
+      ["SET b = 'x'"],
+    ],
+    [(n) => `SELECT 1 FROM t x JOIN u ON true WHERE x.id = ${n}`, 'SELECT 1 FROM t JOIN v ON true WHERE t.id = 1'],
+    [
+      (n) => `SELECT 1 FROM t JOIN u ON true WHERE t.id = ${n}`,
+      'SELECT 1 FROM t JOIN u ON true WHERE u.id = 1',
+      ['id = 1'],
+    ],
+  ]) {
+    const learned = await learn([...times(5, frequent), rare], { acceptConstants: true, acceptDebt: true });
+    t.strictSame(learned.constants, constants, rare);
+  }
+});
+
 t.test('housekeeping gets no entry, unless a value is pasted into it', async (t) => {
   const chores = ['', 'BEGIN', "SET application_name = 'x'", 'SELECT 1', "SELECT set_config('TimeZone', $1, false)"];
   const { lessons } = await learn(chores, { acceptDebt: true });

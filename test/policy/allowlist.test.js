@@ -6,7 +6,7 @@ import { QUERY_USE } from '../../dist/policy/rule.js';
 import { unlistedStatement } from '../../dist/policy/rules/unlisted-statement.js';
 import { codeBlocks, readDoc } from '../support/markdown.js';
 import { scratch } from '../support/util.js';
-import { limits, listOf, parse, read, reader } from './allowlist-rig.js';
+import { breaks, limits, listOf, parse, read, reader } from './allowlist-rig.js';
 
 const FROZEN = fs.readFileSync(new URL('fixtures/allowlist-v1.yaml', import.meta.url), 'utf8');
 
@@ -212,6 +212,15 @@ t.test('housekeeping needs no entry', async (t) => {
 t.test('the examples of docs/allowlist.md hold', async (t) => {
   const page = readDoc('allowlist.md');
   t.equal(parse(codeBlocks(page).find(({ text }) => text.startsWith('version')).text).entries.length, 3);
+  for (const row of /^\| Item.*\n.*\n((?:\|.*\n)+)/m.exec(page)[1].trim().split('\n')) {
+    const [, [sql], passing, others] = row
+      .split('|')
+      .map((cell) => [...cell.matchAll(/`(.+?)`/g)].map(([, text]) => text));
+    const list = parse(JSON.stringify({ version: 2, constants: [{ sql }], statements: [] }));
+    for (const text of [...passing, ...others]) {
+      t.equal(breaks('inline-literal', list, `SELECT a FROM t WHERE ${text}`), others.includes(text), text);
+    }
+  }
   const rows = /^\| In the entry.*\n.*\n((?:\|.*\n)+)/m.exec(page)[1].trim().split('\n');
   for (const row of rows) {
     const statements = (cell) => [...cell.matchAll(/`(.+?)`/g)].map(([, test]) => `SELECT a FROM t WHERE ${test}`);

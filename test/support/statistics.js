@@ -26,7 +26,7 @@ export const senderOf = (fields) => ({
 const USUAL_SENDER = senderOf();
 
 /** One worker's statistics without a proxy around them. `send` judges SQL as a session does, and reports it. */
-export function recorder(settings = {}, key = undefined) {
+export function recorder({ undecided = false, ...settings } = {}, key = undefined) {
   let config = configSchema.parse(settings);
   const tally = new Tally();
   const reader = new Reader(config.limits, tally.shapes);
@@ -46,7 +46,7 @@ export function recorder(settings = {}, key = undefined) {
   /** What the proxy publishes, if `others` are its other workers. */
   async function statistics(...others) {
     const records = await Promise.all([table, ...others.map((other) => other.table)].map((one) => one.record()));
-    return settle(records, { ...identity, mode: config.mode, learn: config.learn });
+    return settle(records, { ...identity, mode: config.mode, learn: config.learn }, undecided);
   }
 
   return {

@@ -10,6 +10,47 @@ const where = (condition) => `SELECT a FROM t WHERE ${condition}`;
 const only = async (source, ...others) => (await source.statistics(...others)).statements[0];
 const states = ({ positions }) => positions.map(({ state }) => state).join(' ');
 
+t.test('an expression is judged over all statements on its table', async (t) => {
+  const stateOf = async (traffic, last = 'z') => {
+    const source = recorder();
+    for (const [calls, sql, outcome] of traffic) await source.repeat(calls, sql, outcome);
+    return states((await source.statistics()).statements.find(({ outline }) => outline.startsWith(`SELECT ${last} `)));
+  };
+  const select = (column, value, table = 't') => `SELECT ${column} FROM ${table} WHERE x = ${value}`;
+  const rare = [1, select('z', 7)];
+  const each = (calls) => ['a', 'b', 'c', 'd'].map((column, n) => [calls, select(column, n)]);
+  for (const [traffic, expected] of [
+    [[[19, select('a', 7)], rare], 'constant'],
+    [[[30, select('a', 8)], rare], 'undecided'],
+    [[[19, select('a', 7, 'u')], rare], 'undecided'],
+    [[...each(1), rare], 'varying'],
+    [[...each(3), rare], 'undecided'],
+    [[[4, (n) => select('a', n)], rare], 'varying'],
+    [[[4, (n) => select('a', n), { failed: true }], rare], 'undecided'],
+    [
+      [
+        [4, (n) => select('a', n)],
+        [20, select('z', 7)],
+      ],
+      'constant',
+    ],
+  ]) {
+    t.equal(await stateOf(traffic), expected);
+  }
+});
+
+t.test('an expression may vary only over several replicas', async (t) => {
+  const answers = [];
+  for (const n of [1, 2, 3, 4]) {
+    const source = recorder({ learn: true, undecided: true });
+    await source.send(`SELECT c${n} FROM t WHERE x = 'secret${n}'`);
+    answers.push(await source.statistics());
+  }
+  t.match(mergeStatistics(answers.slice(0, 2)).statements[0].positions, [{ candidates: [["'secret1'"]] }]);
+  t.strictSame(mergeStatistics(answers).statements.map(states), Array(4).fill('varying'));
+  t.notMatch(JSON.stringify(mergeStatistics(answers)), /secret/);
+});
+
 t.test('which positions vary', async (t) => {
   for (const [calls, sql, expected] of [
     [19, () => `x = 'a'`, 'undecided'],

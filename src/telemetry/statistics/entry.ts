@@ -48,8 +48,8 @@ export function nameRules(counts: readonly number[]): Counts {
 }
 
 /** Names the positions that are judged together. It is made from the statement's structure, and from no value. */
-const groupOf = (key: string | undefined, tables: readonly string[]) =>
-  key === undefined || isLocalKey(key) ? undefined : digest([key, ...tables].join('\0')).slice(1, 17);
+const groupOf = (key: string | undefined, tables: string) =>
+  key === undefined || isLocalKey(key) ? undefined : digest(`${key}\0${tables}`).slice(1, 17);
 
 /** The statistics of one fingerprint. Times are those of performance.now(). */
 export class Entry {
@@ -77,7 +77,7 @@ export class Entry {
   private readonly senders: { readonly sender: Sender; calls: number }[] = [];
 
   constructor(
-    { outline: { fingerprint, text, holds }, expressions, tables }: Shape,
+    { outline: { fingerprint, text, holds }, expressions, expressionTables, tables }: Shape,
     private readonly firstSeen: number,
   ) {
     this.fingerprint = fingerprint;
@@ -86,7 +86,7 @@ export class Entry {
     const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
     this.positions = new Positions(
       holds.subarray(0, length),
-      expressions.slice(0, length).map((key) => groupOf(key, tables)),
+      expressions.slice(0, length).map((key, at) => groupOf(key, expressionTables[at] ?? tables.join('\0'))),
     );
     this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length;
   }
