@@ -8,7 +8,7 @@ import type { Composition, Filter } from './shape.js';
 import { childOf, nameOf, type Node } from './tree.js';
 
 /** A part this short is its own name. */
-const MAX_PLAIN_LENGTH = 30;
+const MAX_PLAIN_LENGTH = 48;
 const FILTERED = new Set(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
 const CLAUSES = new Set(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
 
@@ -73,7 +73,8 @@ export function findComposition(
   const forms = canonicalForms(nodes, { isLiteral, qualifiers: true, omits, replacements });
   const parts = new Set<string>();
   const filters: Filter[] = [];
-  const whole: Scope = { name: '', queries: 0 };
+  const frame = digest(statements.map(([root]) => forms.get(root)).join(';'));
+  const whole: Scope = { name: frame, queries: 0 };
   const scopes = new Map<Node | undefined, Scope>();
   /** Saves a digest for each cell of a long VALUES list. */
   const names = new Map<string, string>();
@@ -89,26 +90,39 @@ export function findComposition(
   /** A plain value needs no part: whether a literal may stand there is judged by its column. */
   const addValue = (label: string, node: Node | undefined) => forms.get(node) !== VALUE && addPart(label, node);
 
+  /** Without the qualifiers of plain columns, which an ORM adds when it nests the query. */
+  const selectListOf = ({ children }: Node) =>
+    JSON.stringify(
+      children
+        .filter(({ field }) => field === 'targetList')
+        .map((target) => {
+          const value = childOf(target, 'val');
+          return value?.type === 'ColumnRef' ? [nameOf(value.fields)] : forms.get(target);
+        }),
+    );
+
   function addClauses(query: Node, scope: Scope): void {
     const owner = `${scope.name}.${scope.queries++}`;
     const { joins, first } = joinsOf(query);
     if (first) scopes.set(first, scope);
-    filters.push({ owner: `${owner} from`, conditions: joins.map((join) => addPart(`${owner} join`, join)) });
-    addPart(`${owner} distinct ${'distinctClause' in query.fields}`, undefined);
+    // An ORM wraps a query in another to count or to join. It has the same filters wherever it stands.
+    const label = first ? digest(`${selectListOf(query)} ${forms.get(first)}`) : owner;
+    filters.push({ owner: `${owner} from`, conditions: joins.map((join) => addPart(`${label} join`, join)) });
+    addPart(`${label} distinct ${'distinctClause' in query.fields}`, undefined);
     const conditions = new Set<string>();
     for (const condition of conditionsOf(childOf(query, 'whereClause'))) {
-      const name = addPart(`${owner} where`, condition);
+      const name = addPart(`${label} where`, condition);
       if (conditions.has(name)) parts.add(`${name} again`);
       conditions.add(name);
     }
     filters.push({ owner, conditions: [...conditions] });
     const [count, offset] = [childOf(query, 'limitCount'), childOf(query, 'limitOffset')];
-    addPart(`${owner} limit`, count);
-    addPart(`${owner} offset`, offset);
+    addPart(`${label} limit`, count);
+    addPart(`${label} offset`, offset);
     for (const child of query.children) {
-      if (child.field === 'sortClause' && !isPlainSort(child)) addPart(`${owner} sort`, child);
+      if (child.field === 'sortClause' && !isPlainSort(child)) addPart(`${label} sort`, child);
       const value = child.field === 'targetList' ? childOf(child, 'val') : undefined;
-      if (value && isCount(value)) addPart(`${owner} count ${child.index}`, value);
+      if (value && isCount(value)) addPart(`${label} count ${child.index}`, value);
       if (child.field === 'valuesLists') {
         addPart(`${owner} width ${child.children.length}`, undefined);
         for (const cell of child.children) addValue(`${owner} cell ${cell.index}`, cell);
@@ -124,5 +138,5 @@ export function findComposition(
     if (scope !== whole) scopes.set(node, scope);
     if (FILTERED.has(node.type)) addClauses(node, scope);
   }
-  return { frame: digest(statements.map(([root]) => forms.get(root)).join(';')), parts: [...parts], filters };
+  return { frame, parts: [...parts], filters };
 }

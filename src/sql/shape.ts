@@ -237,7 +237,7 @@ export interface Composition {
   readonly filters: readonly Filter[];
 }
 
-/** The conditions of one WHERE, or the joins of one FROM, which are among the parts. `owner` names its query within the frame. */
+/** The conditions of one WHERE, or the joins of one FROM, which are among the parts. `owner` names its query, by the frame or the part that it is in. */
 export interface Filter {
   readonly owner: string;
   readonly conditions: readonly string[];

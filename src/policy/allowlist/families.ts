@@ -1,4 +1,4 @@
-/** A family is the listed statements that share a frame. It covers any statement that is made of their parts. */
+/** A family is the listed statements that share a frame. It covers any statement of that frame with known parts. */
 import { isColumnKey, isLocalKey } from '../../sql/expressions.js';
 import type { Shape } from '../../sql/shape.js';
 import { checkData, Constants } from './constants.js';
@@ -6,9 +6,6 @@ import type { Entry } from './entry.js';
 import { type LiteralChecks, union } from './literals.js';
 
 interface Family {
-  readonly parts: Set<string>;
-  /** For each WHERE, the conditions that every member has there. */
-  readonly required: Map<string, readonly string[]>;
   /** The expressions in which a member takes any literal, and the constants that members have of their own. */
   readonly open: Set<string>;
   readonly constants: Constants;
@@ -24,6 +21,10 @@ export const tablesOf = ({ tables }: Shape): readonly string[] => (tables.length
 
 export class Families {
   private readonly byFrame = new Map<string, Family>();
+  /** The name of a part says which query it belongs to, so one set serves all families. */
+  private readonly parts = new Set<string>();
+  /** For each WHERE and FROM, the conditions and joins that every statement has there. */
+  private readonly required = new Map<string, readonly string[]>();
   /** For each expression that values are pasted into, the tables of those statements, each with one such entry. */
   private readonly pasted = new Map<string, Map<string, Entry>>();
 
@@ -56,9 +57,9 @@ export class Families {
   cover(shape: Shape): LiteralChecks | undefined {
     const { composition } = shape;
     const family = composition && this.byFrame.get(composition.frame);
-    if (!family || !composition.parts.every((part) => family.parts.has(part))) return undefined;
+    if (!family || !composition.parts.every((part) => this.parts.has(part))) return undefined;
     const complete = composition.filters.every(({ owner, conditions }) =>
-      family.required.get(owner)?.every((condition) => conditions.includes(condition)),
+      this.required.get(owner)?.every((condition) => conditions.includes(condition)),
     );
     if (!complete) return undefined;
     return checkData(shape, (key) => {
@@ -71,8 +72,6 @@ export class Families {
   private join({ shape: { composition, expressions, parameters }, places, comments }: Entry): void {
     if (!composition) return;
     const family = this.byFrame.get(composition.frame) ?? {
-      parts: new Set<string>(),
-      required: new Map<string, readonly string[]>(),
       open: new Set<string>(),
       constants: new Constants(),
       binds: false,
@@ -81,10 +80,10 @@ export class Families {
     this.byFrame.set(composition.frame, family);
     family.comments ||= comments;
     family.binds ||= parameters.count > 0;
-    for (const part of composition.parts) family.parts.add(part);
+    for (const part of composition.parts) this.parts.add(part);
     for (const { owner, conditions } of composition.filters) {
-      const shared = family.required.get(owner)?.filter((condition) => conditions.includes(condition));
-      family.required.set(owner, shared ?? conditions);
+      const shared = this.required.get(owner)?.filter((condition) => conditions.includes(condition));
+      this.required.set(owner, shared ?? conditions);
     }
     expressions.forEach((key, position) => {
       if (key === undefined) return;

@@ -106,6 +106,8 @@ await table(
     (n) => `SELECT c.id FROM cars c ${OWNERS} WHERE o.city = 'c${n}'`,
     (n) => `SELECT count(*) FROM cars c WHERE c.year > ${n}`,
     (n) => `SELECT count(DISTINCT c.id) FROM cars c ${JOIN} AND t.name = 't${n}'`,
+    (n) => `SELECT c.*, t.name FROM (SELECT c.id FROM cars c LIMIT ${n}) c ${JOIN}`,
+    (n) => `SELECT id FROM cars c WHERE id IN (SELECT car FROM ads WHERE paid = ${n})`,
     (n) => `SELECT c.vin FROM cars c WHERE c.pin = 'p${n}'`,
     (n) => `SELECT count(*) FROM (SELECT c.id FROM cars c WHERE c.year > ${n}) s`,
     (n) => `SELECT count(*) FROM (SELECT c.id FROM cars c, tags t WHERE t.car = c.id AND t.name = 't${n}') s`,
@@ -113,6 +115,8 @@ await table(
   {
     valid: [
       `SELECT count(DISTINCT c.id) FROM cars c ${JOIN} AND t.name = 'a' WHERE c.year > 1`,
+      `SELECT c.*, t.name FROM (SELECT c.id FROM cars c WHERE c.year > 1 LIMIT 5) c ${JOIN}`,
+      `SELECT c.*, t.name FROM (SELECT c.id FROM cars c WHERE id IN (SELECT car FROM ads WHERE paid = 1)) c ${JOIN}`,
       `SELECT DISTINCT c.id FROM cars c ${OWNERS} ${JOIN} WHERE c.year > 1 AND t.name = 'a' AND o.city = 'b'`,
       "SELECT count(*) FROM (SELECT c.id FROM cars c, tags t WHERE c.year > 1 AND t.car = c.id AND t.name = 'a') s",
     ],
