@@ -52,12 +52,12 @@ export async function startRig() {
   });
   await run(tool('pgbench'), ['-i', '-s', '1', connectionOf(postgres)]);
 
-  async function bindguard(config, { tls = false, port = postgres.port } = {}) {
+  async function bindguard(config, { tls = false, port = postgres.port, cli } = {}) {
     const upstream = `postgres://127.0.0.1:${port}?sslmode=${tls ? 'require' : 'disable'}`;
     const secure = tls && { tls: { cert: 'cert', key: 'key' } };
     const proxy = await startProxy(
       { upstream, ...secure, ...config },
-      { files: { cert, key }, nodeArgs: process.env.BENCH_NODE_ARGS?.split(' ') },
+      { cli, files: { cert, key }, nodeArgs: process.env.BENCH_NODE_ARGS?.split(' ') },
     );
     const stop = () => (proxy.child.kill('SIGTERM'), proxy.exited);
     return { port: proxy.port, pid: proxy.child.pid, stop, metric: proxy.metric, sslmode: tls ? 'require' : 'disable' };
@@ -85,13 +85,20 @@ export async function startRig() {
   }
 
   /** bindguard, at the far end of a slow link from the server. */
-  async function distant(config) {
+  async function distant(config, options) {
     const script = fileURLToPath(new URL('delay.js', import.meta.url));
     const { child, output } = launch(process.execPath, [script, postgres.port]);
-    const proxy = await bindguard(config, { port: await until(() => Number(output.stdout)) });
+    const proxy = await bindguard(config, { ...options, port: await until(() => Number(output.stdout)) });
     return { ...proxy, stop: () => proxy.stop().then(() => child.kill()) };
   }
 
   const direct = () => ({ port: postgres.port, stop() {} });
-  return { postgres, sides: { direct, pgbouncer, bindguard, distant } };
+  /** The same sides, with the bindguard that `cli` starts. */
+  const of = (cli) => ({
+    direct,
+    pgbouncer,
+    bindguard: (config, options) => bindguard(config, { ...options, cli }),
+    distant: (config) => distant(config, { cli }),
+  });
+  return { postgres, sides: { ...of(undefined), of } };
 }

@@ -1,6 +1,8 @@
-// Usage: npm run bench -- [--pairs N] [--seconds N] [--chart FILE] [NAME...]
+// Usage: npm run bench -- [--pairs N] [--seconds N] [--chart FILE] [--against CHECKOUT] [NAME...]
 import fs from 'node:fs';
+import path from 'node:path';
 import { parseArgs } from 'node:util';
+import { CACHE_COSTS } from './catalog.js';
 import { drawChart } from './chart.js';
 import { startRig, stolenShare, usageOf } from './rig.js';
 import { SINGLES } from './single.js';
@@ -12,10 +14,12 @@ const { values: flags, positionals } = parseArgs({
     pairs: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '3' },
     chart: { type: 'string' },
+    against: { type: 'string' },
   },
 });
 const [pairs, seconds] = [Number(flags.pairs), Number(flags.seconds)];
-const known = [...Object.keys(WORKLOADS), ...Object.keys(SINGLES)];
+const singles = { ...SINGLES, ...CACHE_COSTS };
+const known = [...Object.keys(WORKLOADS), ...Object.keys(singles)];
 const names = positionals.length > 0 ? positionals : known;
 if (
   !names.every((name) => known.includes(name)) ||
@@ -68,14 +72,22 @@ async function race(rig, workload) {
   return { ...workload, ratio, low, high };
 }
 
+/** The workload with the same subject on both sides, one of them run from another built checkout. */
+function againstBuild(workload, checkout) {
+  const { subject } = workload;
+  const cli = path.resolve(checkout, 'dist/cli/main.js');
+  const baseline = { ...subject, name: 'the other build', start: (sides) => subject.start(sides.of(cli)) };
+  return { ...workload, baseline, floor: 0.95, goal: undefined };
+}
+
 const rig = await startRig();
 await rig.postgres.query(SETUP);
 await rig.postgres.query('VACUUM');
 console.log(`PostgreSQL ${rig.postgres.version}, Node ${process.version}, ${pairs} pairs of ${seconds} s\n`);
 const results = [];
 for (const name of names) {
-  if (name in SINGLES) console.log((await SINGLES[name](rig)).join('\n'));
-  else results.push(await race(rig, WORKLOADS[name]));
+  if (name in singles) console.log((await singles[name](rig)).join('\n'));
+  else results.push(await race(rig, flags.against ? againstBuild(WORKLOADS[name], flags.against) : WORKLOADS[name]));
 }
 await rig.postgres.destroy();
 const headline = results.filter(({ floor }) => floor);

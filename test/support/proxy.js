@@ -53,8 +53,9 @@ export function parseMetrics(text) {
  * @param {string[]} [options.args] more flags
  * @param {string[]} [options.nodeArgs] flags for Node
  * @param {Record<string, string>} [options.env] more variables
+ * @param {string} [options.cli] the script of another build
  */
-export async function startProxy(config, { files, args = [], nodeArgs = [], env } = {}) {
+export async function startProxy(config, { files, args = [], nodeArgs = [], env, cli = CLI } = {}) {
   if (!config.upstream) throw new Error('startProxy needs an upstream that the test started');
   const directory = scratch(files);
   const configFile = path.join(directory, 'bindguard.yaml');
@@ -63,7 +64,7 @@ export async function startProxy(config, { files, args = [], nodeArgs = [], env 
   const address = async () => `127.0.0.1:${announces ? 0 : await freePort()}`;
   let current = { listen: await address(), admin: await address(), ...config };
   fs.writeFileSync(configFile, JSON.stringify(current, null, 2));
-  const command = [...nodeArgs, CLI, 'serve', '--config', configFile, ...args];
+  const command = [...nodeArgs, cli, 'serve', '--config', configFile, ...args];
   const { child, output, exited } = launch(process.execPath, command, { env });
 
   const running = () => child.exitCode === null && child.signalCode === null;
