@@ -4,7 +4,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['dist', '.tap'] },
+  { ignores: ['dist', '.tap', 'test/clients/.build'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {

@@ -8,8 +8,9 @@ export const here = (...parts) => path.join(fileURLToPath(new URL('..', import.m
 export const built = (...parts) => here('.build', ...parts);
 
 /** Runs a tool to its end and returns its output. */
-function run(command, args, cwd = here()) {
-  const { error, status, stdout, stderr } = spawnSync(command, args, { cwd, encoding: 'utf8', maxBuffer: 2 ** 26 });
+function run(command, args, cwd = here(), variables = {}) {
+  const options = { cwd, env: { ...process.env, ...variables }, encoding: 'utf8', maxBuffer: 2 ** 26 };
+  const { error, status, stdout, stderr } = spawnSync(command, args, options);
   if (error?.code === 'ENOENT')
     throw new Error(`${command} is not installed: docs/compatibility.md lists what is needed`);
   if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${error ?? stdout + stderr}`);
@@ -62,6 +63,15 @@ export const installers = {
     run('mvn', ['--batch-mode', '--quiet', 'compile', 'dependency:copy-dependencies'], here('java'));
   },
   node: () => run('npm', ['ci'], here('node')),
+  'node-orms'() {
+    run('npm', ['ci'], here('node-orms'));
+    run('npx', ['--no', 'prisma', 'generate'], here('node-orms'), {
+      // No telemetry, and no check for updates.
+      CHECKPOINT_DISABLE: '1',
+      // Every command downloads the schema engine unless it is given one, although `generate` never runs it.
+      PRISMA_SCHEMA_ENGINE_BINARY: '/usr/bin/false',
+    });
+  },
   python() {
     if (!fs.existsSync(built('python', 'bin', 'pip'))) run('python3', ['-m', 'venv', built('python')]);
     run(built('python', 'bin', 'pip'), ['install', '--quiet', '--requirement', here('python', 'requirements.txt')]);

@@ -9,7 +9,8 @@ import { built, here } from './install.js';
 const classPath = [built('java', 'classes'), built('java', 'dependency', '*')].join(path.delimiter);
 const java = (...args) => ['java', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', classPath, ...args];
 const node = (file) => [process.execPath, here('node', file)];
-const python = (file) => [built('python', 'bin', 'python'), '-B', here('python', file)];
+const nodeOrm = (file) => [process.execPath, here('node-orms', file)];
+const python = (file, ...args) => [built('python', 'bin', 'python'), '-B', here('python', file), ...args];
 
 const PROGRAMS = {
   Hibernate: java('clients.jpa.Application', 'hibernate'),
@@ -26,6 +27,14 @@ const PROGRAMS = {
   psycopg2: python('psycopg2_client.py'),
   asyncpg: python('asyncpg_client.py'),
   pgx: [built('pgx'), ''],
+  SQLAlchemy: python('sqlalchemy_client.py', 'psycopg'),
+  'SQLAlchemy on psycopg2': python('sqlalchemy_client.py', 'psycopg2'),
+  Django: python('django_client.py'),
+  'Django with server-side binding': python('django_client.py', 'server'),
+  Prisma: nodeOrm('prisma.js'),
+  Sequelize: nodeOrm('sequelize.js'),
+  TypeORM: nodeOrm('typeorm.js'),
+  Flowable: java('clients.flowable.Application'),
 };
 
 export function startProgram(name, env) {

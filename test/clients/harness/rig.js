@@ -12,8 +12,24 @@ export const PASSWORD = 'only for tests';
 // The developer's own PGSSLMODE, PGOPTIONS or PGSERVICE must not steer a client.
 for (const name of Object.keys(process.env)) if (/^PG[A-Z]/.test(name)) delete process.env[name];
 
-const TABLES = ['employees', 'departments', 'payments', 'notes', 'samples', 'ledger'];
-const CONTENTS = `SELECT ${TABLES.map((table) => `ARRAY(SELECT t::text FROM ${table} t ORDER BY id) AS ${table}`)}`;
+/** The tables of schema.sql whose rows are compared. */
+const TABLES = /^(employees|departments|payments|notes|samples|ledger)$/;
+
+/** The rows of each table whose name matches, as text. */
+async function contents(postgres, database, pattern) {
+  const all = await postgres.query("SELECT tablename FROM pg_tables WHERE schemaname = 'public'", { database });
+  const names = all.map(({ tablename }) => tablename).filter((name) => pattern.test(name));
+  const columns = names.map((name) => `ARRAY(SELECT t::text FROM "${name}" t ORDER BY 1) AS "${name}"`);
+  return (await postgres.query(`SELECT ${columns}`, { database }))[0];
+}
+
+/** Runs `bindguard learn` on what the proxy has seen, and resolves with the path of a new allowlist. */
+export async function learn(t, proxy, flags = []) {
+  const allowlist = path.join(scratch(), 'allowlist.yaml');
+  const result = await runCli(['learn', '--admin', `127.0.0.1:${proxy.adminPort}`, '--output', allowlist, ...flags]);
+  t.equal(result.code, 0, `${['learn', ...flags].join(' ')} succeeds`, { result });
+  return allowlist;
+}
 
 /** The counts of bindguard_violations_total that are above zero, keyed by "rule action". */
 async function violations(proxy) {
@@ -38,7 +54,7 @@ export async function startRig(t, { bin, settings } = {}) {
   const template = await postgres.createDatabase(fs.readFileSync(here('schema.sql'), 'utf8'));
 
   /** Goes through a proxy with this configuration, or directly if there is none. */
-  async function route(t, config, { database, files } = {}) {
+  async function route(t, config, { database, files, compared = TABLES } = {}) {
     database ??= await postgres.createDatabase('', `TEMPLATE ${template}`);
     const proxy = config && (await startProxy({ upstream: postgres.url, ...config }, { files }));
     if (proxy) t.teardown(proxy.stop);
@@ -58,11 +74,11 @@ export async function startRig(t, { bin, settings } = {}) {
       const changes = Object.entries(seen).map(([key, count]) => [key, count - (before[key] ?? 0)]);
       return Object.fromEntries(changes.filter(([, count]) => count));
     }
-    const tables = async () => (await postgres.query(CONTENTS, { database }))[0];
+    const tables = () => contents(postgres, database, compared);
 
     /** Starts a client program. Each `run` resolves with what a scenario saw, broke and left in the tables. */
-    function start(name) {
-      const program = startProgram(name, env);
+    function start(name, variables) {
+      const program = startProgram(name, { ...env, ...variables });
       return {
         stop: program.stop,
         async run(scenario) {
@@ -75,8 +91,8 @@ export async function startRig(t, { bin, settings } = {}) {
     }
 
     /** Runs a program from start to end, and resolves with each scenario's result by name. */
-    async function play(name, scenarios) {
-      const program = start(name);
+    async function play(name, scenarios, variables) {
+      const program = start(name, variables);
       const results = {};
       for (const scenario of scenarios) results[scenario] = await program.run(scenario);
       await program.stop();
@@ -92,11 +108,7 @@ export async function startRig(t, { bin, settings } = {}) {
     const program = start(name);
     await traffic(program);
     await program.stop();
-
-    const allowlist = path.join(scratch(), 'allowlist.yaml');
-    const learn = await runCli(['learn', '--admin', `127.0.0.1:${proxy.adminPort}`, '--output', allowlist]);
-    t.equal(learn.code, 0, 'learn succeeds', { learn });
-    return allowlist;
+    return learn(t, proxy);
   }
 
   return { postgres, route, learnFrom };

@@ -1,0 +1,6 @@
+"""Alembic runs this file to migrate. The application hands it a connection."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"])
+context.run_migrations()
