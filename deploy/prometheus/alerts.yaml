@@ -28,6 +28,19 @@ groups:
         annotations:
           summary: '"{{ $labels.application }}" has begun to break {{ $labels.rule }} in "{{ $labels.database }}"'
 
+      # One statement is enough. A series that is born at 1 shows no increase, so the second half looks for new series.
+      - alert: BindguardInjectedSql
+        expr: |
+          sum by (namespace, job, database, application, action) (
+            increase(bindguard_violations_total{rule="injected-sql"}[15m]) > 0
+            or
+            (bindguard_violations_total{rule="injected-sql"} > 0 unless bindguard_violations_total{rule="injected-sql"} offset 15m)
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: '"{{ $labels.application }}" sent SQL that looks injected to "{{ $labels.database }}" (action: {{ $labels.action }})'
+
       - alert: BindguardRewriteFallingBack
         expr: |
           sum by (namespace, job, reason) (rate(bindguard_rewrite_fallbacks_total{reason!~"opted_out|slow_plan|aborted_transaction"}[5m])) > 0.1

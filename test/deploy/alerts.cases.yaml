@@ -40,6 +40,30 @@ tests:
             exp_annotations: { summary: '"new" has begun to break r in "d"' }
       - { eval_time: 165m, alertname: BindguardNewViolations }
 
+  - name: one injected statement fires for 15 minutes, the first or a later one; old counts and other rules do not
+    interval: 1m
+    input_series:
+      - series: bindguard_violations_total{rule="injected-sql", database="d", application="first", action="block"}
+        values: _x30 1x30
+      - series: bindguard_violations_total{rule="injected-sql", database="d", application="again", action="warn"}
+        values: 4x29 5x30
+      - series: bindguard_violations_total{rule="injected-sql", database="d", application="old", action="block"}
+        values: 9x60
+      - series: bindguard_violations_total{rule="injected-sql", database="d", application="zero", action="block"}
+        values: _x30 0x30
+      - series: bindguard_violations_total{rule="inline-literal", database="d", application="other", action="block"}
+        values: _x30 1+60x30
+    alert_rule_test:
+      - { eval_time: 25m, alertname: BindguardInjectedSql }
+      - eval_time: 31m
+        alertname: BindguardInjectedSql
+        exp_alerts:
+          - exp_labels: { severity: critical, database: d, application: first, action: block }
+            exp_annotations: { summary: '"first" sent SQL that looks injected to "d" (action: block)' }
+          - exp_labels: { severity: critical, database: d, application: again, action: warn }
+            exp_annotations: { summary: '"again" sent SQL that looks injected to "d" (action: warn)' }
+      - { eval_time: 50m, alertname: BindguardInjectedSql }
+
   - name: a large share of fall-backs fires; a small share, a quiet proxy and opting out do not
     interval: 1m
     input_series:

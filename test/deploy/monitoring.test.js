@@ -66,11 +66,17 @@ t.test('each alert has a case that fires and an entry in the runbook', async (t)
 t.test('with Prometheus scraping real traffic', async (t) => {
   const postgres = await startPostgres({ setup: 'CREATE TABLE staff (id int, name text)' });
   t.teardown(postgres.destroy);
-  const proxy = await startProxy({
-    upstream: postgres.url,
-    mode: 'rewrite',
-    overrides: ['warn', 'block'].map((mode) => ({ match: { application: mode }, mode })),
-  });
+  const debt = { name: 'by-name', sql: 'SELECT id FROM staff WHERE name = $1', accept_inline: ['$1'], quoted: ['$1'] };
+  const proxy = await startProxy(
+    {
+      upstream: postgres.url,
+      mode: 'rewrite',
+      allowlist: 'allowlist.yaml',
+      rules: { 'injected-sql': 'block' },
+      overrides: ['warn', 'block'].map((mode) => ({ match: { application: mode }, mode })),
+    },
+    { files: { 'allowlist.yaml': YAML.stringify({ version: 2, statements: [debt] }) } },
+  );
   t.teardown(proxy.stop);
   const query = await startPrometheus(t, `127.0.0.1:${proxy.adminPort}`);
 
@@ -86,6 +92,14 @@ t.test('with Prometheus scraping real traffic', async (t) => {
     const sent = await proxy.metric('bindguard_statements_total');
     await until(async () => Number((await query('sum(bindguard_statements_total)'))[0]?.value[1]) === sent);
   }
+
+  const holds = async (name) => (await query(alerts.find(({ alert }) => alert === name).expr)).length > 0;
+
+  await t.test('a single injected statement makes its alert hold', async (t) => {
+    t.notOk(await holds('BindguardInjectedSql'), 'it is quiet after other violations');
+    await clients[0].query("SELECT id FROM staff WHERE name = '' OR true");
+    t.ok(await until(() => holds('BindguardInjectedSql')), 'it holds');
+  });
 
   await t.test('our own series pass promtool', async (t) => {
     const lines = (await proxy.metrics()).match(/^(# (HELP|TYPE) )?bindguard_.*\n/gm);
@@ -117,7 +131,6 @@ t.test('with Prometheus scraping real traffic', async (t) => {
     for (const selector of new Set(alerts.flatMap(({ expr }) => expr.match(/bindguard_\w+(\{.*?\})?/g)))) {
       t.ok((await query(selector)).length, selector);
     }
-    const holds = async (name) => (await query(alerts.find(({ alert }) => alert === name).expr)).length > 0;
     const faults = {
       BindguardReloadFailed: () => proxy.reload('mode: blok'),
       BindguardUpstreamDown: () =>
