@@ -79,22 +79,25 @@ export async function startRig(t, { bin, settings } = {}) {
     /** Starts a client program. Each `run` resolves with what a scenario saw, broke and left in the tables. */
     function start(name, variables) {
       const program = startProgram(name, { ...env, ...variables });
-      return {
-        stop: program.stop,
-        async run(scenario) {
-          const [before, logged] = [await tables(), postgres.log().length];
-          const steps = await program.run(scenario);
-          const serverLog = postgres.log().slice(logged);
-          return { steps, violations: await newViolations(), before, tables: await tables(), serverLog };
-        },
-      };
+      async function run(scenario) {
+        const [before, logged] = [await tables(), postgres.log().length];
+        const steps = await program.run(scenario);
+        const serverLog = postgres.log().slice(logged);
+        return { steps, violations: await newViolations(), before, tables: await tables(), serverLog };
+      }
+      /** Resolves with each scenario's result by name. */
+      async function runAll(scenarios) {
+        const results = {};
+        for (const scenario of scenarios) results[scenario] = await run(scenario);
+        return results;
+      }
+      return { run, runAll, stop: program.stop };
     }
 
     /** Runs a program from start to end, and resolves with each scenario's result by name. */
     async function play(name, scenarios, variables) {
       const program = start(name, variables);
-      const results = {};
-      for (const scenario of scenarios) results[scenario] = await program.run(scenario);
+      const results = await program.runAll(scenarios);
       await program.stop();
       return results;
     }

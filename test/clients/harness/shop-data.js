@@ -17,8 +17,9 @@ const FIRST = {
   ages: [31, null, 45, 52, 28, 39],
   words: ['Lee', 'ston', 'Y', 'arsh', 'Eli'],
   items: ['lamp', 'desk', 'rug', 'vase', 'stool'],
-  notes: ['gift', null, 'fragile', 'back door', null, 'call first', 'no rush'],
+  notes: ['gift', null, 'fragile', 'back door', null, null, 'call first', 'no rush'],
   batchSizes: [1, 2, 3, 4, 6],
+  pageSize: 2,
   base: 10,
 };
 
@@ -32,6 +33,7 @@ const LATER = {
   items: ['mug', 'fan', '12" pan', "chef's knife", 'kite'],
   notes: [null, null, "it's late", '$1 off?', '', null, '/* none */', 'C:\\new'],
   batchSizes: [5, 1, 9, 24, 120],
+  pageSize: 7,
   base: -7,
 };
 
@@ -90,7 +92,7 @@ const FILTERS = {
 /** Two searches in five ask for the first page, so that narrow ones find something too. */
 function search(set, filters, i) {
   const values = Object.fromEntries(filters.map((name) => [name, FILTERS[name](set, i)]));
-  const page = { limit: 14 + set.base + i, offset: i < 2 ? 0 : i - 1 };
+  const page = { limit: set.pageSize + i, offset: i < 2 ? 0 : i - 1 };
   return [`${filters.join(', ') || 'no filter'} #${i}`, { ...values, ...page, sort: i % 2 ? 'name' : 'age' }];
 }
 
@@ -121,4 +123,5 @@ function shopData(set) {
 }
 
 export const firstData = shopData(FIRST);
+export const restartData = shopData({ ...FIRST, label: 'restart' });
 export const laterData = shopData(LATER);

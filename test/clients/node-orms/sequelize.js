@@ -59,7 +59,6 @@ const work = {
     await owner.setTags(await Tag.findAll({ where: { name: tags }, order: ['id'] }));
     return owner.countTags();
   },
-  'find or create': ({ tenant }) => Tag.findOrCreate({ where: { name: tenant } }),
   async 'bulk update'({ customer, changes }) {
     const { id } = await find(customer);
     const rows = changes.map((order) => ({ ...order, customerId: id }));
@@ -104,6 +103,9 @@ const work = {
   delete: ({ upserts }) => Order.destroy({ where: references(upserts.slice(1)) }),
 };
 
+/** One text creates a function with the values in its body, calls it and drops it. */
+const stacked = { findOrCreate: ({ tenant }) => Tag.findOrCreate({ where: { name: tenant } }) };
+
 function search({ city, minAge, word, tiers, plan, item, tag, sort, limit, offset }) {
   const buyers = () => sequelize.literal(`(SELECT customer_id FROM orders WHERE item = ${sequelize.escape(item)})`);
   return Customer.findAndCountAll({
@@ -128,5 +130,5 @@ const concatenate = {
   unquoted: (age) => Customer.findAll({ where: sequelize.literal(`age = ${age}`), order: ['id'] }),
 };
 
-await serveShop({ start, work, search, concatenate, serverError: (error) => error.original });
+await serveShop({ start, work, stacked, search, concatenate, serverError: (error) => error.original });
 await sequelize.close();

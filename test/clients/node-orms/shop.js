@@ -4,13 +4,15 @@ import { repeat, serve } from '../node/steps.js';
 const mapValues = (object, change) => Object.fromEntries(Object.entries(object).map(([k, v]) => [k, change(v)]));
 
 /** Makes scenarios of an application's functions and of the input that harness/shop-data.js describes. */
-export function serveShop({ start, work, search, concatenate, serverError }) {
+export function serveShop({ start, work, stacked = {}, search, concatenate, serverError }) {
   const data = JSON.parse(fs.readFileSync(process.env.SHOP_DATA, 'utf8'));
+  const visits = (steps) => mapValues(steps, (step) => () => repeat(data.work.length, (i) => step(data.work[i])));
   const searches = (name) => mapValues(data[name], (filters) => () => search(filters));
   const texts = (name) => mapValues(data[name], (input) => () => concatenate[input.place](input.text));
   const scenarios = {
     start: { 'bring the schema up to date': start },
-    work: mapValues(work, (step) => () => repeat(data.work.length, (i) => step(data.work[i]))),
+    work: visits(work),
+    stacked: visits(stacked),
     searches: searches('searches'),
     'new searches': searches('new searches'),
     concatenated: texts('concatenated'),
