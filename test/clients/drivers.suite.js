@@ -73,7 +73,7 @@ await compare('psycopg2', ['bound', 'concatenated', 'stacked'], (t, mode, result
 });
 
 /** A literal in one of these is learned only as a confirmed constant, and one run has too few calls for that. */
-const NEEDS_MORE_CALLS = /^(ALTER TABLE|COPY|FETCH) .*\?|set_config\(\?/;
+const NEEDS_MORE_CALLS = /^(ALTER TABLE|COPY) .*\?|set_config\(\?/;
 
 for (const driver of [
   'node-postgres',
