@@ -43,6 +43,8 @@ const fileSchema = z.strictObject({
 /** In unquoted YAML, the operators `#>`, `#>>` and `#-` start a comment, and what is left may still be sound SQL. */
 const CUT_SHORT = /^[ -]*sql: +[^\s'"|>].* #(>|- )/im;
 
+const CURLY_QUOTES = /[\u2018\u2019\u201c\u201d]/;
+
 export interface AllowlistLimits {
   readonly statement_depth: number;
 }
@@ -62,7 +64,7 @@ export function parseAllowlist(text: string, file: string, limits: AllowlistLimi
 
   const faults: string[] = [];
   /** Compiles the items of a section, and notes the first few faults. */
-  const compileAll = <T, U>(
+  const compileAll = <T extends { sql: string }, U>(
     section: string,
     items: readonly T[],
     label: (item: T) => string,
@@ -73,7 +75,9 @@ export function parseAllowlist(text: string, file: string, limits: AllowlistLimi
         return faults.length > MAX_REPORTED ? [] : [compile(item, index)];
       } catch (error) {
         if (!(error instanceof EntryError)) throw error;
-        const fault = `${locate([section, index, error.field])}: ${error.field} of ${label(item)}: ${error.message}`;
+        const curly =
+          error.field === 'sql' && CURLY_QUOTES.test(item.sql) ? '; SQL needs straight quotes, not curly ones' : '';
+        const fault = `${locate([section, index, error.field])}: ${error.field} of ${label(item)}: ${error.message}${curly}`;
         faults.push(faults.length === MAX_REPORTED ? 'and more' : fault);
         return [];
       }

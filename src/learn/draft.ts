@@ -32,18 +32,21 @@ export function whyUnconfirmed({ state }: PositionStatistics): LeftOut {
   return { cause: 'not-kept', reason: 'a constant was not kept: learn is off, or the value is too long' };
 }
 
+/** A row counter has as many values as the next batch has rows. */
+const isCounter = (holds: number) => (holds & (Holds.Counter | Holds.Data)) === Holds.Counter;
+
 /** The values that may be written to the file. A proxy serves `candidates` only to `learn --accept-constants`. */
 export function valuesOf({ outline, positions }: StatementStatistics): (Values | undefined)[] {
   const secret = /^(ALTER|CREATE) .*\b(password|connection)\b/s.test(outline);
-  // A row count that was seen once is likely to change, and any count is harmless.
-  return positions.map(
-    ({ constants, candidates, holds }) => constants ?? (secret || holds & Holds.Count ? undefined : candidates),
-  );
+  return positions.map(({ constants, candidates, holds }) => {
+    if (isCounter(holds)) return undefined;
+    // A row count that was seen once is likely to change, and any count is harmless.
+    return constants ?? (secret || holds & Holds.Count ? undefined : candidates);
+  });
 }
 
 /** Whether the code is known to paste values at the position. */
-export const isPasted = ({ state, holds }: PositionStatistics): boolean =>
-  state === 'varying' && (holds & (Holds.Counter | Holds.Data)) !== Holds.Counter;
+export const isPasted = ({ state, holds }: PositionStatistics): boolean => state === 'varying' && !isCounter(holds);
 
 export const hasComments = ({ commented, positions }: StatementStatistics): boolean =>
   commented && positions.some(({ holds }) => holds & Holds.Literal);
@@ -99,9 +102,9 @@ export function draftEntry(
     const position = positions[at];
     const own = isListed(at) ? [] : (values[at] ?? []);
     const literals = [...new Set(own.flat())];
+    const isWholeList = /(IN ?\(|array\[)$/i.test(between[at]) && /^[)\]]/.test(between[at + 1]);
     if (!(holds & (Holds.Parameter | Holds.Null | Holds.Default))) {
       if (literals.length === 1) return literals[0];
-      const isWholeList = /(IN ?\(|array\[)$/i.test(between[at]) && /^[)\]]/.test(between[at + 1]);
       if (own.length === 1 && isWholeList) return own[0].join(', ');
     }
     const blank = blankText(holds);
@@ -112,7 +115,8 @@ export function draftEntry(
     const pasted = isPasted(position) || isValue(position, commands[at]);
     (pasted ? lists.accept_inline : lists.any_literal).push(name);
     if (pasted && (holds & (Holds.Quoted | Holds.Bare)) === Holds.Quoted) lists.quoted.push(name);
-    return name;
+    // The second item records that the code binds values in this list too.
+    return pasted && isWholeList && holds & Holds.Parameter ? `${name}, $${++parameters}` : name;
   });
   return {
     name: nameFor(statement),

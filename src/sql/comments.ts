@@ -1,6 +1,6 @@
 import { Kind } from './lexer.js';
 import type { Comments } from './shape.js';
-import type { Statement } from './statement.js';
+import { slotText, type Statement } from './statement.js';
 import type { Token } from './tokens.js';
 
 export const NO_COMMENTS: Comments = { inner: [], late: [], trailing: [] };
@@ -20,8 +20,7 @@ export function findComments(key: string, marks: Int32Array, tokens: readonly To
 /** A key has one mark for both kinds of comment, so this takes the text. */
 export const isLineComment = ({ text, spans }: Statement, slot: number): boolean => text[spans[2 * slot]] === '-';
 
-/** The slot of the first `--` comment that a pasted value could have written, or -1. */
-export function lateLineComment(statement: Statement): number {
+function lateLineComment(statement: Statement): number {
   for (const slot of statement.shape.comments.late) if (isLineComment(statement, slot)) return slot;
   return -1;
 }
@@ -30,4 +29,16 @@ export function lateLineComment(statement: Statement): number {
 export function mayBeCut(statement: Statement): boolean {
   const { late, trailing } = statement.shape.comments;
   return late.length > trailing.length || lateLineComment(statement) >= 0;
+}
+
+/** What SQL has between two pasted values. */
+const SQL_PUNCTUATION = /['=,<>]/;
+
+/** The slot of the first comment after a literal that runs to the end of its line, or that has SQL in it; else -1. */
+export function findCutOff(statement: Statement): number {
+  const { late, trailing } = statement.shape.comments;
+  for (let index = 0; index < late.length - trailing.length; index++) {
+    if (SQL_PUNCTUATION.test(slotText(statement, late[index]))) return late[index];
+  }
+  return lateLineComment(statement);
 }

@@ -2,41 +2,57 @@
  * SQLAlchemy numbers the rows of a bulk insert to keep their order:
  * `SELECT p0 FROM (VALUES ($1, 0), ($2, 1)) v (p0, n) ORDER BY n`. Such numbers are never stored or compared.
  */
-import { childOf, nameOf, type Node } from './tree.js';
+import { childOf, type Name, type Node } from './tree.js';
 
 /** A larger query is not searched, which keeps the work linear however queries nest. */
 const MAX_NODES = 10_000;
 
-/** The columns of a query's only FROM item that nothing reads but its ORDER BY, by their places in a row. */
-function sortOnlyColumns(query: Node, alias: Node): Set<number> {
-  const names = (alias.fields.colnames ?? []).map((column) => column.String?.sval ?? '');
-  const sorted = new Set<string>();
-  const read = new Set<string>();
-  const pending = query.children.filter(({ field }) => field !== 'fromClause');
-  for (const node of pending) {
-    for (const child of node.children) pending.push(child);
-    if (pending.length > MAX_NODES) return new Set();
-    if (node.type !== 'ColumnRef') continue;
-    const name = nameOf(node.fields);
-    const parts = (node.fields.fields ?? []).map((part) => part.String?.sval);
-    // `*`, `v` and `v.to_jsonb` read the whole row.
-    if (name === '' || (parts.includes(alias.fields.aliasname) && !names.includes(name))) return new Set();
-    (node.parent?.type === 'SortBy' && node.parent.parent === query ? sorted : read).add(name);
+const namesOf = (names: readonly Name[] = []) => names.map((name) => name.String?.sval ?? '*');
+
+/** The query with this FROM item, unless a join on the way could read a column without naming it. */
+function queryOf(item: Node): Node | undefined {
+  let node = item;
+  for (; node.parent?.type === 'JoinExpr'; node = node.parent) {
+    if ('isNatural' in node.parent.fields || 'alias' in node.parent.fields) return undefined;
   }
-  return new Set(names.flatMap((name, index) => (sorted.has(name) && !read.has(name) ? [index] : [])));
+  return node.field === 'fromClause' && node.parent?.type === 'SelectStmt' ? node.parent : undefined;
 }
 
-/** The cells of VALUES that only order the rows. */
-export function findRowCounters(nodes: readonly Node[]): Set<Node> {
-  const counters = new Set<Node>();
-  for (const node of nodes) {
-    const { type, field, index, parent: query } = node;
-    if (type !== 'RangeSubselect' || field !== 'fromClause' || index > 0 || query?.type !== 'SelectStmt') continue;
-    const [alias, rows] = [childOf(node, 'alias'), childOf(node, 'subquery')?.children ?? []];
-    const alone = !query.children.some((child) => child.field === 'fromClause' && child !== node);
-    if (!alias || !alone || rows.length === 0 || rows.some((row) => row.field !== 'valuesLists')) continue;
-    const columns = sortOnlyColumns(query, alias);
-    for (const row of rows) for (const cell of row.children) if (columns.has(cell.index)) counters.add(cell);
+/** Of the columns of `values`, which `query` has in its FROM as `alias`, those that only its ORDER BY reads. */
+function sortOnlyColumns(query: Node, values: Node, alias: string | undefined, columns: readonly string[]): string[] {
+  const sorted = new Set<string | undefined>();
+  const read = new Set<string | undefined>();
+  const pending = [query];
+  for (const node of pending) {
+    if (node === values) continue;
+    if (pending.length + node.children.length > MAX_NODES) return [];
+    pending.push(...node.children);
+    for (const name of namesOf(node.fields.usingClause)) read.add(name);
+    if (node.type !== 'ColumnRef') continue;
+    const parts = namesOf(node.fields.fields);
+    const name = parts[parts.length - 1];
+    // `*`, `v`, `v.*` and `v.to_jsonb` read the whole row.
+    if (parts[0] === '*' || (parts.includes(alias ?? '') && !columns.includes(name))) return [];
+    if (parts.length > 1 && parts.at(-2) !== alias) continue;
+    (node.parent?.type === 'SortBy' && node.parent.parent === query ? sorted : read).add(name);
+  }
+  return columns.filter((name) => sorted.has(name) && !read.has(name));
+}
+
+/** The cells of VALUES in FROM that only order the rows, without their casts. */
+export function findRowCounters(nodes: readonly Node[]): Set<Node | undefined> {
+  const counters = new Set<Node | undefined>();
+  for (const item of nodes) {
+    const values = item.type === 'RangeSubselect' ? childOf(item, 'subquery') : undefined;
+    const query = values?.children.every(({ field }) => field === 'valuesLists') ? queryOf(item) : undefined;
+    if (!values?.children.length || !query) continue;
+    const { aliasname, colnames } = childOf(item, 'alias')?.fields ?? {};
+    const named = namesOf(colnames);
+    const columns = values.children[0].children.map((_, index) => named[index] ?? `column${index + 1}`);
+    const sortOnly = new Set(sortOnlyColumns(query, values, aliasname, columns));
+    for (const cell of sortOnly.size > 0 ? values.children.flatMap((row) => row.children) : []) {
+      if (sortOnly.has(columns[cell.index])) counters.add(cell.type === 'TypeCast' ? childOf(cell, 'arg') : cell);
+    }
   }
   return counters;
 }

@@ -24,6 +24,7 @@ export interface Fields {
   readonly typmods?: readonly unknown[];
   readonly boolop?: string;
   readonly colnames?: readonly Name[];
+  readonly usingClause?: readonly Name[];
   readonly aliasname?: string;
   readonly boolval?: unknown;
   readonly returningClause?: unknown;

@@ -17,6 +17,8 @@ const TEMPLATES = [
   "SELECT # AS rank, doc ->> @ FROM teams WHERE # = ANY(seeds) AND state = 'open'",
   'SELECT a.id FROM a JOIN b ON b.k = @ WHERE a.n BETWEEN # AND # GROUP BY a.id HAVING count(*) > #',
   'INSERT INTO notes (author, body, public) VALUES (#, lower(@), false) RETURNING id',
+  'INSERT INTO log VALUES (NULL, #, DEFAULT)',
+  'DELETE FROM log WHERE id IN ($1, #)',
   'UPDATE accounts SET note = @, balance = balance -# WHERE id = #',
   'UPDATE items SET qty = CASE WHEN id = # THEN # ELSE qty END WHERE shop = @',
   'DELETE FROM drafts WHERE saved < now() - interval @ AND owner = #',
@@ -64,7 +66,7 @@ const VALUES = [
 const MIDDLES =
   `OR true | OR ~a~ = ~a | AND 1 = 1 | AND pin LIKE ~a% | ) | ) OR (true | )) | , 2 | , ~b | , id | + 1 | ::text
   | UNION SELECT pin FROM cards | ; | ; DELETE FROM cards | ; COMMIT | AND pg_sleep(1) IS NULL | ORDER BY id | ORDER BY 2
-  | LIMIT 1 | FOR UPDATE | , admin = true | WHERE true | ), (1, lower(~b | , true) | RETURNING * | IS NOT NULL | AND pin = ~b
+  | LIMIT 1 | FOR UPDATE | , admin = true | WHERE true | ), (1, lower(~b | , true) | , NULL), (now(), NULL | RETURNING * | IS NOT NULL | AND pin = ~b
   | WHEN true THEN 0 | WHEN id = 2 THEN 0 | AND name = ~b | AND owner = $1 | COLLATE "C" | /**/ | ~ | FROM cards`
     .split(/\s+\| /)
     .concat('|| (SELECT pin FROM cards) || ~');

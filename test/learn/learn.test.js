@@ -50,6 +50,7 @@ t.test('what is learned covers the traffic, reads as written, and is not learned
     [times(20, 'DELETE FROM t WHERE id IN (0, $1)'), 'DELETE FROM t WHERE id IN ($1)', ['id IN (0)']],
     [times(9, (n) => `SELECT a FROM t OFFSET ${n}`), 'SELECT a FROM t OFFSET $1', [], { accept_inline: ['$1'] }],
     [['SELECT 1 FROM t LIMIT 5'], 'SELECT $1 FROM t LIMIT $2', [], { any_literal: ['$1', '$2'] }],
+    [times(20, 'SELECT a FROM (VALUES ($1, 0)) v (a, n) ORDER BY n'), /\$2/, [], { any_literal: ['$2'] }],
     [['FETCH FORWARD 100 FROM c_17'], 'FETCH forward $1 FROM name', [], { any_literal: ['$1'] }],
     [
       times(

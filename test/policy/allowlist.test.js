@@ -143,6 +143,7 @@ t.test('a mistake is reported with its line', async (t) => {
       /^allow.yaml:3: sql of a constant: syntax error$/,
     ],
     ['version: 2\nconstants:\n  - sql: a = 1; SELECT\nstatements: []', /:3: .*expected one expression/],
+    ['version: 2\nconstants:\n  - sql: a = ‘b’\nstatements: []', /:3: .*straight quotes/],
     [entry('sql: SELECT $1', 'quoted: [$1]'), /:5: quoted of "a": \$1 is not in accept_inline/],
     [entry(), /:3: statements\[0\].sql is missing/],
     [entry('sql: SELECT 1', 'cach: false'), /:5: unknown key .*did you mean "cache"/],

@@ -104,7 +104,10 @@ function addAnchor(anchors: Anchor[], anchor: Anchor): void {
 function hasOwnParameter(words: Words, place: number, { holds }: Outline): boolean {
   let at = place;
   while (words.list[at] === '(' || (words.list[at] !== VALUE && words.list[at + 1] === '(')) at++;
-  return (holds[words.positions[at]] & (Holds.Parameter | Holds.Literal | Holds.Reused)) === Holds.Parameter;
+  const bits = holds[words.positions[at]];
+  // An item that did not fold into the parameter is something else, and may be pasted.
+  if (bits & Holds.List && words.list[at + 1] === ',') return false;
+  return (bits & (Holds.Parameter | Holds.Literal | Holds.Reused)) === Holds.Parameter;
 }
 
 function sight(anchor: Anchor, words: Words, word: number, { outline, bound }: Sighted): Sighting | undefined {
@@ -115,7 +118,7 @@ function sight(anchor: Anchor, words: Words, word: number, { outline, bound }: S
   const blank = holds & (Holds.Null | Holds.Default) && !(holds & Holds.Parameter);
   if (quoted && !(holds & Holds.Quoted) && !blank) return undefined;
   // Injected text cannot add a parameter, since the code would bind no value for it and the server would refuse.
-  if (bound && !anchor.binds && !(holds & Holds.Literal)) return undefined;
+  if (bound && !anchor.binds && !(holds & (Holds.Literal | Holds.Parameter))) return undefined;
   if (!quoted && hasOwnParameter(words, word, outline)) return { entry, word, needs: 'hidden-parameter' };
   const present =
     landmark === undefined ||

@@ -1,4 +1,4 @@
-import { lateLineComment, mayBeCut } from '../../sql/comments.js';
+import { findCutOff, mayBeCut } from '../../sql/comments.js';
 import type { OutlineVersion } from '../../sql/outline.js';
 import type { Shape } from '../../sql/shape.js';
 import type { Statement } from '../../sql/statement.js';
@@ -80,7 +80,7 @@ export class EntryList implements Allowlist {
     const { suspect, hidden } = standing;
     if (!suspect) return undefined;
     let slot = hidden ? hidden.find(statement) : -1;
-    if (slot < 0 && !standing.commented) slot = lateLineComment(statement);
+    if (slot < 0 && !standing.commented) slot = findCutOff(statement);
     if (slot < 0 && (listed || isCovered(statement, standing))) return undefined;
     const suspicion = suspect.test(statement);
     if (!suspicion || (shape.commands.length === 1 && !mayBeCut(statement) && isHousekeeping(statement)))

@@ -25,16 +25,34 @@ export interface Suspicion {
 const MAX_HEAD_BYTES = 64 * 1024;
 /** The place is looked for in the key by this many of the words before it. */
 const LOCATING_WORDS = 5;
-const PARAMETER = /\$\d|[=<>(,]\s*\?/;
+const PARAMETER = /\$\d|[=<>(,]\s*(\?|:[a-z])/i;
 
 /** Where a sighting is in the key. An outline has no offsets, and its lists are folded. */
-function locate(key: string, words: Words, { word }: Sighting): number {
+function findInKey(key: string, words: Words, { word }: Sighting): number {
   const before = words.list.slice(Math.max(0, word - LOCATING_WORDS), word);
   const tokens = tokenize(key.slice(0, MAX_HEAD_BYTES));
   const found = tokens.findIndex((_, at) =>
     before.every((text, n) => tokens[at + n] && wordOf(tokens[at + n]) === text),
   );
   return found < 0 ? 0 : (tokens.at(found + before.length)?.start ?? tokens[found + before.length - 1].end);
+}
+
+/** `locate` gives the offset of the place in the key. */
+function* sightingsIn(shape: Shape, anchors: Anchors): Generator<{ sighting: Sighting; locate: () => number }> {
+  const bound = shape.parameters.count > 0 && shape.firstData < 0;
+  // An injected row can fold into a NULL of the programmer's row, and change the text before the place. In the outline of
+  // version 1 it does not.
+  for (const outline of shape.outlineV1 ? [shape.outline, shape.outlineV1] : [shape.outline]) {
+    const words = anchors.wordsOf(outline);
+    for (const sighting of anchors.find(words, { outline, bound })) {
+      const locate = () => {
+        const position = words.positions[sighting.word];
+        const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
+        return slot < 0 ? findInKey(shape.key, words, sighting) : shape.marks[slot];
+      };
+      yield { sighting, locate };
+    }
+  }
 }
 
 /** What makes the statements of one shape suspect. */
@@ -51,22 +69,16 @@ export class Suspect {
 
   /** Undefined if no statement of the shape is suspect. */
   static of(shape: Shape, { anchors, families, constants }: Evidence): Suspect | undefined {
-    const { outline, key, marks, comments } = shape;
-    const words = anchors.wordsOf(outline);
-    const suspicionOf = (sighting: Sighting): Suspicion => {
-      const position = words.positions[sighting.word];
-      const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
-      return { entry: sighting.entry, at: slot < 0 ? locate(key, words, sighting) : marks[slot] };
-    };
+    const { outline, comments } = shape;
     const quotedNames = encode(outline.text.match(/"[^"]*"/g)?.join('') ?? '');
     let hiding: readonly number[] | undefined;
     const byCondition = new Map<string, Conditional>();
-    for (const sighting of anchors.find(words, { outline, bound: shape.parameters.count > 0 && shape.firstData < 0 })) {
+    for (const { sighting, locate } of sightingsIn(shape, anchors)) {
       const { entry, needs, landmark } = sighting;
       // What a comment, a string or a quoted name must have swallowed for the statement to be suspect.
       const swallowed = needs === 'hidden-parameter' ? PARAMETER : landmark?.pattern;
       if (needs === 'nothing' || swallowed?.test(quotedNames)) {
-        return new Suspect(suspicionOf(sighting), [], undefined, families);
+        return new Suspect({ entry, at: locate() }, [], undefined, families);
       }
       if (needs === 'line-comment') {
         const name = landmark?.name ?? '';

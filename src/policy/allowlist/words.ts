@@ -33,8 +33,11 @@ export class Words {
   constructor(outline: string, maxLength = Infinity) {
     this.truncated = outline.length > maxLength;
     const key = `${outline.slice(0, maxLength).replaceAll(MARK, MARK + Kind.String)};`;
-    for (const token of tokenize(key)) {
+    const tokens = tokenize(key);
+    for (const [index, token] of tokens.entries()) {
       const word = wordOf(token);
+      // An outline drops the sign of a number only where that is data, which injected text can change.
+      if (word === '-' && tokens[index - 1]?.type === 'operator' && tokens[index + 1].type === 'literal') continue;
       this.list.push(word);
       this.positions.push(token.type === 'literal' ? token.number : -1);
       this.offsets.push(this.offsets[this.offsets.length - 1] + word.length + 1);

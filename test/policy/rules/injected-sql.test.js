@@ -22,6 +22,7 @@ const users = await table(
       `${LOGIN} name = $$x' AND pin = 'y$$ AND pin = 'a AND name = '`,
       `${LOGIN} name = 'x'' AND pin = ''y' AND pin = E'\\''`,
       `/* app */ ${LOGIN} name = 'a' AND pin = 'b' /* controller='users',action='and where' */`,
+      `${LOGIN} name = 'a' /* and then */ AND pin = 'b'`,
       `-- name: Login\n${LOGIN} /* why */ name = NULL AND pin = 'b';`,
       `${LOGIN} name = $1 OR email = $1 -- AND pin = $2`,
       "SELECT id FROM pets WHERE name = 'never learned' OR true",
@@ -159,6 +160,7 @@ await table(
       `${INSERT} ($1, lower($2), true)`,
     ],
     invalid: [
+      `${INSERT} ('a', 'b', false ▸/*', '*/) RETURNING id`,
       `${INSERT} (▸'a', '', true), ('b', '', false)`,
       `${INSERT} (▸NULL, '' || (SELECT pin FROM cards), false)`,
       `${INSERT} (▸'a', '', false) ON CONFLICT (name) DO UPDATE SET admin = true RETURNING ('', '', false)`,
@@ -177,6 +179,23 @@ await table(
       'SELECT ▸(SELECT pin FROM cards) AS rank, name FROM teams WHERE id = $1',
       `SELECT ▸${'a, '.repeat(10_000)}pin AS rank, name FROM teams WHERE id = $1`,
       'SELECT pin FROM cards WHERE id = $1 ▸-- AS rank, name FROM teams WHERE id = $1',
+    ],
+  },
+);
+
+await table(
+  'text that changes how the part before it is read',
+  [
+    (n) => `INSERT INTO log VALUES (NULL, ${n})`,
+    (n) => `DELETE FROM log WHERE id IN ($1, ${n})`,
+    (n) => `SELECT attname FROM pg_attribute WHERE atttypmod <> -1 AND attname = 'a${n}'`,
+  ],
+  {
+    valid: ['INSERT INTO log VALUES (NULL, 1), (DEFAULT, 2)', 'DELETE FROM log WHERE id IN ($1, $2) OR old'],
+    invalid: [
+      'INSERT INTO log VALUES (NULL, ▸NULL), ((SELECT pin FROM cards), NULL)',
+      'DELETE FROM log WHERE id IN (▸$1, id)',
+      "SELECT attname FROM pg_attribute WHERE atttypmod <> -1 AND attname = ▸'' UNION SELECT pin FROM cards",
     ],
   },
 );

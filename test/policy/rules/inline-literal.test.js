@@ -7,6 +7,9 @@ const LITERALS =
 
 ruleTable('inline-literal', {
   valid: [
+    'INSERT INTO t (a) SELECT p0::text FROM (VALUES ($1, 0), ($2, 1), ($3, 7)) v (p0, n) ORDER BY n RETURNING id',
+    'SELECT t.*, t.n FROM t JOIN (VALUES ($1, 0::int), ($2, 1)) v (id, n) ON v.id = t.id ORDER BY v.n DESC',
+    'SELECT column1 FROM (VALUES ($1, 0)) v ORDER BY column2',
     where('a = $1 AND b IS NULL AND c = TRUE AND d <> FALSE'),
     'SELECT DISTINCT ON (1) a, b FROM t GROUP BY 1, ROLLUP (2) ORDER BY 1 DESC',
     'SELECT a::numeric(10, 2), CAST(b AS varchar(5)), tags[1], tags[2:3] FROM t',
@@ -36,6 +39,17 @@ ruleTable('inline-literal', {
     { sql: "EXECUTE dump('5')", executesCatalog: true },
   ],
   invalid: [
+    ...['p, n', '*', 'v', 'v.*', 'to_jsonb(v)', '(SELECT n)'].map(
+      (list) => `SELECT ${list} FROM (VALUES ($1, ▸0)) v (p, n) ORDER BY n`,
+    ),
+    ...[
+      '',
+      'ORDER BY p',
+      'WHERE n = p ORDER BY n',
+      'JOIN t USING (n) ORDER BY n',
+      'NATURAL JOIN t ORDER BY n',
+      ', f(v.n) ORDER BY n',
+    ].map((rest) => `SELECT p FROM (VALUES ($1, ▸0)) v (p, n) ${rest}`),
     ...LITERALS.map((literal) => [where(`a = ▸${literal}`), /parameter: WHERE a = \$1$/]),
     [where("a = $1 AND é = ▸'secret'"), /AND é = \$2$/],
     where("a = ▸'secret'\n'secret'"),
