@@ -37,7 +37,7 @@ const isCounter = (holds: number) => (holds & (Holds.Counter | Holds.Data)) === 
 
 /** The values that may be written to the file. A proxy serves `candidates` only to `learn --accept-constants`. */
 export function valuesOf({ outline, positions }: StatementStatistics): (Values | undefined)[] {
-  const secret = /^(ALTER|CREATE) .*\b(password|connection)\b/s.test(outline);
+  const secret = /(^|; )(ALTER|CREATE) .*\b(password|connection)\b/s.test(outline);
   return positions.map(({ constants, candidates, holds }) => {
     if (isCounter(holds)) return undefined;
     // A row count that was seen once is likely to change, and any count is harmless.

@@ -9,6 +9,8 @@ import { childOf, nameOf, type Node } from './tree.js';
 
 /** A part this short is its own name. */
 const MAX_PLAIN_LENGTH = 48;
+/** No code puts a statement together from more. To pass them to the main thread would hold up other connections. */
+const MAX_PARTS = 10_000;
 const FILTERED = new Set(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
 const CLAUSES = new Set(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
 
@@ -55,11 +57,11 @@ interface Scope {
   queries: number;
 }
 
-/** `statements` holds the nodes of each statement of one text. */
+/** `statements` holds the nodes of each statement of one text. Undefined past MAX_PARTS. */
 export function findComposition(
   statements: readonly (readonly Node[])[],
   isLiteral: (node: Node) => boolean,
-): Composition {
+): Composition | undefined {
   const nodes = statements.flat();
   const replacements = new Map<Node, Node>();
   const joined = new Set<Node | undefined>();
@@ -137,6 +139,7 @@ export function findComposition(
     const scope = scopes.get(node) ?? scopes.get(node.parent) ?? whole;
     if (scope !== whole) scopes.set(node, scope);
     if (FILTERED.has(node.type)) addClauses(node, scope);
+    if (parts.size + filters.length > MAX_PARTS) return undefined;
   }
   return { frame, parts: [...parts], filters };
 }

@@ -35,7 +35,7 @@ export interface Shape {
   readonly expressionTables: readonly (string | undefined)[];
   /** The names of its tables and views, without schemas, sorted. */
   readonly tables: readonly string[];
-  /** Undefined for DDL, DO and COPY, where a literal can be code or a file name. */
+  /** Undefined for DDL, DO and COPY, where a literal can be code or a file name, and for a huge text. */
   readonly composition: Composition | undefined;
   readonly comments: Comments;
 }

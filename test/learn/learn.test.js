@@ -87,7 +87,7 @@ t.test('what is left out, and which flag lets it in', async (t) => {
     [['SELECT a FROM t'], 'refused', 'includeRefused', refused],
     [["DO 'hush'"], 'other'],
     [["COPY (SELECT a FROM t) TO PROGRAM 'hush'"], 'other'],
-    [["CREATE ROLE r PASSWORD 'hush'"], 'other', undefined, { acceptConstants: true }],
+    [["TABLE t; CREATE ROLE r PASSWORD 'hush'"], 'other', undefined, { acceptConstants: true }],
     [['SELECT a FROM t'], 'failed', undefined, { failed: true }],
     [["SELEC 'hush'"], 'other', undefined, { failed: true }],
   ]) {

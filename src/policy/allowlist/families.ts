@@ -38,10 +38,15 @@ export class Families {
     }
   }
 
-  /** An entry that pastes values into this expression, on one of the shape's tables. */
-  pastingEntry(key: string, shape: Shape): Entry | undefined {
-    const byTable = this.pasted.get(key);
-    return byTable && byTable.get(tablesOf(shape).find((table) => byTable.has(table)) ?? '\0');
+  /** Gives, for an expression, an entry that pastes values into it on one of the shape's tables. */
+  pastingEntries(shape: Shape): (key: string | undefined) => Entry | undefined {
+    const found = new Map<string, Entry | undefined>();
+    return (key = '') => {
+      const byTable = this.pasted.get(key);
+      if (byTable && !found.has(key))
+        found.set(key, byTable.get(tablesOf(shape).find((table) => byTable.has(table)) ?? '\0'));
+      return found.get(key);
+    };
   }
 
   /** Whether the entry, or another with its frame, has parameters. */
@@ -62,9 +67,10 @@ export class Families {
       this.required.get(owner)?.every((condition) => conditions.includes(condition)),
     );
     if (!complete) return undefined;
+    const pastingEntry = this.pastingEntries(shape);
     return checkData(shape, (key) => {
       // Another statement that stores any role must not let this one store any role.
-      if (family.open.has(key) || (!isColumnKey(key) && this.pastingEntry(key, shape))) return undefined;
+      if (family.open.has(key) || (!isColumnKey(key) && pastingEntry(key))) return undefined;
       return union(family.constants.of(key), this.constants.of(key));
     });
   }

@@ -89,7 +89,7 @@ export class Suspect {
       byCondition.set(swallowed.source, { entry, slots: hiding, test: holds(swallowed) });
     }
     const conditional = [...byCondition.values()].filter(({ slots }) => slots.length > 0);
-    const isPasted = (expression: string | undefined) => expression && families.pastingEntry(expression, shape);
+    const isPasted = families.pastingEntries(shape);
     const literals = shape.expressions.some(isPasted)
       ? checkData(shape, (expression) => (isPasted(expression) ? constants.of(expression) : undefined))
       : undefined;
@@ -105,7 +105,7 @@ export class Suspect {
     }
     const slot = this.literals?.firstFailure(statement) ?? -1;
     if (slot < 0) return undefined;
-    const entry = this.families.pastingEntry(shape.expressions[shape.outline.positionOf[slot]] ?? '', shape);
+    const entry = this.families.pastingEntries(shape)(shape.expressions[shape.outline.positionOf[slot]]);
     return entry && { entry, at: shape.marks[slot] };
   }
 }

@@ -84,9 +84,10 @@ export class Entry {
     this.outline = detached(text.slice(0, MAX_OUTLINE_LENGTH));
     this.truncated = text.length > MAX_OUTLINE_LENGTH;
     const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
+    const allTables = tables.length > 1 ? digest(tables.join('\0')) : tables.join('');
     this.positions = new Positions(
       holds.subarray(0, length),
-      expressions.slice(0, length).map((key, at) => groupOf(key, expressionTables[at] ?? tables.join('\0'))),
+      expressions.slice(0, length).map((key, at) => groupOf(key, expressionTables[at] ?? allTables)),
     );
     this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length;
   }
