@@ -25,7 +25,9 @@ const config = z
 const values = z.strictObject({
   upstream: z.string().regex(/^(postgres(ql)?:\/\/\S+)?$/),
   config,
-  allowlist: z.union([z.string(), z.strictObject({ version: z.int(), constants: opaques.optional(), statements: opaques })]).nullish(),
+  allowlist: z
+    .union([z.string(), z.strictObject({ version: z.int(), constants: opaques.optional(), statements: opaques })])
+    .nullish(),
   tls: z.strictObject({ secretName: optionalName }),
   upstreamCA: secretKey,
   adminToken: secretKey,
