@@ -3,11 +3,11 @@
  * takes a `Lookup` to the server on its own connection, and brings the rows back. Times are those of performance.now().
  */
 import { LRUCache } from 'lru-cache';
-import { FACTS_QUERY, MAX_TEXT_READERS, TEXT_READERS_QUERY } from './queries.js';
+import { FACTS_QUERY, LOOKUP_TIMEOUT_MS, MAX_HAZARD_BYTES, TEXT_READERS_QUERY } from './queries.js';
 
 /** DDL that the server does not report must take effect within two seconds, so no answer is trusted for longer. */
 const TRUSTED_MS = 1900;
-/** The search for text readers grows with the database. It is repeated no sooner than this many times its length. */
+/** The search for text readers grows with the database. Its answer is trusted for at least this many times its length. */
 const SEARCH_PAUSE = 20;
 const MAX_SUBJECTS_PER_LOOKUP = 100;
 /** Lookups of facts in one database. Past this, statements are planned afresh until there is room again. */
@@ -26,6 +26,8 @@ export interface Facts {
   /** Why a plan that reads it, or writes to it, must not be reused. */
   readonly readHazard: Hazard | undefined;
   readonly writeHazard: Hazard | undefined;
+  /** For the subject `c`: whether a foldable function of this name can be written like a column. */
+  readonly hidesCall: ((name: string) => boolean) | undefined;
   /** How many views it is made of. */
   readonly views: number;
   /** It reaches an enum or a type such as regclass, whose literals the server turns into OIDs. */
@@ -41,10 +43,12 @@ export interface Lookup {
   readonly values: readonly string[];
   /** Takes the rows, and says how old the catalog is that they show. Undefined if they are not what was asked for. */
   record(rows: readonly Row[], now: number): number | undefined;
+  /** Hears that the server has not answered in time. Without it, that is a failure like any other. */
+  timedOut?(): void;
 }
 
 /** The key of a relation's OID, a type's OID, or a routine's name. */
-export const subjectKey = (database: string, kind: 'r' | 't' | 'f', id: number | string): string =>
+export const subjectKey = (database: string, kind: 'r' | 't' | 'f' | 'c', id: number | string): string =>
   `${kind}${id} ${database}`;
 const subjectOf = (key: string) => key.slice(0, key.indexOf(' '));
 
@@ -83,16 +87,26 @@ class Database {
   readonly wanted = new Set<Subject>();
   readonly search = new Dated();
   /** `r` and a relation's name, or `f` and a function's, as byte strings in UTF-8. */
-  textReaders: ReadonlySet<string> = new Set();
+  textReaders: ReadonlySet<string> | undefined = undefined;
   /** The time up to which earlier lookups have used the allowance. */
   spentUntil = -Infinity;
 }
 
 const isCount = (value: string | undefined) => /^\d+$/.test(value ?? '');
 
-function readFacts([, , hazards, views, holdsNames]: Row, since: number): Facts {
+const fromHex = (hex: string) => Buffer.from(hex, 'hex').toString('latin1');
+
+/** An LRU weighs a value only when it is new to it. */
+function reweigh<T extends object>(cache: LRUCache<string, T>, key: string, value: T): void {
+  cache.delete(key);
+  cache.set(key, value);
+}
+
+function readFacts([subject, , hazards, views, holdsNames]: Row, since: number): Facts {
   const found = hazards.split(',');
+  const calls = subject === 'c' && hazards !== '' ? new Set(found.map(fromHex)) : undefined;
   return {
+    hidesCall: calls && ((name) => calls.has(name) || hazards.length >= MAX_HAZARD_BYTES),
     readHazard: READ_HAZARDS.find((hazard) => found.includes(hazard)),
     writeHazard: WRITE_HAZARDS.find((hazard) => found.includes(hazard)),
     views: Number(views),
@@ -104,12 +118,12 @@ function readFacts([, , hazards, views, holdsNames]: Row, since: number): Facts 
 export class Catalog {
   private readonly subjects = new LRUCache<string, Subject>({
     maxSize: MAX_SUBJECTS,
-    sizeCalculation: () => 1,
+    sizeCalculation: ({ summary }) => 1 + (summary.length >> 7),
     memoMethod: (key) => new Subject(key),
   });
   private readonly databases = new LRUCache<string, Database>({
     maxSize: MAX_DATABASES_AND_READERS,
-    sizeCalculation: ({ textReaders }) => 10 + textReaders.size,
+    sizeCalculation: ({ textReaders }) => 10 + (textReaders?.size ?? 0),
     memoMethod: () => new Database(),
   });
 
@@ -162,27 +176,29 @@ export class Catalog {
         const subject = byName.get(row[0])!;
         if (seenAt < subject.seenAt) continue;
         const summary = row.slice(2).join(' ');
-        if (summary !== subject.summary) subject.facts = readFacts(row, answeredAt);
-        subject.summary = summary;
         subject.seenAt = seenAt;
+        if (summary === subject.summary) continue;
+        subject.summary = summary;
+        subject.facts = readFacts(row, answeredAt);
+        reweigh(this.subjects, subject.key, subject);
       }
       return answeredAt - seenAt;
     };
     return { sql: FACTS_QUERY, values: [[...byName.keys()].join(' ')], record };
   }
 
-  /** Whether, by the latest answer, using these relations or functions may run code that reads the statement's text. */
-  readsText(name: string, uses: () => readonly string[]): boolean {
-    const { textReaders } = this.databases.memo(name);
-    if (textReaders.size === 0) return false;
-    return textReaders.size >= MAX_TEXT_READERS || uses().some((used) => textReaders.has(used));
+  /** The relations and functions whose use may run code that reads the statement's text, if the catalog has ever said. */
+  textReaders(name: string): ReadonlySet<string> | undefined {
+    return this.databases.memo(name).textReaders;
   }
 
   /** Undefined if the answer about text readers is recent enough. */
   textReadersLookup(name: string, now: number): Lookup | undefined {
     const database = this.databases.memo(name);
     const { search } = database;
-    if (search.isTrusted(database, now) && !search.isRenewable(now)) return undefined;
+    // A search that takes long is never run by several connections at once, nor brought forward by DDL.
+    const long = search.trustedMs > TRUSTED_MS;
+    if (!search.isRenewable(now) && (long || search.isTrusted(database, now))) return undefined;
     search.requestedAt = now;
     const record = (rows: readonly Row[], answeredAt: number) => {
       const [age, names, milliseconds] = rows.at(0) ?? [];
@@ -191,15 +207,13 @@ export class Catalog {
       if (seenAt >= search.seenAt) {
         search.seenAt = seenAt;
         search.trustedMs = Math.max(TRUSTED_MS, SEARCH_PAUSE * Number(milliseconds));
-        const hex = names === '' ? [] : names.split(' ');
-        database.textReaders = new Set(hex.map((one) => Buffer.from(one, 'hex').toString('latin1')));
-        // The LRU weighs a value only when it is new to it.
-        this.databases.delete(name);
-        this.databases.set(name, database);
+        database.textReaders = new Set(names === '' ? [] : names.split(' ').map(fromHex));
+        reweigh(this.databases, name, database);
       }
       return answeredAt - seenAt;
     };
-    return { sql: TEXT_READERS_QUERY, values: [], record };
+    const timedOut = () => void (search.trustedMs = SEARCH_PAUSE * LOOKUP_TIMEOUT_MS);
+    return { sql: TEXT_READERS_QUERY, values: [], record, timedOut };
   }
 
   /** The database's catalog is known to have changed, so all that was said of it has to be asked again. */

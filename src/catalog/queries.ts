@@ -1,15 +1,18 @@
 /**
  * The SQL that asks PostgreSQL's catalog. Any role may run it. It calls no function that opens a user's table, so it
  * locks none. Built-in objects have OIDs below 16384, and pg_depend records no dependency on most of them.
+ * No quoted string has a backslash, whose meaning would depend on the client's standard_conforming_strings.
  */
+
+export const LOOKUP_TIMEOUT_MS = 2000;
 
 /**
  * Runs first, and is undone with the lookup's transaction or savepoint. The client's path and planner settings must not
- * bend the lookup, nor its timeout cut it short. A locked catalog must not hold the client up.
+ * bend the lookup, nor its timeout cut it short. A locked or huge catalog must not hold the client up for long.
  */
 export const LOOKUP_SETTINGS = `SELECT ${Object.entries({
   search_path: 'pg_catalog, pg_temp',
-  statement_timeout: '0',
+  statement_timeout: LOOKUP_TIMEOUT_MS,
   lock_timeout: '50ms',
   jit: 'off',
   max_parallel_workers_per_gather: '0',
@@ -26,20 +29,29 @@ const compact = (sql: string) => sql.replace(/--.*/g, '').replace(/\s+/g, ' ').t
 const SNAPSHOT_AGE = `CASE WHEN current_setting('transaction_isolation') LIKE 'read%' THEN 0
   ELSE ceil(1000 * extract(epoch FROM clock_timestamp() - now()))::int8 END`;
 
+/** The list of a subject's hazards is cut at this length. */
+export const MAX_HAZARD_BYTES = 20_000;
+
 /**
  * Follows each subject to all that a plan for it can hold. `$1` lists the subjects: `r` and a relation's OID, `t` and a
- * type's, or `f` and the name of functions or operators. A row has the subject, the snapshot's age, its hazards, how
- * many views it reaches, whether it reaches a type whose values are names, and a checksum of the definitions that the
- * server's plan cache does not watch.
+ * type's, `f` and the name of functions or operators, or `c` for all functions that can be written like a column, as in
+ * `t.name`. A row has the subject, the snapshot's age, its hazards (for `c`, the functions' names in hex), how many views
+ * it reaches, whether it reaches a type whose values are names, and a checksum of the definitions that the server's
+ * plan cache does not watch.
  */
 export const FACTS_QUERY = compact(`
   WITH RECURSIVE subject AS (
     SELECT key, left(key, 1) AS kind, substr(key, 2) AS name FROM unnest(string_to_array($1, ' ')) key
   ), reach (key, class, oid, why) AS (
-    SELECT key, start.*, 'function' FROM subject, LATERAL (
-      SELECT CASE kind WHEN 'r' THEN 'pg_class' ELSE 'pg_type' END::regclass::oid, name::oid WHERE kind <> 'f'
-      UNION ALL SELECT tableoid, oid FROM pg_proc WHERE kind = 'f' AND proname = name::name AND oid >= 16384
-      UNION ALL SELECT tableoid, oid FROM pg_operator WHERE kind = 'f' AND oprname = name::name AND oid >= 16384
+    SELECT key, start.* FROM subject, LATERAL (
+      SELECT CASE kind WHEN 'r' THEN 'pg_class' ELSE 'pg_type' END::regclass::oid, name::oid, 'function'
+      WHERE kind IN ('r', 't')
+      UNION ALL SELECT tableoid, oid, 'function' FROM pg_proc WHERE kind = 'f' AND proname = name::name AND oid >= 16384
+      UNION ALL SELECT tableoid, oid, 'function' FROM pg_operator
+      WHERE kind = 'f' AND oprname = name::name AND oid >= 16384
+      UNION ALL SELECT tableoid, oid, encode(convert_to(proname, 'UTF8'), 'hex') FROM pg_proc
+      WHERE kind = 'c' AND oid >= 16384 AND pronargs > 0 AND pronargs - pronargdefaults <= 1
+        AND (SELECT typtype IN ('c', 'd', 'p') AND typname <> 'internal' FROM pg_type WHERE oid = proargtypes[0])
     ) start
     UNION
     SELECT key, next.* FROM reach r, LATERAL (
@@ -63,16 +75,12 @@ export const FACTS_QUERY = compact(`
       UNION ALL SELECT tableoid, part, 'function' FROM pg_type t, unnest(ARRAY[typbasetype, typelem]
         || ARRAY(SELECT atttypid FROM pg_attribute WHERE attrelid = typrelid AND attnum > 0)) part
       WHERE r.class = 'pg_type'::regclass AND t.oid = r.oid AND part <> 0
-      -- Functions that need no call in the text: casts, and those written like a column, as in t.name.
+      -- The functions of its casts, which need no call in the text.
       UNION ALL SELECT 'pg_proc'::regclass, castfunc, 'function' FROM pg_cast
       WHERE r.class = 'pg_type'::regclass AND oid >= 16384 AND r.oid IN (castsource, casttarget)
-      UNION ALL SELECT classid, objid, 'function' FROM pg_depend
-      WHERE r.class = 'pg_class'::regclass AND classid = 'pg_proc'::regclass AND refclassid = 'pg_type'::regclass
-        AND refobjid = (SELECT reltype FROM pg_class WHERE oid = r.oid)
-        AND (SELECT proargtypes[0] = refobjid AND pronargs - pronargdefaults <= 1 FROM pg_proc WHERE oid = objid)
     ) next
   )
-  SELECT key, ${SNAPSHOT_AGE}, coalesce(string_agg(DISTINCT nullif(hazards, ''), ','), ''),
+  SELECT key, ${SNAPSHOT_AGE}, left(coalesce(string_agg(DISTINCT nullif(hazards, ''), ','), ''), ${MAX_HAZARD_BYTES}),
     count(DISTINCT oid) FILTER (WHERE is_view), coalesce(bool_or(holds_names), false),
     coalesce(sum(hashtext(concat(class, ' ', oid, ' ', version))), 0)
   FROM subject LEFT JOIN (
@@ -92,9 +100,11 @@ export const FACTS_QUERY = compact(`
             AND (SELECT typdefault IS NOT NULL FROM pg_type WHERE oid = atttypid)) THEN 'default' END
       ), relkind = 'v', false, '' FROM pg_class WHERE r.class = tableoid AND r.class = 'pg_class'::regclass AND oid = r.oid
       UNION ALL
-      SELECT '', false, typtype = 'e' OR oid < 16384 AND typname LIKE 'reg%', CASE WHEN oid >= 16384 THEN concat(xmin,
-        ARRAY(SELECT xmin FROM pg_enum WHERE enumtypid = r.oid ORDER BY enumsortorder),
-        ARRAY(SELECT xmin FROM pg_attribute WHERE attrelid = typrelid ORDER BY attnum)) END
+      SELECT '', false, typtype = 'e' OR oid < 16384 AND typname LIKE 'reg%', concat(
+        ARRAY(SELECT xmin FROM pg_cast WHERE oid >= 16384 AND r.oid IN (castsource, casttarget) ORDER BY oid),
+        CASE WHEN oid >= 16384 THEN concat(xmin,
+          ARRAY(SELECT xmin FROM pg_enum WHERE enumtypid = r.oid ORDER BY enumsortorder),
+          ARRAY(SELECT xmin FROM pg_attribute WHERE attrelid = typrelid ORDER BY attnum)) END)
       FROM pg_type WHERE r.class = 'pg_type'::regclass AND oid = r.oid
       UNION ALL
       -- The planner folds a call of an IMMUTABLE function, and inlines one in SQL, whose body may hold such a call.
@@ -111,6 +121,9 @@ export const FACTS_QUERY = compact(`
 /** A stored expression holds a call of current_query() as this text. */
 const CALLS_CURRENT_QUERY = "'%:funcid 817 %'";
 
+/** Finds a write, or a call that may be one, in a routine's source or in its stored parse tree. */
+const RUNS_MORE = String.raw`\m(insert\s+into|delete\s+from|merge\s+into|execute|perform|call)\M|\mupdate\M[^;]*\mset\M|:commandType\s[2-5]`;
+
 /** Past this many names, any write or call is taken to read its text. */
 export const MAX_TEXT_READERS = 5000;
 
@@ -122,26 +135,31 @@ export const MAX_TEXT_READERS = 5000;
  */
 export const TEXT_READERS_QUERY = compact(`
   WITH RECURSIVE routine AS NOT MATERIALIZED (
-    SELECT oid, proname, prorettype, CASE prosrc WHEN '' THEN to_jsonb(p) ->> 'prosqlbody' ELSE lower(prosrc) END AS body
+    SELECT oid, lower(proname) AS name, prorettype = 'trigger'::regtype AS is_trigger,
+      CASE prosrc WHEN '' THEN to_jsonb(p) ->> 'prosqlbody' ELSE lower(prosrc) END AS body
     FROM pg_proc p WHERE oid >= 16384
-  ), direct (class, oid, name) AS (
-    SELECT 'pg_proc'::regclass::oid, oid, lower(proname) FROM routine
-    WHERE body LIKE '%current\\_query%' OR body LIKE ${CALLS_CURRENT_QUERY}
-      OR prorettype = 'trigger'::regtype AND body LIKE '%pg\\_stat\\_activity%'
+  ), direct (class, oid, callable) AS (
+    SELECT 'pg_proc'::regclass::oid, oid, CASE WHEN NOT is_trigger THEN name END FROM routine
+    WHERE strpos(body, 'current_query') > 0 OR body LIKE ${CALLS_CURRENT_QUERY}
+      OR is_trigger AND strpos(body, 'pg_stat_activity') > 0
     UNION ALL SELECT 'pg_class'::regclass, adrelid, NULL FROM pg_attrdef
     WHERE oid >= 16384 AND adbin::text LIKE ${CALLS_CURRENT_QUERY}
     UNION ALL SELECT 'pg_class'::regclass, ev_class, NULL FROM pg_rewrite
     WHERE oid >= 16384 AND CASE ev_type WHEN '1' THEN false ELSE ev_action::text LIKE ${CALLS_CURRENT_QUERY} END
+    UNION ALL SELECT tableoid, oid, NULL FROM pg_type WHERE oid >= 16384 AND typdefaultbin::text LIKE ${CALLS_CURRENT_QUERY}
+  ), called (name) AS (
+    SELECT callable FROM direct WHERE callable IS NOT NULL
+    UNION SELECT routine.name FROM called, routine WHERE NOT is_trigger AND strpos(body, called.name) > 0
   ), reader (class, oid) AS (
     SELECT class, oid FROM direct
-    UNION SELECT 'pg_proc'::regclass, oid FROM routine WHERE EXISTS (SELECT FROM direct) AND (
-      body ~ '\\m(insert\\s+into|delete\\s+from|merge\\s+into|execute|perform|call)\\M|\\mupdate\\M[^;]*\\mset\\M|:commandType [2-5] '
-      OR EXISTS (SELECT FROM direct WHERE strpos(body, name) > 0))
+    UNION SELECT 'pg_proc'::regclass, oid FROM routine WHERE EXISTS (SELECT FROM direct)
+      AND (body ~ $$${RUNS_MORE}$$ OR EXISTS (SELECT FROM called WHERE strpos(body, called.name) > 0))
     UNION
     SELECT next.* FROM reader r, LATERAL (
-      -- The table of a trigger, default or rule that refers to it, a view on it, or a function that calls it.
+      -- The table of a trigger, default, column or rule that refers to it, a view on it, or a function that calls it.
       SELECT CASE classid WHEN 'pg_proc'::regclass THEN classid ELSE 'pg_class'::regclass::oid END, CASE classid
         WHEN 'pg_proc'::regclass THEN objid
+        WHEN 'pg_class'::regclass THEN CASE WHEN r.class = 'pg_type'::regclass THEN objid END
         WHEN 'pg_trigger'::regclass THEN (SELECT tgrelid FROM pg_trigger WHERE oid = objid)
         WHEN 'pg_attrdef'::regclass THEN (SELECT adrelid FROM pg_attrdef WHERE oid = objid)
         WHEN 'pg_rewrite'::regclass THEN (SELECT ev_class FROM pg_rewrite WHERE oid = objid) END

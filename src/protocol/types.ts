@@ -64,3 +64,6 @@ export class ProtocolViolation extends Error {
 }
 
 export const hex = (type: number): string => `0x${type.toString(16).padStart(2, '0')}`;
+
+/** The SQLSTATE of both a cancel and a statement timeout. */
+export const QUERY_CANCELED = '57014';

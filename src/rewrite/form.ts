@@ -31,7 +31,7 @@ export interface Form extends Preparable {
   readonly userTypes: readonly string[];
   /** The names of its functions and operators, as far as the catalog is asked about them. */
   readonly routines: readonly string[];
-  /** Equal for forms that have the same relations, types and routines. */
+  /** Equal for forms that have the same subjects to ask the catalog about. */
   readonly scope: string;
   /** Slot, start and end in `text` of each literal that stays there. */
   readonly inline: readonly number[];
@@ -113,7 +113,9 @@ export function makeForm(
     relations,
     userTypes,
     routines,
-    scope: [relations.map(({ name }) => name), userTypes, routines].map((list) => list.join('\0')).join('\0\0'),
+    scope: [relations.map(({ name }) => name), userTypes, routines, [reuse.columns.length > 0]]
+      .map((list) => list.join('\0'))
+      .join('\0\0'),
     inline,
   };
 }

@@ -46,6 +46,12 @@ const REPLAYABLE: readonly number[] = [
 /** What keeps the rest of a batch from being rewritten, or for `fresh` from being cached. */
 export type Restraint = 'fresh' | 'server_rejected' | 'pipeline';
 
+/** A cancel, a timeout or the like. `afterParse`: the client's own Parse would have succeeded before it. */
+export interface Interruption {
+  readonly error: Fields;
+  readonly afterParse: boolean;
+}
+
 /** Our form of a statement, sent as far as its Bind. Until that is answered nothing has run, and it can be taken back. */
 export class Attempt {
   next: Attempt | undefined = undefined;
@@ -84,6 +90,11 @@ export class Attempt {
     /** Where the client's message starts in the history. */
     readonly offset: number,
   ) {}
+
+  /** Whether the request is the Bind of a form that has just been parsed, and so holds its locks. */
+  isPlanning(request: Request): boolean {
+    return request === this.bind && this.parse !== undefined;
+  }
 }
 
 /** The attempts that are not yet answered, and the client's messages since the first of them. */
@@ -100,7 +111,7 @@ export class Attempts {
   askedAfresh: string | undefined = undefined;
 
   /** An error that struck behind a guard, and that the client's message is to fail with once the guard is undone. */
-  private interruption: Fields | undefined = undefined;
+  private interruption: Interruption | undefined = undefined;
   private head: Attempt | undefined = undefined;
   private tail: Attempt | undefined = undefined;
   /** The failed attempt has left its savepoint behind. */
@@ -178,7 +189,7 @@ export class Attempts {
   }
 
   /** The error that the message at hand has to fail with, if its first try was interrupted. */
-  takeInterruption(): Fields | undefined {
+  takeInterruption(): Interruption | undefined {
     const { interruption } = this;
     this.interruption = undefined;
     return interruption;
@@ -220,14 +231,17 @@ export class Attempts {
     if (!attempt || attempt.final || (attempt.guarded && request === attempt.last)) return undefined;
     const atGuard = request === attempt.first;
     if (atGuard && !(attempt.leading && NO_BLOCK.test(code))) return undefined;
-    const interrupted = attempt.lookup ? CANCELLED.test(code) : NOT_THE_TEXT.test(code);
+    const interrupted = attempt.lookup
+      ? CANCELLED.test(code) && !this.context.lookups.overdue
+      : NOT_THE_TEXT.test(code);
     if (interrupted && !attempt.guarded && !attempt.lookup) return undefined;
 
     const { context } = this;
     this.inspections = undefined;
     if (atGuard) this.restraint = 'pipeline';
     // The error has aborted only our savepoint. The client's transaction would keep its locks, so it must fail too.
-    else if (interrupted) this.interruption = { ...error, P: undefined };
+    else if (interrupted)
+      this.interruption = { error: { ...error, P: undefined }, afterParse: attempt.isPlanning(request) };
     else this.learnFrom(attempt, request, error);
     const messages = Buffer.from(this.history.view());
     this.rollsBack = attempt.guarded && !atGuard;
@@ -259,6 +273,11 @@ export class Attempts {
     const { attempt } = request;
     if (attempt) {
       this.tellNotices(attempt, true);
+      if (attempt.change && attempt.answersBind && attempt.isPlanning(request) && attempt.deferred) {
+        attempt.change.settle('done');
+        attempt.change = undefined;
+        this.context.client.pass(PARSE_COMPLETE);
+      }
       this.tellNotices(attempt, false);
       attempt.run?.finish(true);
       this.close('failed');
@@ -285,7 +304,7 @@ export class Attempts {
     } else if (ofForm && reused && entry!.rowTypeChecks.length > 0) {
       // The checks come after the Bind, so the value may be sound and the type that the parameter has kept stale.
       shared.tally.recoveries.rejected++;
-      this.restraint = 'fresh';
+      this.restraint = shared.config.unsafe_rewrite === 'block' ? 'fresh' : 'server_rejected';
       own.discard(entry!);
     } else if (ofForm || attempt.fresh) {
       shared.tally.recoveries.rejected++;

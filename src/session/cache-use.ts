@@ -52,11 +52,15 @@ function reasonInText(
   return own.paused ? 'unstable' : undefined;
 }
 
-function reasonInCatalog({ relations, keepsStrings }: Form, facts: readonly Facts[]): UncachedReason | undefined {
+function reasonInCatalog(
+  { relations, keepsStrings, reuse }: Form,
+  facts: readonly Facts[],
+): UncachedReason | undefined {
   for (let index = 0; index < facts.length; index++) {
-    const { readHazard, writeHazard, holdsNames } = facts[index];
+    const { readHazard, writeHazard, holdsNames, hidesCall } = facts[index];
     const hazard = relations[index]?.written ? writeHazard : readHazard;
     if (hazard) return hazard;
+    if (hidesCall && reuse.columns.some(hidesCall)) return 'function';
     if (holdsNames && keepsStrings) return 'literal';
   }
   return undefined;
@@ -86,13 +90,14 @@ export function chooseCacheUse(
 
   const resolution = searchPath.known(form, optedIn);
   if (!resolution) {
-    if (!own.isDue(form) && !own.holdsForm(form)) return EARLY;
+    // Where the path is anyone's guess, a statement that is prepared for it may be waiting.
+    if (!own.admission.isDue(form) && !(searchPath.origin === undefined && own.admission.holdsForm(form))) return EARLY;
     if (searchPath.resolve(form) === Step.Wait) return WAIT;
     return searchPath.failing ? none('catalog_unreadable') : PENDING;
   }
   if (own.isUnstable(resolution)) return none('unstable');
   let entry = own.find(form, resolution);
-  if (!entry && !own.isDue(form)) return EARLY;
+  if (!entry && !own.admission.isDue(form)) return EARLY;
 
   const facts = lookups.factsOf(resolution.subjects);
   if (facts === Step.Wait) return WAIT;

@@ -15,11 +15,17 @@ function setsPath({ kind, name, opaque }: Command, text: string): boolean {
   return kind === 'discard-all' || (opaque && kind === 'query' && CONFIGURES_PATH.test(text));
 }
 
-function redefine(context: Context): void {
+/** Applications run these among their ordinary work. They give no existing table a hazard, nor a trigger to any. */
+const ROUTINE_DDL = /\bcreate\s+((local\s+)?temp(orary)?\s+table|(unique\s+)?index)\b/gi;
+const MAY_ADD_HAZARD = /\b(create|alter|import|inherits|partition|current_query)\b/i;
+
+/** `text` is undefined if it is not known what changes. */
+function redefine(context: Context, text?: string): void {
   context.own.flush();
   context.searchPath.forget();
-  context.lookups.redefine();
   context.redefinedIn = context.queue.sending;
+  if (!context.managed) return;
+  if (text === undefined || MAY_ADD_HAZARD.test(text.replace(ROUTINE_DDL, ''))) context.lookups.redefine();
 }
 
 /** Called as the statement is sent, so it assumes the worst. */
@@ -34,8 +40,12 @@ export function foresee(context: Context, run: Run): void {
   for (const command of shape.commands) {
     const { kind } = command;
     settings.run(command);
-    // A rollback, even to a savepoint, may undo DDL.
-    if (kind === 'definition' || (kind === 'transaction' && context.lookups.seesUncommitted)) redefine(context);
+    if (kind === 'definition') redefine(context, text);
+    // A rollback, even to a savepoint, may undo DDL, and a commit shows it to others.
+    const settlesDdl = kind === 'transaction' && context.lookups.seesUncommitted;
+    if (settlesDdl) redefine(context);
+    run.commitsDdl ||= settlesDdl;
+    if (kind === 'set' && command.name === 'TRANSACTION SNAPSHOT') context.lookups.importSnapshot();
     if (context.managed && setsPath(command, text))
       settings.setPath(run.values === 0 && text.length <= MAX_PATH_TEXT ? text : undefined);
     if (kind === 'prepare') book.notePrepare(commandName(run.statement, command), false);

@@ -114,7 +114,9 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
   if (compared && !compared.description && !compared.displaced) return giveUp(context, run, 'pipeline');
 
   const readsText = context.lookups.readsText(shape);
-  if (readsText) return readsText === true ? giveUp(context, run, (run.uncached = 'current_query')) : readsText;
+  if (readsText === Step.Wait) return readsText;
+  if (readsText) return giveUp(context, run, (run.uncached = 'current_query'));
+  if (readsText === undefined && !isStrict(context)) return giveUp(context, run, 'pipeline');
   const form = template.formFor(served, parsed?.description?.types ?? prepared?.types ?? NO_TYPES);
   const use = chooseCacheUse(context, run, template, form, given);
   if (use.kind === 'wait') return Step.Wait;
@@ -129,7 +131,7 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
   if (objection) return objection === Step.Wait ? objection : giveUp(context, run, objection);
 
   if (use.kind !== 'none') shared.tally.cache.lookups++;
-  if (use.kind === 'early') own.countRun(form);
+  if (use.kind === 'early') own.admission.countRun(form);
   const cached = takeTurn(context, run, use);
   return cached || plan.lifts ? sendForm(context, run, template, form, cached, given) : undefined;
 }
@@ -146,9 +148,11 @@ function whyTextIsBetter(
   if (use.kind === 'slow') return 'slow_plan';
   // The client's statement is prepared, and ours would be parsed for each run.
   if (parsed?.bound && !parsed.displaced && use.kind === 'none' && !use.passing) return 'statement_kind';
-  if (!run.template!.plan.lifts || (reuse.hazard !== 'constant_condition' && run.uncached !== 'partitions')) return;
-  // The planner has to see these values, and where generic plans are forced it sees only literals.
-  const forced = context.lookups.forcesGenericPlans();
+  if (!run.template!.plan.lifts || use.kind === 'hit' || use.kind === 'prepare') return undefined;
+  // The planner may have to see the values, to drop a condition or a partition, and where generic plans are forced it
+  // sees only literals. A statement that is likely to be cached soon is not worth a round trip to find that out.
+  const staysUncached = use.kind === 'none' && use.reason !== undefined && use.reason !== 'no_table' && !use.passing;
+  const forced = context.lookups.forcesGenericPlans(staysUncached || reuse.hazard === 'constant_condition');
   return forced === true ? 'unsafe_position' : forced || undefined;
 }
 

@@ -1,12 +1,14 @@
 /** Asks the catalog on the client's own connection, since bindguard has no credentials, and hides that from the client. */
 import { Catalog, type Facts, type Lookup, type Row } from '../catalog/catalog.js';
-import { LOOKUP_SETTINGS } from '../catalog/queries.js';
+import { LOOKUP_SETTINGS, LOOKUP_TIMEOUT_MS, MAX_TEXT_READERS } from '../catalog/queries.js';
 import { readValues } from '../protocol/backend.js';
 import { Step } from '../protocol/inbox.js';
-import { Backend } from '../protocol/types.js';
-import type { Shape, Sites } from '../sql/shape.js';
+import { Backend, QUERY_CANCELED } from '../protocol/types.js';
+import { isAscii } from '../sql/dialect.js';
+import type { Shape } from '../sql/shape.js';
 import type { Context } from './context.js';
 import type { Watcher } from './requests.js';
+import type { CatalogFailure } from './shared.js';
 import { command } from './upstream.js';
 
 const SETTINGS = command(LOOKUP_SETTINGS);
@@ -27,10 +29,18 @@ export interface Question {
   readonly failed: (code: string | undefined) => void;
 }
 
-const namesUsedBy = ({ relations, reuse }: Sites) => [
-  ...relations.filter(({ written }) => written).map(({ relname }) => `r${relname}`),
-  ...reuse.routines.map((name) => `f${name}`),
-];
+/** `readers` has its names in UTF-8, so a name in another encoding may be any of them. */
+function usesAny({ sites, encoding }: Shape, readers: ReadonlySet<string> | undefined): boolean {
+  if (!readers?.size) return false;
+  const used = [
+    ...sites!.relations.filter(({ written }) => written).map(({ relname }) => `r${relname}`),
+    ...sites!.reuse.routines.map((name) => `f${name}`),
+  ];
+  return (
+    readers.size >= MAX_TEXT_READERS ||
+    used.some((name) => readers.has(name) || (encoding !== 'UTF8' && !isAscii(name)))
+  );
+}
 
 export class Lookups {
   /** The open transaction has run DDL. What it sees is true for no other session, so its answers are kept apart. */
@@ -38,6 +48,7 @@ export class Lookups {
   private uncommitted: Catalog | undefined = undefined;
   private oldSnapshot = false;
   private inBatch = 0;
+  private askedAt = 0;
   /** The message for which each topic was last asked about. Whatever the answer, that message does not ask again. */
   private readonly askedFor: Record<Topic, number> = { names: -1, 'plan mode': -1, facts: -1, 'text readers': -1 };
   /** Subjects that a Bind would have asked about, had it been the first message of its batch. */
@@ -48,8 +59,7 @@ export class Lookups {
 
   /** The catalog has lately failed to answer this user. */
   get unreadable(): boolean {
-    const { shared, identity, now } = this.context;
-    return shared.isCatalogUnreadable(identity, now);
+    return this.failure !== undefined;
   }
 
   /** What the catalog says of the subjects. Undefined if that is not known, and cannot be found out now. */
@@ -59,19 +69,31 @@ export class Lookups {
     return due && this.askFacts(subjects) ? Step.Wait : facts;
   }
 
-  /** Whether the statement may run a trigger or function that reads its text, and so would notice our form. */
-  readsText({ sites, commands }: Shape): boolean | typeof Step.Wait {
+  /**
+   * Whether the statement may run a trigger or function that reads its text, and so would notice our form. Undefined if
+   * the catalog has not said yet. One that refuses to answer never will, and then nothing is taken to read it.
+   */
+  readsText(shape: Shape): boolean | undefined | typeof Step.Wait {
+    const { sites, commands } = shape;
     if (!sites || !(commands[0].opaque || sites.relations.some(({ written }) => written))) return false;
-    const { identity, now } = this.context;
-    const lookup = this.mayReadCatalog('text readers') && this.catalog.textReadersLookup(identity.database, now);
-    if (!lookup) return this.catalog.readsText(identity.database, () => namesUsedBy(sites));
-    this.readCatalog('text readers', lookup);
-    return Step.Wait;
+    const { identity, now, shared } = this.context;
+    const readers = this.catalog.textReaders(identity.database);
+    // An old snapshot still shows the transaction's own DDL, and is better than no answer.
+    const mayAsk = this.mayReadCatalog('text readers', readers === undefined);
+    const lookup = mayAsk && this.catalog.textReadersLookup(identity.database, now);
+    if (lookup) {
+      this.readCatalog('text readers', lookup);
+      return Step.Wait;
+    }
+    if (usesAny(shape, readers) || (this.redefining && usesAny(shape, shared.catalog.textReaders(identity.database))))
+      return true;
+    return readers || this.failure === 'refused' ? false : undefined;
   }
 
   /** Whether `plan_cache_mode` denies even a statement that runs once a plan for its values. The server does not report it. */
-  forcesGenericPlans(): boolean | typeof Step.Wait {
-    if (this.genericPlansForced !== undefined || !this.mayAsk('plan mode')) return this.genericPlansForced ?? false;
+  forcesGenericPlans(worthAsking: boolean): boolean | typeof Step.Wait {
+    if (this.genericPlansForced !== undefined || !worthAsking || !this.mayAsk('plan mode'))
+      return this.genericPlansForced ?? false;
     this.ask({
       topic: 'plan mode',
       sql: "SELECT pg_catalog.current_setting('plan_cache_mode')",
@@ -125,11 +147,23 @@ export class Lookups {
     const attempt = attempts.begin(undefined, undefined);
     attempt.lookup = true;
     attempt.rejected = ({ C }) => failed(C);
+    this.askedAt = context.now;
     context.book.displaceUnnamed();
     if (topic === 'facts' || topic === 'text readers') server.send(SETTINGS);
     attempts.seal(attempt, server.query(sql, values, watcher));
     if (alone && !attempt.guarded) server.sync(true);
     context.waitForReplies();
+  }
+
+  /** Whether the open lookup has run long enough for its own timeout, which has the SQLSTATE of the client's cancel. */
+  get overdue(): boolean {
+    const { now, lastFinished } = this.context;
+    return now - Math.max(this.askedAt, lastFinished) >= LOOKUP_TIMEOUT_MS;
+  }
+
+  /** The transaction takes on the snapshot of another, whose age nobody can tell. */
+  importSnapshot(): void {
+    this.oldSnapshot = true;
   }
 
   endBatch(): void {
@@ -149,10 +183,15 @@ export class Lookups {
   /** The server is outside any transaction. */
   rest(): void {
     this.oldSnapshot = false;
-    if (!this.redefining) return;
+    this.publish();
     this.redefining = false;
     this.uncommitted = undefined;
-    this.expire();
+  }
+
+  /** What the session's DDL has changed may now be true for all. */
+  publish(): void {
+    const { shared, identity, now } = this.context;
+    if (this.redefining) shared.catalog.expire(identity.database, now);
   }
 
   /** Has everything asked again. */
@@ -164,11 +203,16 @@ export class Lookups {
     return this.redefining ? (this.uncommitted ??= new Catalog()) : this.context.shared.catalog;
   }
 
-  private mayReadCatalog(topic: Topic): boolean {
+  private get failure(): CatalogFailure | undefined {
+    const { shared, identity, now } = this.context;
+    return shared.catalogFailure(identity, now);
+  }
+
+  private mayReadCatalog(topic: Topic, evenIfOld = false): boolean {
     const { transaction, queue } = this.context;
     // A Sync of ours in the middle of a batch would let a pooler hand the rest of it to another server connection.
     const isolated = transaction.state === 'block' || !queue.batchStarted;
-    return isolated && !this.oldSnapshot && this.mayAsk(topic) && !this.unreadable;
+    return isolated && (evenIfOld || !this.oldSnapshot) && this.mayAsk(topic) && !this.unreadable;
   }
 
   private askFacts(subjects: readonly string[]): boolean {
@@ -190,11 +234,14 @@ export class Lookups {
       answered: (rows) => {
         const age = lookup.record(rows, context.now);
         if (age === undefined) return false;
-        this.oldSnapshot = age > OLD_SNAPSHOT_MS;
+        this.oldSnapshot ||= age > OLD_SNAPSHOT_MS;
         shared.tally.catalogLookups.success++;
         return true;
       },
-      failed: (code) => shared.failCatalog(identity, context.now, code),
+      failed: (code) => {
+        if (code === QUERY_CANCELED) lookup.timedOut?.();
+        shared.failCatalog(identity, context.now, code);
+      },
     });
   }
 }

@@ -86,8 +86,12 @@ export function onBind(context: Context, message: Message): Step {
   if (!statement) return Step.Wait;
 
   const run = new Run(context, statement, 'Bind', prepared, bind.count);
-  run.refusal = context.attempts.takeInterruption();
-  if (run.refusal) return refuse(context, run);
+  const interruption = context.attempts.takeInterruption();
+  if (interruption) {
+    if (interruption.afterParse) sendDeferred(context);
+    run.refusal = interruption.error;
+    return refuse(context, run);
+  }
   if (statement.shape.singleLists.length > 0 && policy.enabled & BIT['list-parameter'])
     noteListValues(run, message, bind);
   if (run.blocked === 0 && (context.managed || policy.lifts)) {

@@ -123,7 +123,7 @@ export function onParse(context: Context, message: Message): Step {
     if (!statement) return Step.Wait;
     const interruption = context.attempts.takeInterruption();
     if (interruption) {
-      refuseParse(context, prepared, Object.assign(parseRun(context, prepared), { refusal: interruption }));
+      refuseParse(context, prepared, Object.assign(parseRun(context, prepared), { refusal: interruption.error }));
       return Step.Drop;
     }
     if (context.managed && context.lookups.beforeParse(statement.shape) === Step.Wait) return Step.Wait;

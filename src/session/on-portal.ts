@@ -82,6 +82,7 @@ export function onClose(context: Context, message: Message): Step {
     if (name === '') context.unnamedPortal = undefined;
     else context.portals.delete(name);
   }
-  context.queue.push(Frontend.Close, false, change);
+  if (target === Target.Statement || target === Target.Portal) context.queue.pushClose(change);
+  else context.queue.push(Frontend.Close, false);
   return Step.Pass;
 }

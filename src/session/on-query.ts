@@ -116,7 +116,7 @@ export function onQuery(context: Context, message: Message): Step {
   const statement = statementIn(context, message, text);
   if (!statement) return Step.Wait;
   const run = new Run(context, statement, 'Query');
-  run.refusal = context.attempts.takeInterruption();
+  run.refusal = context.attempts.takeInterruption()?.error;
   if (run.refusal) return refuse(context, run);
   if (run.blocked === 0 && context.policy.lifts) {
     const step = lift(context, run);

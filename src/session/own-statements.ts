@@ -3,6 +3,7 @@ import type { Message } from '../protocol/inbox.js';
 import { Backend, Target } from '../protocol/types.js';
 import { type Form, NAME_PREFIX, type Preparable } from '../rewrite/form.js';
 import type { PlanWatch } from '../rewrite/plan-watch.js';
+import { Admission } from './admission.js';
 import type { Attempt } from './attempts.js';
 import { Resident } from './cache.js';
 import type { Context } from './context.js';
@@ -11,8 +12,6 @@ import { tidy } from './revival.js';
 import type { Resolution } from './search-path.js';
 import type { Description } from './upstream.js';
 
-/** How many statements are counted towards admission, for each that the cache can hold. */
-const CANDIDATES_PER_ENTRY = 5;
 /** With pg_catalog and one more schema in the path, no new table can hide an old one. */
 const PLAIN_PATH_LENGTH = 2;
 /** The server plans the first runs of a prepared statement afresh. */
@@ -49,7 +48,7 @@ export class Entry extends Resident implements Watcher {
   place = '';
   /** For a form: how its plans fare on all connections to this database, and how often it has run here. */
   watch: PlanWatch | undefined = undefined;
-  runs = 0;
+  runs = 1;
   /** For a probe: when it last ran, `Settings.changes` then, and what it said. */
   probedAt = -Infinity;
   probedChanges = -1;
@@ -107,11 +106,9 @@ class ProbeRun implements Watcher {
 export class OwnStatements {
   /** Code that we cannot see has run, and may have deallocated them. */
   doubted = false;
+  readonly admission: Admission;
 
   private readonly entries = new Map<string, Entry>();
-  /** By a form's name: its runs since it was last prepared, and for how many sets of tables it is held. */
-  private readonly candidates = new Map<string, number>();
-  private readonly variants = new Map<string, number>();
   private readonly losses = new Thrashing();
   /** By `Resolution.place`. */
   private staleness: Map<string, Thrashing> | undefined = undefined;
@@ -120,7 +117,9 @@ export class OwnStatements {
   /** The server may still hold a statement that has left `entries`. */
   private forgotten = false;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    this.admission = new Admission(context);
+  }
 
   get enabled(): boolean {
     const { caches, attempts } = this.context;
@@ -141,11 +140,6 @@ export class OwnStatements {
     return this.entries.has(name);
   }
 
-  /** Whether the form is prepared for any set of tables. */
-  holdsForm(form: Form): boolean {
-    return this.variants.has(form.name);
-  }
-
   find(form: Form, { suffix }: Resolution): Entry | undefined {
     const entry = this.entries.get(form.name + suffix);
     if (!entry || (entry.probe?.cached && entry.rowTypeChecks.every(isCached))) return entry;
@@ -156,20 +150,7 @@ export class OwnStatements {
   /** Drops a form's entry, and lets its next run prepare another. */
   replace(form: Form, entry: Entry): void {
     this.discard(entry);
-    this.candidates.set(form.name, Infinity);
-  }
-
-  /** Whether this run of a form is the one on which to prepare it. */
-  isDue(form: Form): boolean {
-    return (this.candidates.get(form.name) ?? 0) + 1 >= this.context.shared.config.cache.prepare_after;
-  }
-
-  /** Counts a run of a form that is not due yet. */
-  countRun(form: Form): void {
-    const runs = (this.candidates.get(form.name) ?? 0) + 1;
-    const limit = CANDIDATES_PER_ENTRY * this.context.shared.config.cache.max_statements;
-    if (this.candidates.size >= limit) this.candidates.clear();
-    this.candidates.set(form.name, runs);
+    this.admission.makeDue(form);
   }
 
   /** Prepares the form and those of its checks that the server lacks. Undefined if there is no room for them. */
@@ -180,7 +161,7 @@ export class OwnStatements {
     const rowTypes = form.inferred ? resolution.rowTypes : [];
     const variant = { text: form.text, types: form.types, name: form.name + resolution.suffix };
     const all = [variant, probe, ...rowTypes];
-    this.candidates.delete(form.name);
+    this.admission.startOver(form);
     if (all.length > shared.config.cache.max_statements || totalBytes(all) > shared.config.cache.max_bytes)
       return undefined;
     const missing = all.filter(({ name }) => {
@@ -202,27 +183,33 @@ export class OwnStatements {
     entry.formName = form.name;
     entry.place = resolution.place;
     entry.watch = shared.planWatches.memo(entry.name + context.identity.database);
-    this.variants.set(form.name, (this.variants.get(form.name) ?? 0) + 1);
+    this.admission.entered(form.name);
     attempt.parse = parse;
     return entry;
   }
 
+  /** Notes a further run of a form that is prepared. */
   touch(entry: Entry): void {
     const { cache } = this.context;
+    entry.runs++;
     cache.touch(entry);
     cache.touch(entry.probe!);
     for (const check of entry.rowTypeChecks) cache.touch(check);
   }
 
-  /** Sends what fails if the entry no longer means what its text would, and gives the last such request. */
-  check(entry: Entry): Request | undefined {
-    const { server, settings, now } = this.context;
-    entry.runs++;
+  /** Sends what fails if a parameter of the form has kept a stale type, and gives the last such request. */
+  checkRowTypes(entry: Entry): Request | undefined {
     let last: Request | undefined;
-    for (const { name } of entry.rowTypeChecks) last = server.describe(name);
+    for (const { name } of entry.rowTypeChecks) last = this.context.server.describe(name);
+    return last;
+  }
+
+  /** Runs the form's probe, unless nothing can have changed since it last ran. */
+  probe(entry: Entry): Request | undefined {
+    const { server, settings, now } = this.context;
     const probe = entry.probe!;
     if (!probe.crowdedPath && probe.probedChanges === settings.changes && now < probe.probedAt + PROBE_INTERVAL_MS)
-      return last;
+      return undefined;
     probe.probedAt = now;
     probe.probedChanges = settings.changes;
     return server.run(probe.name, new ProbeRun(this.context, probe));
@@ -235,14 +222,12 @@ export class OwnStatements {
   forget(entry: Entry): void {
     this.entries.delete(entry.name);
     this.forgotten = true;
-    if (entry.formName === undefined) return;
-    const left = this.variants.get(entry.formName)! - 1;
-    if (left > 0) this.variants.set(entry.formName, left);
-    else this.variants.delete(entry.formName);
+    if (entry.formName !== undefined) this.admission.left(entry.formName, entry.runs);
   }
 
   flush(): void {
     for (const entry of this.entries.values()) this.discard(entry);
+    this.admission.clear();
     this.context.attempts.inspections = undefined;
     this.doubted = false;
   }

@@ -46,7 +46,7 @@ export class RequestQueue {
   answering = 0;
   /** After an error the server ignores everything up to a Sync, and none has been sent. */
   skipping = false;
-  /** Some request of the batch that is being sent has gone to the server. */
+  /** The batch that is being sent has a request that could fail, or that later ones build on. */
   batchStarted = false;
 
   /** The attempt that is being sent. */
@@ -81,6 +81,13 @@ export class RequestQueue {
     this.batchStarted = !endsBatch(type);
     if (!this.batchStarted) this.sending++;
     return request;
+  }
+
+  /** For a well-formed Close of the client's, which cannot fail and leaves nothing behind. */
+  pushClose(watcher: Watcher | undefined): void {
+    const { batchStarted } = this;
+    this.push(Frontend.Close, false, watcher);
+    this.batchStarted = batchStarted;
   }
 
   /** Removes the first request. */

@@ -51,6 +51,8 @@ export class Run implements Execution, Use, Watcher {
   binding = false;
   /** It may make or drop prepared statements, and this many of its commands have completed. */
   resets = false;
+  /** It may commit DDL and go straight on to another transaction. */
+  commitsDdl = false;
   private completed = 0;
   private finished = false;
 
@@ -88,6 +90,7 @@ export class Run implements Execution, Use, Watcher {
   }
 
   reply(message: Message): boolean {
+    if (this.commitsDdl && message.type === Backend.CommandComplete) this.context.lookups.publish();
     if (this.resets && message.type === Backend.CommandComplete) {
       applyTag(this.context, readCommandTag(message), this.statement, this.completed++);
     }

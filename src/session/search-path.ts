@@ -7,9 +7,9 @@ import type { Context } from './context.js';
 
 /** After the server has failed to resolve names, it is not asked to for this long. */
 const RETRY_MS = 10_000;
-/** What is remembered may take this share of `cache.max_bytes`. */
+/** The OIDs that are remembered may take this share of `cache.max_bytes`. */
 const SHARE_OF_CACHE = 0.25;
-const ITEM_BYTES = 200;
+const ITEM_BYTES = 150;
 
 /** A form's names with their OIDs. It is a belief, which the probe among its checks confirms before each Execute. */
 export interface Resolution extends Checks {
@@ -37,6 +37,7 @@ interface Path {
 export class SearchPath {
   private paths: Map<string, Path> | undefined = undefined;
   private bytes = 0;
+  private resolutions = 0;
   /** By `Settings.pathOrigin`: the path that the server named after that statement. */
   private origins: Map<string | number, Path> | undefined = undefined;
   /** `Settings.changes` when the server last named its path. */
@@ -46,6 +47,17 @@ export class SearchPath {
   private failedUntil = 0;
 
   constructor(private readonly context: Context) {}
+
+  /** The statement that has set the path, empty if none has, and undefined if it is not known. */
+  get origin(): string | undefined {
+    const { pathOrigin } = this.context.settings;
+    return typeof pathOrigin === 'string' && !this.movesUnseen ? pathOrigin : undefined;
+  }
+
+  /** The connection has been seen on several paths. */
+  get switches(): boolean {
+    return (this.paths?.size ?? 0) > 1;
+  }
 
   /** The server has lately failed to resolve names. */
   get failing(): boolean {
@@ -72,11 +84,16 @@ export class SearchPath {
       subjects: [
         ...found.map((oid, index) => subjectKey(identity.database, index < count ? 'r' : 't', oid)),
         ...form.routines.map((name) => subjectKey(identity.database, 'f', name)),
+        ...(form.reuse.columns.length > 0 ? [subjectKey(identity.database, 'c', '')] : []),
       ],
       place: `${path.key}\0${resolvers.toSorted().join()}`,
     };
+    // They are far larger than the OIDs, and can be made again from those without asking the server.
+    if (++this.resolutions > this.context.shared.config.cache.max_statements) {
+      for (const { resolutions } of this.paths!.values()) resolutions.clear();
+      this.resolutions = 1;
+    }
     path.resolutions.set(scope, resolution);
-    this.account(ITEM_BYTES * (1 + resolution.subjects.length) + 4 * resolution.probe.text.length);
     return resolution;
   }
 
@@ -89,7 +106,8 @@ export class SearchPath {
     const answered = (rows: readonly Row[]) => {
       if (rows.length !== 1 || rows[0].length !== resolvers.length + 1) return false;
       const [key, ...oids] = rows[0];
-      this.account(ITEM_BYTES * (2 + oids.length) + key.length);
+      const added = resolvers.filter((resolver) => !this.paths?.get(key)?.oids.has(resolver)).length;
+      this.account(ITEM_BYTES * (1 + added) + key.length);
       const path = this.pathOf(key);
       (this.origins ??= new Map()).set(pathOrigin, path);
       resolvers.forEach((resolver, index) => {
@@ -118,7 +136,7 @@ export class SearchPath {
 
   forget(): void {
     this.paths = this.origins = undefined;
-    this.bytes = 0;
+    this.bytes = this.resolutions = 0;
   }
 
   private pathOf(key: string): Path {

@@ -52,6 +52,9 @@ export function sendForm(
   attempt.entry = entry;
   attempt.reused = hit !== undefined;
   tidy(context);
+  // The probe takes no lock, and its Execute restarts statement_timeout, so it comes first. But within a block the server
+  // may not hear of other sessions' DDL until it takes a lock, so there it follows the Bind.
+  if (entry && !attempt.guarded) own.probe(entry);
   if (!entry || hit?.parseFirst) {
     book.displaceUnnamed();
     const parse = server.parse('', form.text, form.types);
@@ -60,8 +63,10 @@ export function sendForm(
   deferred?.standBehind(template.plan, entry ?? describeUnnamed(context));
   writeValues(server.outlet, entry?.name ?? '', template.plan, run.served, given);
   attempt.bind = context.queue.push(Frontend.Bind, true);
-  // A check that came first would hold a share lock while the Bind waits for its own, which can deadlock a migration.
-  attempts.seal(attempt, (entry && own.check(entry)) ?? attempt.bind);
+  // Before the Bind, these would hold a share lock while it waits for its own, which can deadlock a migration.
+  const checked = entry && own.checkRowTypes(entry);
+  const probed = entry && attempt.guarded ? own.probe(entry) : undefined;
+  attempts.seal(attempt, probed ?? checked ?? attempt.bind);
 
   attempt.answersBind = given !== undefined;
   attempt.parses = !given || deferred !== undefined;

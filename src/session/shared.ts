@@ -13,6 +13,9 @@ import type { Identity, Link } from './link.js';
 
 /** After a failure, the catalog is left alone for this long. */
 const CATALOG_RETRY_MS = 10_000;
+/** `busy`: it was locked or slow, or the server was short of something. `refused`: it will most likely fail again. */
+export type CatalogFailure = 'busy' | 'refused';
+const BUSY = /^(40|53|55|57|58)/;
 const userIn = ({ user, database }: Identity) => `${user}\0${database}`;
 
 /** What all sessions of one process share. */
@@ -31,7 +34,7 @@ export class Shared {
 
   readonly catalog = new Catalog();
   /** For each user and database whose catalog has failed to answer, until when not to ask. */
-  private readonly catalogFailures = new LRUCache<string, number>({ max: 1000 });
+  private readonly catalogFailures = new LRUCache<string, { until: number; kind: CatalogFailure }>({ max: 1000 });
 
   /** Sessions run one at a time, and each empties the outlets before it returns. `link` is that of the running one. */
   link: Link | undefined;
@@ -54,9 +57,10 @@ export class Shared {
     this.reader = new Reader(config.limits, this.tally.shapes);
   }
 
-  isCatalogUnreadable(identity: Identity, now: number): boolean {
-    const { catalogFailures } = this;
-    return catalogFailures.size > 0 && now < (catalogFailures.get(userIn(identity)) ?? 0);
+  /** Set while this user's connections are not to ask the catalog. */
+  catalogFailure(identity: Identity, now: number): CatalogFailure | undefined {
+    const failure = this.catalogFailures.size > 0 ? this.catalogFailures.get(userIn(identity)) : undefined;
+    return failure && now < failure.until ? failure.kind : undefined;
   }
 
   /** `sqlstate` is undefined if the answer made no sense. Only the first failure for a user and database is logged. */
@@ -69,7 +73,8 @@ export class Shared {
         'the catalog could not be read: statements are planned afresh until it can',
       );
     }
-    this.catalogFailures.set(userIn(identity), now + CATALOG_RETRY_MS);
+    const kind = BUSY.test(sqlstate ?? '') ? 'busy' : 'refused';
+    this.catalogFailures.set(userIn(identity), { until: now + CATALOG_RETRY_MS, kind });
   }
 
   loseStatements(): void {

@@ -1,9 +1,7 @@
 import type { Fields } from '../protocol/backend.js';
+import { QUERY_CANCELED } from '../protocol/types.js';
 import type { PlanWatch, Sample } from '../rewrite/plan-watch.js';
 import type { Context } from './context.js';
-
-/** A statement timeout or a cancel. Applications that enforce their own timeouts send the latter. */
-const QUERY_CANCELED = '57014';
 
 /** Tells the watch of a cached form how one run of it went. */
 export class Timing {
@@ -26,6 +24,7 @@ export class Timing {
     this.startedAt = context.now;
   }
 
+  /** A cancel counts like a timeout, since applications enforce their own timeouts with one. */
   fail({ C }: Fields): void {
     this.cancelled = C === QUERY_CANCELED;
   }

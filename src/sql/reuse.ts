@@ -1,8 +1,8 @@
 /** Finds what, in a statement's text, makes a generic plan differ from one that is made for the values at hand. */
-import { isSystemFunction } from './builtins.js';
+import { AGGREGATES, isSystemFunction } from './builtins.js';
 import { isCell } from './roles.js';
 import { type Reuse, Role } from './shape.js';
-import { childOf, nameOf, type Node } from './tree.js';
+import { childOf, type Name, nameOf, type Node } from './tree.js';
 
 /** The role of a constant that was written as a literal. */
 type RoleOf = (constant: Node) => number | undefined;
@@ -13,8 +13,29 @@ const NEEDS_ROWS = new Set(['ColumnRef', 'SubLink', 'SQLValueFunction', 'Current
 /** Syntax that stands for comparisons, which the server looks up by these names like any other operator. */
 const COMPARISONS = ['=', '<', '<=', '>', '>='];
 
+/** Nor can it work out an aggregate, or a function without arguments such as now(). */
+const needsExecution = ({ type, fields }: Node): boolean =>
+  NEEDS_ROWS.has(type) || (type === 'FuncCall' && (!('args' in fields) || AGGREGATES.has(nameOf(fields))));
+
+/** Whether values that are not NULL can make it NULL. The planner then drops the other side of its comparison. */
+const mayBecomeNull = ({ type, fields }: Node): boolean =>
+  type === 'CaseExpr' ||
+  type === 'A_Indirection' ||
+  fields.kind === 'AEXPR_NULLIF' ||
+  (type === 'A_Expr' && /^[-#]>/.test(nameOf(fields)));
+
+/** Whether it is a column of a subquery in FROM or WITH, which the planner may copy into any condition outside. */
+function isPulledUp({ parent }: Node): boolean {
+  const select = parent?.parent;
+  const oneRow = parent?.field === 'valuesLists' && select?.children.length === 1;
+  if (parent?.field !== 'targetList' && !oneRow) return false;
+  return select?.field === 'subquery' || select?.field === 'ctequery';
+}
+
 /** Whether a constant in this place lets the planner drop another part of the statement. */
-function decides({ parent, field, index }: Node): boolean {
+function decides(node: Node): boolean {
+  const { parent, field, index } = node;
+  if (isPulledUp(node) || (mayBecomeNull(node) && !isCell(node))) return true;
   if (CONDITION_FIELDS.has(field) || parent?.type === 'BoolExpr') return true;
   if (parent?.type === 'CoalesceExpr') return index < parent.children.length - 1;
   return (
@@ -34,7 +55,7 @@ function hasConstantCondition(nodes: readonly Node[], roleOf: RoleOf): boolean {
   return nodes.toReversed().some((node) => {
     const role = node.type === 'A_Const' ? roleOf(node) : undefined;
     if (node.type === 'ParamRef' || (role !== undefined && role >= Role.Data)) hasValue.add(node);
-    if (NEEDS_ROWS.has(node.type)) needsRows.add(node);
+    if (needsExecution(node)) needsRows.add(node);
     if (hasValue.has(node)) hasValue.add(node.parent);
     if (needsRows.has(node)) needsRows.add(node.parent);
     return hasValue.has(node) && !needsRows.has(node) && decides(node);
@@ -54,8 +75,11 @@ function isResolvedOnce({ type, fields, children }: Node): boolean {
 
 function routinesOf({ type, fields }: Node): readonly string[] {
   if (type === 'FuncCall') return [nameOf(fields)];
+  // `(v).name` too is a call if there is no such field.
+  if ('indirection' in fields && type === 'A_Indirection')
+    return (fields.indirection as Name[]).flatMap((part) => part.String?.sval ?? []);
   if (type === 'A_Expr') return fields.kind?.includes('BETWEEN') ? COMPARISONS : [nameOf(fields)];
-  if (type === 'SubLink' && 'operName' in fields) return [nameOf({ names: fields.operName as [] })];
+  if (type === 'SubLink' && 'operName' in fields) return [nameOf({ names: fields.operName as Name[] })];
   return type === 'JoinExpr' || type === 'CaseExpr' || type === 'SubLink' ? ['='] : [];
 }
 
@@ -76,12 +100,14 @@ const reordersLocks = (node: Node): boolean =>
 export function findReuse(nodes: readonly Node[], relations: readonly Node[], roleOf: RoleOf): Reuse {
   const stored = (node: Node) => isCell(node.parent?.type === 'TypeCast' ? node.parent : node);
   const operands = nodes.filter((node) => node.type === 'ParamRef' && !stored(node));
+  const qualified = nodes.filter(({ type, fields }) => type === 'ColumnRef' && fields.fields!.length > 1);
   let hazard: Reuse['hazard'];
   if (hasConstantCondition(nodes, roleOf)) hazard = 'constant_condition';
   else if (nodes.some(isResolvedOnce)) hazard = 'literal';
   return {
     hazard,
     routines: [...new Set(nodes.flatMap(routinesOf))],
+    columns: [...new Set(qualified.map(({ fields }) => nameOf(fields)))],
     operands: [...new Set(operands.map(({ fields }) => fields.number ?? 0))],
     references: relations.length,
     reordersLocks: relations.length > 1 && nodes.some(reordersLocks),

@@ -182,6 +182,8 @@ export interface Reuse {
   readonly hazard: 'literal' | 'constant_condition' | undefined;
   /** The names of the functions and operators that it uses, without their schemas. */
   readonly routines: readonly string[];
+  /** Each `name` of a `t.name`, which the server takes for the call `name(t)` if there is no such column. */
+  readonly columns: readonly string[];
   /** The numbers of the `$n` that are not simply stored in a column. */
   readonly operands: readonly number[];
   /** How often it refers to a table or view. */

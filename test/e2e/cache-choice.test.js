@@ -148,6 +148,31 @@ t.test('with a schema for each tenant', async (t) => {
   t.equal(await reusedPlans(run, 'WHERE'), 5, 'and pauses nothing');
 });
 
+t.test('more tenants than the cache holds do not keep pushing each other out', async (t) => {
+  const tenants = Array.from({ length: 12 }, (_, n) => `s${n}`);
+  const schema = tenants.map((name) => `CREATE SCHEMA ${name} AUTHORIZATION app CREATE TABLE t (id int);`).join('');
+  const { proxy, run, hits } = await start(t, { schema, config: { cache: { max_statements: 8 } } });
+  await repeat(100 * tenants.length, async (n) => {
+    await run(`SET search_path = ${tenants[n % tenants.length]}`);
+    await run('SELECT FROM t WHERE id = 5');
+  });
+  t.ok((await proxy.metric('bindguard_statement_cache_evictions_total')) < 200);
+  t.ok((await hits()) > 100);
+});
+
+t.test("one session's temporary tables cost the others nothing", async (t) => {
+  const { proxy, run, hits } = await start(t);
+  const neighbour = await openRunner(proxy.port, { database: await run('SELECT current_database()'), user: 'app' });
+  t.teardown(() => neighbour.wire.close());
+  await repeat(60, async () => {
+    for (const sql of ['BEGIN', 'CREATE TEMP TABLE w (a int) ON COMMIT DROP', 'INSERT INTO w VALUES (5)', 'COMMIT'])
+      await neighbour(sql);
+    await run('UPDATE leaf SET id = 5 WHERE id = 7');
+  });
+  t.ok((await proxy.metric('bindguard_catalog_lookups_total')) < 30);
+  t.ok((await hits()) > 30);
+});
+
 t.test('a table that keeps changing is left out, and others are not', async (t) => {
   const { run, dba, uncached } = await start(t);
   const readBoth = () =>

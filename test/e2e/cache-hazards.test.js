@@ -3,6 +3,7 @@ import t from 'tap';
 import { startPostgres } from '../support/postgres.js';
 import { startProxy } from '../support/proxy.js';
 import { compareStories, noticed, repeat } from '../support/scenarios.js';
+import { msg } from '../support/wire.js';
 
 const postgres = await startPostgres({ settings: { max_prepared_transactions: 4 }, setup: 'CREATE ROLE app LOGIN' });
 const proxy = await startProxy({ upstream: postgres.url, mode: 'rewrite' });
@@ -45,10 +46,10 @@ const AUDIT = `CREATE TABLE audit (n serial, sql text); CREATE TABLE notes (id i
     AS $$BEGIN INSERT INTO audit (sql) VALUES (current_query()); RETURN NULL; END$$;`;
 const TRIGGER = 'CREATE TRIGGER audit AFTER DELETE ON notes EXECUTE FUNCTION audit();';
 const audited =
-  (schema, sql, values) =>
+  (schema, sql, values, options) =>
   async ({ dba, open }) => {
     await dba(AUDIT + schema);
-    const run = await open();
+    const run = await open(options);
     await repeat(8, (n) => run(sql.replace('#', n + 2), values));
     const stored = await dba('SELECT sql FROM audit ORDER BY n');
     if (stored === '') throw new Error('nothing was audited');
@@ -96,6 +97,14 @@ compareStories(t, postgres, proxy, {
   'a function that is written like a column': withSchema(
     "CREATE FUNCTION mine(docs) RETURNS bool LANGUAGE sql AS 'SELECT $1.tenant = tenant()'",
     'SELECT d.tenant FROM docs d WHERE d.mine AND id > 0',
+  ),
+  'the same, for any row': withSchema(
+    "CREATE FUNCTION owner(anyelement) RETURNS text LANGUAGE sql AS 'SELECT tenant()'",
+    'SELECT d.owner FROM docs d WHERE id = 2',
+  ),
+  'the same, written like a field': withSchema(
+    "CREATE FUNCTION mine(text) RETURNS bool LANGUAGE sql AS 'SELECT $1 = tenant()'",
+    'SELECT tenant FROM docs WHERE (tenant).mine AND id > 0',
   ),
   'a cast': withSchema(
     `CREATE FUNCTION owner(int) RETURNS uuid LANGUAGE sql AS 'SELECT md5(tenant())::uuid';
@@ -148,6 +157,11 @@ compareStories(t, postgres, proxy, {
     'SELECT lower(name) FROM docs WHERE id = 2',
     "CREATE FUNCTION lower(varchar) RETURNS text LANGUAGE plpgsql AS $$BEGIN RETURN 'mine'; END$$",
   ),
+  'a cast that is dropped': afterChange(
+    "CREATE TYPE mood AS ENUM ('a'); CREATE CAST (text AS mood) WITH INOUT AS IMPLICIT; ALTER TABLE docs ADD m mood",
+    'UPDATE docs SET m = tenant WHERE id = 1',
+    'DROP CAST (text AS mood)',
+  ),
   'a column whose new type takes a value that the old one did not': async ({ dba, open }) => {
     await dba(DOCS);
     const run = await open();
@@ -183,6 +197,24 @@ compareStories(t, postgres, proxy, {
     await noticed();
     const sql = 'SELECT tenant FROM own WHERE id > 0';
     return [await asTenants(old, sql), await asTenants(other, sql)];
+  },
+  async 'nor does an imported one'({ dba, open }) {
+    await dba(`${DOCS} CREATE VIEW own AS TABLE docs`);
+    const [exporter, importer, other] = [await open(), await open(), await open()];
+    await exporter('BEGIN ISOLATION LEVEL REPEATABLE READ');
+    const snapshot = await exporter('SELECT pg_export_snapshot()');
+    await dba(OWN_VIEW.replace('CREATE', 'CREATE OR REPLACE'));
+    await importer(`BEGIN ISOLATION LEVEL REPEATABLE READ; SET TRANSACTION SNAPSHOT '${snapshot}'`);
+    const sql = 'SELECT tenant FROM own WHERE id > 0';
+    return [await asTenants(importer, sql), await asTenants(other, sql)];
+  },
+  async 'DDL counts for others as soon as it is committed, even if a transaction follows at once'({ dba, open }) {
+    await dba(`${DOCS} CREATE VIEW own AS TABLE docs`);
+    const [run, other] = [await open(), await open()];
+    const sql = 'SELECT tenant FROM own WHERE id > 0';
+    await asTenants(other, sql);
+    for (const step of ['BEGIN', OWN_VIEW.replace('CREATE', 'CREATE OR REPLACE'), 'COMMIT AND CHAIN']) await run(step);
+    return asTenants(other, sql);
   },
   async 'one name for a plain table and for one with a policy'({ dba, open }) {
     await dba(`${DOCS} ${POLICY} CREATE SCHEMA plain AUTHORIZATION app;
@@ -241,6 +273,15 @@ compareStories(t, postgres, proxy, {
   'or behind a function': audited(
     `${TRIGGER} CREATE FUNCTION remove(int) RETURNS void LANGUAGE sql AS 'DELETE FROM notes WHERE id = $1'`,
     'SELECT remove(#)',
+    undefined,
+    { standard_conforming_strings: 'off' },
+  ),
+  'or one that gets it through two more functions': audited(
+    `CREATE FUNCTION inner_text() RETURNS text LANGUAGE plpgsql AS 'BEGIN RETURN current_query(); END';
+     CREATE FUNCTION outer_text() RETURNS text LANGUAGE plpgsql AS 'BEGIN RETURN inner_text(); END';
+     CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.sql = outer_text(); RETURN NEW; END';
+     CREATE TRIGGER stamp BEFORE INSERT ON audit FOR EACH ROW EXECUTE FUNCTION stamp()`,
+    'INSERT INTO audit VALUES (#)',
   ),
   'or on a partition': audited(
     `CREATE TABLE parent (id int NOT NULL) PARTITION BY LIST (id); ALTER TABLE parent ATTACH PARTITION notes DEFAULT;
@@ -248,6 +289,21 @@ compareStories(t, postgres, proxy, {
     'INSERT INTO parent VALUES (#)',
   ),
   'and a default': audited('ALTER TABLE audit ALTER sql SET DEFAULT current_query()', 'INSERT INTO audit VALUES (#)'),
+  "and a domain's default": audited(
+    'CREATE DOMAIN source AS text DEFAULT current_query(); ALTER TABLE audit ALTER sql TYPE source',
+    'INSERT INTO audit VALUES (#)',
+  ),
+  async 'and a write behind a Close, or behind DDL in its transaction'({ dba, open }) {
+    await dba(AUDIT + TRIGGER);
+    const run = await open();
+    const remove = (n) => [msg.parse(`DELETE FROM notes WHERE id = ${n}`), msg.bind(), msg.execute()];
+    const alter = (n) => [msg.parse(`ALTER TABLE notes ADD c${n} int`), msg.bind(), msg.execute()];
+    await run.wire.exchange(msg.closeStatement('old'), remove(5), msg.sync());
+    await run('BEGIN');
+    await run.wire.exchange(await repeat(9, (n) => [alter(n), remove(n)]), msg.sync());
+    await run('COMMIT');
+    return dba('SELECT sql FROM audit ORDER BY n');
+  },
   async 'and a trigger that is added later'({ dba, open }) {
     await dba(AUDIT);
     const run = await open();

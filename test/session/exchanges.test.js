@@ -92,7 +92,7 @@ const EXCHANGES = {
       { server: [answer(['{public}', '20000']), ready()], toServer: LOOKUP, has: 'r20000 f=' },
       {
         server: [answer(['']), answer(...['r20000', 'f='].map((key) => [key, '0', '', '0', 'f', '0'])), ready()],
-        toServer: 'PD'.repeat(3) + 'B' + 'D' + 'BEC' + 'DES',
+        toServer: 'PD'.repeat(3) + 'BEC' + 'B' + 'D' + 'DES',
       },
     ],
   },
@@ -100,6 +100,7 @@ const EXCHANGES = {
     config: { mode: 'rewrite', cache: { prepare_after: 1 } },
     steps: [
       { client: [msg.query(LITERAL)], toServer: 'PBEC' + 'S' },
+      { server: [answer(), ready()], toServer: 'PBEC' + 'S', has: 'plan_cache_mode' },
       { server: [answer(), ready()], toServer: 'PBDES', lacks: 'bindguard_' },
     ],
   },
@@ -108,12 +109,26 @@ const EXCHANGES = {
     status: 'T',
     steps: [
       { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: 'PBEC'.repeat(5) + 'H', has: 'ROLLBACK TO' },
-      { server: [ownCommand('SAVEPOINT'), answer(['']), error('55P03')], toServer: 'S' + 'C' + 'PBEC' + 'PBEC' + 'S' },
+      { server: [ownCommand('SAVEPOINT'), answer(['']), error('42501')], toServer: 'S' + 'C' + 'PBEC' + 'PBEC' + 'S' },
       {
         server: [ready('E'), closed, ownCommand('ROLLBACK'), ownCommand('RELEASE'), ready('T')],
         toServer: 'PBEC' + 'PB' + 'PBEC' + 'DECS',
         has: 'b = $1',
       },
+    ],
+  },
+  'a write goes as written while a locked catalog cannot say who reads its text': {
+    config: uncached,
+    steps: [
+      { client: msg.query('DELETE FROM t WHERE b = 7'), toServer: LOOKUP },
+      { server: [answer(['']), error('55P03'), ready()], toServer: 'Q', has: 'b = 7' },
+    ],
+  },
+  'a timeout while our form is planned follows the ParseComplete that the client is owed': {
+    config: uncached,
+    steps: [
+      { client: extended(LITERAL), toServer: 'PDB' + 'ES' },
+      { server: [parsed, noParameters, columns, error('55P03'), ready()], toClient: '1EZ' },
     ],
   },
   "a cancel that strikes a lookup is the client's, and its statement never runs": {
