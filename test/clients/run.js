@@ -5,6 +5,7 @@ import { here, installers } from './harness/install.js';
 const NEEDS = {
   jpa: ['java'],
   drivers: ['java', 'node', 'python', 'go'],
+  applications: ['java', 'node-orms', 'python'],
   tools: ['postgres'],
   pgbouncer: ['java', 'python', 'pgbouncer'],
 };

@@ -2,7 +2,7 @@ from contextlib import suppress
 
 from django.core.management import call_command
 from django.db import connection, transaction
-from django.db.models import Count, Exists, F, OuterRef, Prefetch, Q, Sum
+from django.db.models import Count, F, Prefetch, Q, Sum
 from django.db.models.functions import Coalesce, TruncMonth
 from django.forms import model_to_dict
 
@@ -160,7 +160,7 @@ LOOKUPS = {
 def search(sort, limit, offset, item=None, **filters):
     customers = Customer.objects.filter(**{LOOKUPS[name]: value for name, value in filters.items()})
     if item:
-        customers = customers.filter(Exists(Order.objects.filter(customer=OuterRef("pk"), item=item)))
+        customers = customers.filter(orders__item=item).distinct()
     return [customers.count(), [plain(row) for row in customers.order_by(sort, "id")[offset : offset + limit]]]
 
 
