@@ -96,10 +96,11 @@ const isCount = (value: string | undefined) => /^\d+$/.test(value ?? '');
 
 const fromHex = (hex: string) => Buffer.from(hex, 'hex').toString('latin1');
 
-/** An LRU weighs a value only when it is new to it. */
-function reweigh<T extends object>(cache: LRUCache<string, T>, key: string, value: T): void {
+/** Stores the value, or has it weighed again: an LRU weighs only what is new to it. */
+function keep<T extends object>(cache: LRUCache<string, T>, key: string, value: T): T {
   cache.delete(key);
   cache.set(key, value);
+  return value;
 }
 
 function readFacts([subject, , hazards, views, holdsNames]: Row, since: number): Facts {
@@ -119,12 +120,10 @@ export class Catalog {
   private readonly subjects = new LRUCache<string, Subject>({
     maxSize: MAX_SUBJECTS,
     sizeCalculation: ({ summary }) => 1 + (summary.length >> 7),
-    memoMethod: (key) => new Subject(key),
   });
   private readonly databases = new LRUCache<string, Database>({
     maxSize: MAX_DATABASES_AND_READERS,
     sizeCalculation: ({ textReaders }) => 10 + (textReaders?.size ?? 0),
-    memoMethod: () => new Database(),
   });
 
   /**
@@ -132,11 +131,11 @@ export class Catalog {
    * A lookup costs more than a plan does, so it is not worth asking again for a subject that is seldom used.
    */
   use(name: string, keys: readonly string[], now: number): { facts: Facts[] | undefined; due: boolean } {
-    const database = this.databases.memo(name);
+    const database = this.database(name);
     const facts: Facts[] = [];
     let due = false;
     for (const key of keys) {
-      const subject = this.subjects.memo(key);
+      const subject = this.subject(key);
       if (subject.isTrusted(database, now)) {
         facts.push(subject.facts!);
         due ||= subject.isRenewable(now);
@@ -153,13 +152,13 @@ export class Catalog {
 
   /** Asks about these subjects, and renews others that are in use. Undefined if the database has had enough for now. */
   factsLookup(name: string, keys: readonly string[], now: number): Lookup | undefined {
-    const database = this.databases.memo(name);
+    const database = this.database(name);
     const spacing = 1000 / LOOKUP_RATE.perSecond;
     const spentUntil = Math.max(database.spentUntil, now - LOOKUP_RATE.burst * spacing) + spacing;
     if (spentUntil > now) return undefined;
     database.spentUntil = spentUntil;
 
-    const asked = new Set(keys.map((key) => this.subjects.memo(key)));
+    const asked = new Set(keys.map((key) => this.subject(key)));
     for (const subject of database.wanted) if (asked.size < MAX_SUBJECTS_PER_LOOKUP) asked.add(subject);
     const byName = new Map<string, Subject>();
     for (const subject of asked) {
@@ -180,7 +179,7 @@ export class Catalog {
         if (summary === subject.summary) continue;
         subject.summary = summary;
         subject.facts = readFacts(row, answeredAt);
-        reweigh(this.subjects, subject.key, subject);
+        keep(this.subjects, subject.key, subject);
       }
       return answeredAt - seenAt;
     };
@@ -189,12 +188,12 @@ export class Catalog {
 
   /** The relations and functions whose use may run code that reads the statement's text, if the catalog has ever said. */
   textReaders(name: string): ReadonlySet<string> | undefined {
-    return this.databases.memo(name).textReaders;
+    return this.database(name).textReaders;
   }
 
   /** Undefined if the answer about text readers is recent enough. */
   textReadersLookup(name: string, now: number): Lookup | undefined {
-    const database = this.databases.memo(name);
+    const database = this.database(name);
     const { search } = database;
     // A search that takes long is never run by several connections at once, nor brought forward by DDL.
     const long = search.trustedMs > TRUSTED_MS;
@@ -208,7 +207,7 @@ export class Catalog {
         search.seenAt = seenAt;
         search.trustedMs = Math.max(TRUSTED_MS, SEARCH_PAUSE * Number(milliseconds));
         database.textReaders = new Set(names === '' ? [] : names.split(' ').map(fromHex));
-        reweigh(this.databases, name, database);
+        keep(this.databases, name, database);
       }
       return answeredAt - seenAt;
     };
@@ -220,5 +219,13 @@ export class Catalog {
   expire(name: string, now: number): void {
     const database = this.databases.peek(name);
     if (database) database.changedAt = now;
+  }
+
+  private database(name: string): Database {
+    return this.databases.get(name) ?? keep(this.databases, name, new Database());
+  }
+
+  private subject(key: string): Subject {
+    return this.subjects.get(key) ?? keep(this.subjects, key, new Subject(key));
   }
 }

@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto';
 import { Oid } from '../protocol/types.js';
+import { sha256 } from '../sha256.js';
 import { isAscii } from '../sql/dialect.js';
 import { Kind } from '../sql/lexer.js';
 import { type Relation, type Reuse, Role, type Shape } from '../sql/shape.js';
@@ -49,7 +49,7 @@ const MAX_NAMES = 100;
 
 /** `variant` tells apart statements whose texts and types are the same. */
 export function preparable(text: string, types: readonly number[], variant: string | number = ''): Preparable {
-  const hash = createHash('sha256').update(`${types.join()};${variant}`).update(text, 'latin1').digest('hex');
+  const hash = sha256(Buffer.from(`${types.join()};${variant}${text}`, 'latin1'), 'hex');
   return { text, types, name: NAME_PREFIX + hash.slice(0, 40) };
 }
 
@@ -104,7 +104,9 @@ export function makeForm(
   else if (!hasQuotableNames(shape)) unfit = 'name';
   else if (EQUALS_NULL.test(text) || strings.some((slot) => mayBeTime(statement, slot))) unfit = 'literal';
   return {
-    ...preparable(text, types),
+    text,
+    types,
+    name: preparable(text, types).name,
     inferred: types.some((type) => type === 0 || type === Oid.Unknown),
     unfit,
     risk: relations.length === 0 ? 'no_table' : opaque ? 'function' : reuse.hazard,

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { type Form, type Preparable, preparable } from './form.js';
 
 /** Statements that are prepared beside a form, and that fail once it has gone stale in a way the server would miss. */
@@ -48,7 +47,7 @@ export function checksFor(form: Form, oids: readonly number[], optedIn: boolean)
   const answer = userTypes.length > 0 ? '0' : PATH_LENGTH;
   const probe = preparable(`SELECT ${answer} / (${tests.sort().join(' AND ') || 'true'})::int`, []);
   return {
-    suffix: `_${createHash('sha256').update(probe.name).digest('hex').slice(0, 12)}`,
+    suffix: `_${probe.name.slice(-12)}`,
     rowTypes: relations.map(({ name }, index) => preparable(`SELECT * FROM ${name}`, [], oids[index])),
     probe,
   };

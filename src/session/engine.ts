@@ -44,6 +44,7 @@ export class Engine {
       // Its threads end by themselves once they are idle, and until then they may be reading for a session.
       shared.reader = new Reader(config.limits, shared.tally.shapes);
     }
+    shared.reader.composes = shared.allowlist !== undefined;
     shared.config = config;
     shared.statementsLost = false;
     shared.generation++;

@@ -43,8 +43,9 @@ export class Entry extends Resident implements Watcher {
   /** A check that was prepared later than the form would miss a change between the two. */
   rowTypeChecks: readonly Entry[] = [];
   probe: Entry | undefined = undefined;
-  /** For a form: its name without the suffix, and its `Resolution.place`. */
+  /** For a form: the two parts of its name, and its `Resolution.place`. */
   formName: string | undefined = undefined;
+  suffix = '';
   place = '';
   /** For a form: how its plans fare on all connections to this database, and how often it has run here. */
   watch: PlanWatch | undefined = undefined;
@@ -109,6 +110,8 @@ export class OwnStatements {
   readonly admission: Admission;
 
   private readonly entries = new Map<string, Entry>();
+  /** Saves building and hashing a name for each run. */
+  private readonly lastFound = new WeakMap<Form, Entry>();
   private readonly losses = new Thrashing();
   /** By `Resolution.place`. */
   private staleness: Map<string, Thrashing> | undefined = undefined;
@@ -141,7 +144,11 @@ export class OwnStatements {
   }
 
   find(form: Form, { suffix }: Resolution): Entry | undefined {
-    const entry = this.entries.get(form.name + suffix);
+    let entry = this.lastFound.get(form);
+    if (!entry?.cached || entry.suffix !== suffix) {
+      entry = this.entries.get(form.name + suffix);
+      if (entry) this.lastFound.set(form, entry);
+    }
     if (!entry || (entry.probe?.cached && entry.rowTypeChecks.every(isCached))) return entry;
     this.replace(form, entry);
     return undefined;
@@ -181,6 +188,7 @@ export class OwnStatements {
     entry.probe = held(probe);
     entry.rowTypeChecks = rowTypes.map(held);
     entry.formName = form.name;
+    entry.suffix = resolution.suffix;
     entry.place = resolution.place;
     entry.watch = shared.planWatches.memo(entry.name + context.identity.database);
     this.admission.entered(form.name);

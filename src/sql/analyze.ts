@@ -57,7 +57,7 @@ function countParameters(references: readonly Token[]): Parameters {
   for (let number = 1; number <= Math.min(lastGap, MAX_GAPS); number++) if (!used.has(number)) gaps.push(number);
   const at = (number: number) => references.find((token) => token.number === number)?.start ?? -1;
   const firstAt = references.reduce((first, { start }) => Math.min(first, start), references[0]?.start ?? -1);
-  return { count, lastGap, gaps: Uint16Array.from(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
+  return { count, lastGap, gaps: new Uint16Array(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
 }
 
 /** `data` holds each data literal with its slot. */
@@ -104,12 +104,13 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
     expressionTables: [],
     tables: [],
     composition: undefined,
+    uncomposed: false,
     comments: NO_COMMENTS,
   };
 }
 
 /** Runs the parser on a key. Throws a ParserFailure if that breaks down. */
-export function analyze(key: string, encoding: string, maxDepth: number): Shape {
+export function analyze(key: string, encoding: string, maxDepth: number, composes = true): Shape {
   const { tokens, styles, bareLists, parsed } = chooseReading(key, maxDepth);
   if ('reason' in parsed) return { ...unreadableShape(parsed, encoding, key), styles };
   const stray = tokens.find((token) => token.type === 'digits');
@@ -186,6 +187,13 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
   const outline = makeOutline(outlined);
   const trees = parsed.statements.map(({ nodes }) => nodes);
   const isLiteral = (node: Node) => literalOf(node) !== undefined;
+  const { expressions, expressionTables } = expressionsByPosition(
+    trees.length === 1 ? trees[0] : trees.flat(),
+    data,
+    outline,
+    isLiteral,
+  );
+  composed &&= trees.length > 0;
 
   const placeholders = tokens.filter((token) => token.type === 'placeholder');
   return {
@@ -208,9 +216,15 @@ export function analyze(key: string, encoding: string, maxDepth: number): Shape 
     sites,
     outline,
     outlineV1: differsByVersion(tokens) ? makeOutline(outlined, 1) : undefined,
-    ...expressionsByPosition(trees.flat(), data, outline, isLiteral),
+    expressions,
+    expressionTables,
     tables: [...tables].sort(),
     comments: findComments(key, marks, tokens),
-    composition: composed && trees.length > 0 ? findComposition(trees, isLiteral) : undefined,
+    composition: composed && composes ? findComposition(trees, isLiteral) : undefined,
+    uncomposed: composed && !composes,
   };
 }
+
+/** The shape with its composition, for when a reload brings an allowlist and the shape was read without one. */
+export const withComposition = (shape: Shape): Shape =>
+  shape.uncomposed ? analyze(shape.key, shape.encoding, Infinity) : shape;

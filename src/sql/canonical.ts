@@ -1,5 +1,5 @@
 /** Writes each subtree of a statement as a string that ignores its values, its layout and the lengths of its lists. */
-import { createHash } from 'node:crypto';
+import { sha256 } from '../sha256.js';
 import { TYPE_NAMES } from './builtins.js';
 import { childOf, type Name, nameOf, type Node } from './tree.js';
 
@@ -14,8 +14,7 @@ const IMPLIED: ReadonlySet<unknown> = new Set(['LIMIT_OPTION_DEFAULT', 'LIMIT_OP
 const isLocation = (field: string) => field.endsWith('location') || field.includes('list_');
 
 /** 144 bits of SHA-256. An attacker chooses the text, so a weaker hash would not do. */
-export const digest = (text: string): string =>
-  `#${createHash('sha256').update(text, 'utf16le').digest('base64').slice(0, 24)}`;
+export const digest = (text: string): string => `#${sha256(Buffer.from(text, 'utf16le'), 'base64').slice(0, 24)}`;
 
 export interface CanonicalOptions {
   readonly isLiteral: (node: Node) => boolean;

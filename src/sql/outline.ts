@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '../sha256.js';
 import { decode } from './dialect.js';
 import { endItem, type Frame, type Piece } from './folding.js';
 import { Kind, MARK } from './lexer.js';
@@ -158,9 +158,9 @@ export function makeOutline(outlined: Outlined, version: OutlineVersion = 2): Ou
   const positionOf = new Int32Array(outlined.roles.length).fill(-1);
   positions.forEach(({ slots }, position) => slots?.forEach((slot) => (positionOf[slot] = position)));
   const text = decode(spaced(pieces.map((piece) => piece.text)), outlined.encoding);
-  const holds = Uint16Array.from(positions, (piece) => piece.holds);
-  const literals = Uint8Array.from(holds, (bits) => bits & Holds.Literal);
-  const fingerprint = createHash('sha256').update(`${holds.length} `).update(literals).update(text).digest('hex');
+  const holds = new Uint16Array(positions.map((piece) => piece.holds));
+  const literals = holds.reduce((flags, bits) => flags + String.fromCharCode(bits & Holds.Literal), '');
+  const fingerprint = sha256(`${holds.length} ${literals}${text}`, 'hex');
   return { text, holds, positionOf, fingerprint };
 }
 

@@ -51,6 +51,9 @@ export const unreadable = (text: string, encoding: string, reason: string, at = 
 
 /** Turns texts into statements, and runs the parser once for each key. `loadParser` must have resolved. */
 export class Reader {
+  /** Whether short statements get their composition. Long ones always do, since they could not be read again at once. */
+  composes = true;
+
   private readonly shapes: LRUCache<string, Shape>;
   /** Two lanes, so that a huge statement does not hold up one that is merely long. */
   private readonly longLane = new ParserLane();
@@ -103,7 +106,8 @@ export class Reader {
     const id = idOf(key, encoding);
     const depth = this.limits.statement_depth;
     try {
-      if (key.length <= INLINE_KEY_BYTES) return { text, shape: this.keep(id, analyze(key, encoding, depth)), spans };
+      if (key.length <= INLINE_KEY_BYTES)
+        return { text, shape: this.keep(id, analyze(key, encoding, depth, this.composes)), spans };
     } catch (error) {
       if (!(error instanceof ParserFailure)) throw error;
     }

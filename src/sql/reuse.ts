@@ -68,7 +68,8 @@ function isResolvedOnce({ type, fields, children }: Node): boolean {
   const takesName =
     (type === 'TypeCast' && /^reg/.test(nameOf(fields.typeName ?? {}))) ||
     (type === 'FuncCall' && nameOf(fields) !== 'current_setting' && isSystemFunction(nameOf(fields)));
-  const parts = takesName ? [...children] : [];
+  if (!takesName) return false;
+  const parts = [...children];
   for (const part of parts) for (const child of part.children) parts.push(child);
   return parts.some((part) => part.type === 'A_Const' && 'sval' in part.fields);
 }
@@ -99,16 +100,21 @@ const reordersLocks = (node: Node): boolean =>
 
 export function findReuse(nodes: readonly Node[], relations: readonly Node[], roleOf: RoleOf): Reuse {
   const stored = (node: Node) => isCell(node.parent?.type === 'TypeCast' ? node.parent : node);
-  const operands = nodes.filter((node) => node.type === 'ParamRef' && !stored(node));
-  const qualified = nodes.filter(({ type, fields }) => type === 'ColumnRef' && fields.fields!.length > 1);
+  const [routines, columns, operands] = [new Set<string>(), new Set<string>(), new Set<number>()];
+  for (const node of nodes) {
+    const { type, fields } = node;
+    if (type === 'ParamRef' && !stored(node)) operands.add(fields.number ?? 0);
+    else if (type === 'ColumnRef' && fields.fields!.length > 1) columns.add(nameOf(fields));
+    else for (const name of routinesOf(node)) routines.add(name);
+  }
   let hazard: Reuse['hazard'];
   if (hasConstantCondition(nodes, roleOf)) hazard = 'constant_condition';
   else if (nodes.some(isResolvedOnce)) hazard = 'literal';
   return {
     hazard,
-    routines: [...new Set(nodes.flatMap(routinesOf))],
-    columns: [...new Set(qualified.map(({ fields }) => nameOf(fields)))],
-    operands: [...new Set(operands.map(({ fields }) => fields.number ?? 0))],
+    routines: [...routines],
+    columns: [...columns],
+    operands: [...operands],
     references: relations.length,
     reordersLocks: relations.length > 1 && nodes.some(reordersLocks),
   };

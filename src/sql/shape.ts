@@ -37,6 +37,8 @@ export interface Shape {
   readonly tables: readonly string[];
   /** Undefined for DDL, DO and COPY, where a literal can be code or a file name, and for a huge text. */
   readonly composition: Composition | undefined;
+  /** Only an allowlist needs the composition, and to save time it was left out. */
+  readonly uncomposed: boolean;
   readonly comments: Comments;
 }
 

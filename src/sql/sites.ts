@@ -40,8 +40,8 @@ function relationOf({ key, tokens, tokenAt }: Located, { fields, field, parent }
   };
 }
 
-function userTypeOf({ type, fields }: Node): string[] {
-  const parts = type === 'TypeName' ? (fields.names ?? []).map((part) => part.String?.sval ?? '') : [];
+function userTypeOf({ fields }: Node): string[] {
+  const parts = (fields.names ?? []).map((part) => part.String?.sval ?? '');
   const builtIn = parts.length === 1 ? TYPE_NAMES.has(parts[0]) : parts[0] === 'pg_catalog';
   return parts.length === 0 || builtIn ? [] : [parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.')];
 }
@@ -105,11 +105,11 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
   const describedLate = command.kind === 'call' || nodes.some(isWrite);
   return {
     prefixes,
-    parameters: Int32Array.from(references.flatMap(({ start, end, number }) => [start, end, number])),
-    cells: Int32Array.from(cells),
+    parameters: new Int32Array(references.flatMap(({ start, end, number }) => [start, end, number])),
+    cells: new Int32Array(cells),
     lists,
     relations: [...named.values()],
-    userTypes: [...new Set(nodes.flatMap(userTypeOf))],
+    userTypes: [...new Set(nodes.filter(({ type }) => type === 'TypeName').flatMap(userTypeOf))],
     describedLate,
     suspendsWrite: describedLate && tokens.some((token) => is(token, 'returning') || is(token, 'with')),
     reuse: findReuse(nodes, relations, roleOf),

@@ -34,7 +34,7 @@ export const isComment = (kind: string): boolean => kind === Kind.Comment || kin
 export function findMarks(key: string): Int32Array {
   const marks: number[] = [];
   for (let at = key.indexOf(MARK); at >= 0; at = key.indexOf(MARK, at + 2)) marks.push(at);
-  return Int32Array.from(marks);
+  return new Int32Array(marks);
 }
 
 export function tokenize(key: string): Token[] {

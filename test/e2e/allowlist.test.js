@@ -55,3 +55,24 @@ t.test('a statement that was prepared before a reload is judged by the new list'
   t.ok(await proxy.reload({ allowlist: undefined }));
   t.match(errorOf(await run()), { message: /unlisted-statement/ });
 });
+
+t.test('a shape that was read before there was a list is covered like any other', async (t) => {
+  const pasting = ['n = $1', 'n = $1 AND n > 0 - n', 'n = $1 AND n IS NOT NULL'].map((filter, index) => ({
+    name: `search-${index}`,
+    sql: `SELECT n FROM t WHERE ${filter}`,
+    accept_inline: ['$1'],
+  }));
+  const proxy = await startProxy(
+    { upstream: postgres.url, mode: 'warn', rules: { 'injected-sql': 'block' } },
+    { files: { 'list.yaml': JSON.stringify({ version: 2, statements: pasting }) } },
+  );
+  t.teardown(proxy.stop);
+  const client = await connect(proxy.port);
+  const errors = async () => [
+    errorOf(await client.query('SELECT n FROM t WHERE n = 5 AND n IS NOT NULL AND n > 0 - n'))?.code,
+    errorOf(await client.query('SELECT n FROM t WHERE n = 5 OR true'))?.code,
+  ];
+  t.strictSame(await errors(), [undefined, undefined]);
+  t.ok(await proxy.reload({ allowlist: 'list.yaml' }));
+  t.strictSame(await errors(), [undefined, '42501']);
+});

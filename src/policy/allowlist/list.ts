@@ -1,3 +1,4 @@
+import { withComposition } from '../../sql/analyze.js';
 import { findCutOff, mayBeCut } from '../../sql/comments.js';
 import type { OutlineVersion } from '../../sql/outline.js';
 import type { Shape } from '../../sql/shape.js';
@@ -99,7 +100,7 @@ export class EntryList implements Allowlist {
   private standingOf(shape: Shape): Standing {
     if (shape === this.lastShape && this.lastStanding) return this.lastStanding;
     let standing = this.standings.get(shape);
-    if (!standing) this.standings.set(shape, (standing = this.judge(shape)));
+    if (!standing) this.standings.set(shape, (standing = this.judge(withComposition(shape))));
     this.lastShape = shape;
     return (this.lastStanding = standing);
   }
