@@ -43,7 +43,7 @@ groups:
 
       - alert: BindguardRewriteFallingBack
         expr: |
-          sum by (namespace, job, reason) (rate(bindguard_rewrite_fallbacks_total{reason!~"opted_out|slow_plan|aborted_transaction"}[5m])) > 0.1
+          sum by (namespace, job, reason) (rate(bindguard_rewrite_fallbacks_total{reason!~"opted_out|slow_plan|aborted_transaction|current_query|standby"}[5m])) > 0.1
             > on (namespace, job) group_left
           0.1 * sum by (namespace, job) (rate(bindguard_statements_total{kind="literal"}[5m]))
         for: 15m

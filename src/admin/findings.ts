@@ -59,9 +59,11 @@ export const worstFirst = (a: Finding, b: Finding): number =>
   b.calls - a.calls ||
   (a.fingerprint < b.fingerprint ? -1 : 1);
 
-/** A statement without a table loses nothing by being planned each time. */
+/** A statement without a table, or one that seldom runs, loses nothing by being planned each time. */
+const HARMLESS: readonly (string | null)[] = [null, 'no_table', 'catalog_pending'];
+
 export const isNoteworthy = ({ verdict, slowPlan, uncached }: Finding): boolean =>
-  verdict !== 'clean' || slowPlan || (uncached !== null && uncached !== 'no_table');
+  verdict !== 'clean' || slowPlan || !HARMLESS.includes(uncached);
 
 export const wouldBeRefused = ({ wouldBlock, lastWouldBlock }: Finding, now: number): boolean =>
   wouldBlock > 0 && now - lastWouldBlock < DAY_MS;

@@ -64,7 +64,9 @@ const cache = z.strictObject({
     .optional()
     .describe('Reuse prepared statements on the server. Unless set, on in rewrite mode only.'),
   max_statements: count(200).describe('Statements kept on each server connection, helper statements included.'),
-  max_bytes: size().prefault('2MiB').describe('SQL text of the statements kept on each server connection.'),
+  max_bytes: size()
+    .prefault('2MiB')
+    .describe('SQL text of the statements kept on each server connection, and 64 bytes for each parameter of ours.'),
   prepare_after: count(2).describe('The run on which a statement is prepared; 1 prepares it at once.'),
 });
 

@@ -72,6 +72,8 @@ tests:
       - { series: 'bindguard_rewrite_fallbacks_total{job="busy", reason="server_rejected"}', values: 0+120x30 }
       - { series: 'bindguard_rewrite_fallbacks_total{job="busy", reason="pipeline"}', values: 0+30x30 }
       - { series: 'bindguard_rewrite_fallbacks_total{job="busy", reason="opted_out"}', values: 0+300x30 }
+      - { series: 'bindguard_rewrite_fallbacks_total{job="busy", reason="current_query"}', values: 0+300x30 }
+      - { series: 'bindguard_rewrite_fallbacks_total{job="busy", reason="standby"}', values: 0+300x30 }
       - { series: 'bindguard_statements_total{job="quiet", kind="literal"}', values: 0+1x30 }
       - { series: 'bindguard_rewrite_fallbacks_total{job="quiet", reason="pipeline"}', values: 0+1x30 }
     alert_rule_test:
