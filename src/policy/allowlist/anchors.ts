@@ -52,6 +52,8 @@ export interface Sighted {
   readonly outline: Outline;
   /** It has parameters, and no data literal. */
   readonly bound: boolean;
+  /** It has several statements. The server runs the first ones before it misses the value for a later parameter. */
+  readonly stacked: boolean;
 }
 
 /** Any expression may follow these, so a text that ends with one is common to unrelated statements. */
@@ -110,7 +112,7 @@ function hasOwnParameter(words: Words, place: number, { holds }: Outline): boole
   return (bits & (Holds.Parameter | Holds.Literal | Holds.Reused)) === Holds.Parameter;
 }
 
-function sight(anchor: Anchor, words: Words, word: number, { outline, bound }: Sighted): Sighting | undefined {
+function sight(anchor: Anchor, words: Words, word: number, { outline, bound, stacked }: Sighted): Sighting | undefined {
   const { entry, quoted, landmark } = anchor;
   const holds = outline.holds[words.positions[word]] ?? 0;
   if (anchor.beforeMinus) return { entry, word, needs: 'line-comment' };
@@ -118,8 +120,8 @@ function sight(anchor: Anchor, words: Words, word: number, { outline, bound }: S
   const blank = holds & (Holds.Null | Holds.Default) && !(holds & Holds.Parameter);
   if (quoted && !(holds & Holds.Quoted) && !blank) return undefined;
   // Injected text cannot add a parameter, since the code would bind no value for it and the server would refuse.
-  if (bound && !anchor.binds && !(holds & (Holds.Literal | Holds.Parameter))) return undefined;
-  if (!quoted && hasOwnParameter(words, word, outline)) return { entry, word, needs: 'hidden-parameter' };
+  if (bound && !stacked && !anchor.binds && !(holds & (Holds.Literal | Holds.Parameter))) return undefined;
+  if (!quoted && !stacked && hasOwnParameter(words, word, outline)) return { entry, word, needs: 'hidden-parameter' };
   const present =
     landmark === undefined ||
     words.text.includes(landmark.text) ||

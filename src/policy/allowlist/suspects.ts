@@ -25,7 +25,9 @@ export interface Suspicion {
 const MAX_HEAD_BYTES = 64 * 1024;
 /** The place is looked for in the key by this many of the words before it. */
 const LOCATING_WORDS = 5;
-const PARAMETER = /\$\d|[=<>(,]\s*(\?|:[a-z])/i;
+/** A driver leaves its own placeholder as it is in a comment or a string. It stands where an operand does. */
+const PARAMETER =
+  /\$\d|(?:[-+*/%|&~=<>(,[]|\b(?:i?like|between|and|or|not|when|then|else|in|from|to|zone|escape|limit|offset|first|next|select)\s)\s*(?:\?|:[a-z])/i;
 
 /** Where a sighting is in the key. An outline has no offsets, and its lists are folded. */
 function findInKey(key: string, words: Words, { word }: Sighting): number {
@@ -44,7 +46,7 @@ function* sightingsIn(shape: Shape, anchors: Anchors): Generator<{ sighting: Sig
   // version 1 it does not.
   for (const outline of shape.outlineV1 ? [shape.outline, shape.outlineV1] : [shape.outline]) {
     const words = anchors.wordsOf(outline);
-    for (const sighting of anchors.find(words, { outline, bound })) {
+    for (const sighting of anchors.find(words, { outline, bound, stacked: shape.commands.length > 1 })) {
       const locate = () => {
         const position = words.positions[sighting.word];
         const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
@@ -153,7 +155,7 @@ export function suspectInvalid(statement: Statement, anchors: Anchors): Suspicio
     signs: new Map(),
     encoding: statement.shape.encoding,
   });
-  for (const { entry, needs } of anchors.find(anchors.wordsOf(outline), { outline, bound: false })) {
+  for (const { entry, needs } of anchors.find(anchors.wordsOf(outline), { outline, bound: false, stacked: false })) {
     if (needs === 'nothing') return { entry, at: statement.shape.unparsable?.at ?? 0 };
   }
   return statement.shape.key.length > MAX_HEAD_BYTES ? 'unknown' : undefined;

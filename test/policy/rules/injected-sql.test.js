@@ -209,6 +209,18 @@ await table(
   },
 );
 
+await table(
+  'a parameter that the injected text brings',
+  [(n) => `${CARS} year > ${n}`, (n) => `${ORDERS} id = ${n} AND note LIKE $1`],
+  {
+    valid: [`${CARS} year > built AND make = $1`, `${ORDERS} id = $1 OR paid /* why? */`],
+    invalid: [
+      `${CARS} year > ▸year; DELETE FROM cars; COMMIT; SELECT $1`,
+      `${ORDERS} id = $1 OR true ▸-- AND note LIKE ?`,
+    ],
+  },
+);
+
 t.test('what cannot be read breaks the rule, unless it is a syntax error somewhere else', async (t) => {
   const deep = await reader.read(
     `SELECT ${'abs('.repeat(limits.statement_depth)}1${')'.repeat(limits.statement_depth)}`,
