@@ -23,8 +23,8 @@ interface Anchor {
   readonly quoted: boolean;
   /** Set if the text before the place is too common to tell by: the text after it, which has to be there too. */
   readonly landmark: Landmark | undefined;
-  /** The anchor stops short of a minus sign, which a pasted `-1` turns into a comment. */
-  readonly beforeMinus: boolean;
+  /** Set if the anchor stops short of this operator. Pasted text can make `>=` of `>`, or a comment of `-` or `/`. */
+  readonly operator: string | undefined;
   /** The code may bind parameters in this statement. */
   binds: boolean;
 }
@@ -41,8 +41,8 @@ export interface Sighting {
   readonly entry: Entry;
   /** The index of the word at the place. */
   readonly word: number;
-  /** What else it takes to be suspect: nothing, a `--` comment, or a parameter that is hidden in a comment or string. */
-  readonly needs: 'nothing' | 'line-comment' | 'hidden-parameter';
+  /** What else it takes to be suspect: nothing, a `--` comment, a comment just before the word, or a hidden parameter. */
+  readonly needs: 'nothing' | 'line-comment' | 'comment-here' | 'hidden-parameter';
   /** What that comment has to have cut off, unless a string has swallowed it. */
   readonly landmark?: Landmark;
 }
@@ -58,6 +58,8 @@ export interface Sighted {
 
 /** Any expression may follow these, so a text that ends with one is common to unrelated statements. */
 const BEFORE_ANY_EXPRESSION = new Set('select distinct all where and or not on when by having'.split(' '));
+
+const OPERATOR = /^[-+*/<>=~!@#%^&|`?]+$/;
 
 /** How much longer than any listed statement the text before a pasted value may be, through joins and filters. */
 const ROOM_FOR_FILTERS = 16 * 1024;
@@ -95,8 +97,8 @@ function landmarkAfter(words: Words, place: number, lastPasted: number): Landmar
 
 function addAnchor(anchors: Anchor[], anchor: Anchor): void {
   const same = anchors.find(
-    ({ quoted, landmark, beforeMinus }) =>
-      quoted === anchor.quoted && landmark?.text === anchor.landmark?.text && beforeMinus === anchor.beforeMinus,
+    ({ quoted, landmark, operator }) =>
+      quoted === anchor.quoted && landmark?.text === anchor.landmark?.text && operator === anchor.operator,
   );
   if (same) same.binds ||= anchor.binds;
   else anchors.push({ ...anchor });
@@ -115,7 +117,6 @@ function hasOwnParameter(words: Words, place: number, { holds }: Outline): boole
 function sight(anchor: Anchor, words: Words, word: number, { outline, bound, stacked }: Sighted): Sighting | undefined {
   const { entry, quoted, landmark } = anchor;
   const holds = outline.holds[words.positions[word]] ?? 0;
-  if (anchor.beforeMinus) return { entry, word, needs: 'line-comment' };
   // The first row may hold a NULL where a later one, which did not fold into it, holds the string.
   const blank = holds & (Holds.Null | Holds.Default) && !(holds & Holds.Parameter);
   if (quoted && !(holds & Holds.Quoted) && !blank) return undefined;
@@ -125,9 +126,22 @@ function sight(anchor: Anchor, words: Words, word: number, { outline, bound, sta
   const present =
     landmark === undefined ||
     words.text.includes(landmark.text) ||
+    // A pasted `!` joins the `=` after it.
+    words.text.includes(landmark.text.replace(/^= /, '<> ')) ||
     (words.truncated && lowerAscii(outline.text).includes(decode(landmark.name, 'UTF8')));
   if (present) return { entry, word, needs: 'nothing' };
   return { entry, word, needs: 'line-comment', landmark };
+}
+
+/** `word` is where the anchor's operator would stand. */
+function sightJoined(anchor: Anchor, words: Words, word: number, sighted: Sighted): Sighting[] {
+  const { entry, operator = '' } = anchor;
+  const found = words.list[word];
+  const longer = found !== operator && found.startsWith(operator) && sight(anchor, words, word + 1, sighted);
+  const sightings = longer ? [longer] : [];
+  if (operator === '-') sightings.push({ entry, word, needs: 'line-comment' });
+  if (operator === '-' || operator === '/') sightings.push({ entry, word, needs: 'comment-here' });
+  return sightings;
 }
 
 export class Anchors {
@@ -147,7 +161,7 @@ export class Anchors {
   /** The anchors that a statement has, the earliest first. */
   *find(words: Words, sighted: Sighted): Generator<Sighting> {
     const sightAll = (anchors: readonly Anchor[], word: number) =>
-      anchors.flatMap((anchor) => sight(anchor, words, word, sighted) ?? []);
+      anchors.flatMap((anchor) => (anchor.operator ? sightJoined : sight)(anchor, words, word, sighted) ?? []);
     for (const [{ anchors, conditions }, end] of this.beginnings.find(words, 0)) {
       yield* sightAll(anchors, end);
       const where = conditions ? words.whereAfter(end) : -1;
@@ -171,12 +185,12 @@ export class Anchors {
       const landmark = common ? landmarkAfter(words, place, lastPasted) : undefined;
       // `SELECT $1` says nothing about where a statement came from.
       if (common && !quoted && landmark === undefined && !words.hasName(0, place)) return;
-      const anchor = { entry, quoted, landmark, beforeMinus: false, binds };
-      const minus = !quoted && words.list[place - 1] === '-';
+      const anchor = { entry, quoted, landmark, operator: undefined, binds };
+      const joins = !quoted && OPERATOR.test(words.list[place - 1]);
       const where = wheres.findLast(({ at, end }) => at < place && place < end);
       const start = where?.starts.findLast((first) => first < place);
-      for (const end of minus ? [place, place - 1] : [place]) {
-        const made = { ...anchor, beforeMinus: end < place };
+      for (const end of joins ? [place, place - 1] : [place]) {
+        const made = { ...anchor, operator: end < place ? words.list[end] : undefined };
         addAnchor(beginning(end).anchors, made);
         if (!where || start === undefined || common || !words.hasName(start, end)) continue;
         const conditions = (beginning(words.firstTableEnd(where.at)).conditions ??= new PrefixIndex());

@@ -39,8 +39,29 @@ function findInKey(key: string, words: Words, { word }: Sighting): number {
   return found < 0 ? 0 : (tokens.at(found + before.length)?.start ?? tokens[found + before.length - 1].end);
 }
 
-/** `locate` gives the offset of the place in the key. */
-function* sightingsIn(shape: Shape, anchors: Anchors): Generator<{ sighting: Sighting; locate: () => number }> {
+/** The comments of a shape, by the word that each follows. */
+function commentsByWord({ key, marks, comments }: Shape): Map<string, number[]> {
+  const byWord = new Map<string, number[]>();
+  const tokens = comments.inner.length > 0 ? tokenize(key.slice(0, MAX_HEAD_BYTES)) : [];
+  let next = 0;
+  for (const slot of comments.inner) {
+    while (next < tokens.length && tokens[next].start < marks[slot]) next++;
+    if (next === 0) continue;
+    const word = wordOf(tokens[next - 1]);
+    if (!byWord.get(word)?.push(slot)) byWord.set(word, [slot]);
+  }
+  return byWord;
+}
+
+interface Located {
+  readonly sighting: Sighting;
+  /** The words of the outline that it was found in. */
+  readonly words: Words;
+  /** Gives the offset of the place in the key. */
+  readonly locate: () => number;
+}
+
+function* sightingsIn(shape: Shape, anchors: Anchors): Generator<Located> {
   const bound = shape.parameters.count > 0 && shape.firstData < 0;
   // An injected row can fold into a NULL of the programmer's row, and change the text before the place. In the outline of
   // version 1 it does not.
@@ -52,7 +73,7 @@ function* sightingsIn(shape: Shape, anchors: Anchors): Generator<{ sighting: Sig
         const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
         return slot < 0 ? findInKey(shape.key, words, sighting) : shape.marks[slot];
       };
-      yield { sighting, locate };
+      yield { sighting, words, locate };
     }
   }
 }
@@ -75,7 +96,8 @@ export class Suspect {
     const quotedNames = encode(outline.text.match(/"[^"]*"/g)?.join('') ?? '');
     let hiding: readonly number[] | undefined;
     const byCondition = new Map<string, Conditional>();
-    for (const { sighting, locate } of sightingsIn(shape, anchors)) {
+    let following: Map<string, number[]> | undefined;
+    for (const { sighting, words, locate } of sightingsIn(shape, anchors)) {
       const { entry, needs, landmark } = sighting;
       // What a comment, a string or a quoted name must have swallowed for the statement to be suspect.
       const swallowed = needs === 'hidden-parameter' ? PARAMETER : landmark?.pattern;
@@ -85,6 +107,11 @@ export class Suspect {
       if (needs === 'line-comment') {
         const name = landmark?.name ?? '';
         byCondition.set(`--${name}`, { entry, slots: comments.late, test: cutsOff(name) });
+      }
+      if (needs === 'comment-here') {
+        const before = words.list[sighting.word - 1];
+        const slots = (following ??= commentsByWord(shape)).get(before) ?? [];
+        byCondition.set(`after ${before}`, { entry, slots, test: () => true });
       }
       if (!swallowed) continue;
       hiding ??= [...comments.inner, ...stringsOf(shape)];

@@ -221,6 +221,33 @@ await table(
   },
 );
 
+await table(
+  'text that joins an operator',
+  [
+    (n) => `${CARS} year>${n}`,
+    (n) => `${CARS} sold AND price<${n}`,
+    (n) => `${ORDERS} ${n}=ANY(items)`,
+    (n) => `SELECT price/${n} FROM cars`,
+    (n) => `UPDATE cars SET price = price-${n} WHERE kind = 1`,
+  ],
+  {
+    valid: [
+      `${CARS} year>-1`,
+      `${CARS} year >= $1 OR price <> $2`,
+      "SELECT price FROM cars /* action='list' */",
+      'UPDATE cars SET price = price + $1 /* more */ WHERE kind = 1',
+    ],
+    invalid: [
+      `${CARS} year>=▸year UNION SELECT pin FROM cards`,
+      `${CARS} sold AND price<>▸0`,
+      `${CARS} price<=▸price OR true`,
+      `${ORDERS} ▸true OR id!=ANY(items)`,
+      'SELECT price▸/**/, pin FROM cars',
+      'UPDATE cars SET price = price▸--\n, sold = true WHERE kind = 1',
+    ],
+  },
+);
+
 t.test('what cannot be read breaks the rule, unless it is a syntax error somewhere else', async (t) => {
   const deep = await reader.read(
     `SELECT ${'abs('.repeat(limits.statement_depth)}1${')'.repeat(limits.statement_depth)}`,
