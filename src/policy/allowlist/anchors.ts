@@ -41,6 +41,8 @@ export interface Sighting {
   readonly entry: Entry;
   /** The index of the word at the place. */
   readonly word: number;
+  /** The value is pasted between quotes, so that nothing before its string is injected. */
+  readonly quoted?: boolean;
   /** What else it takes to be suspect: nothing, a `--` comment, a comment just before the word, or a hidden parameter. */
   readonly needs: 'nothing' | 'line-comment' | 'comment-here' | 'hidden-parameter';
   /** What that comment has to have cut off, unless a string has swallowed it. */
@@ -129,7 +131,7 @@ function sight(anchor: Anchor, words: Words, word: number, { outline, bound, sta
     // A pasted `!` joins the `=` after it.
     words.text.includes(landmark.text.replace(/^= /, '<> ')) ||
     (words.truncated && lowerAscii(outline.text).includes(decode(landmark.name, 'UTF8')));
-  if (present) return { entry, word, needs: 'nothing' };
+  if (present) return { entry, word, quoted, needs: 'nothing' };
   return { entry, word, needs: 'line-comment', landmark };
 }
 

@@ -56,13 +56,14 @@ export class HiddenSearch {
   constructor(
     private readonly patterns: readonly Patterns[],
     private readonly shape: Shape,
+    private readonly comments: readonly number[],
     private readonly strings: readonly number[],
   ) {}
 
   /** The slot that hides a condition, or -1. */
   find(statement: Statement): number {
     const { text, spans } = statement;
-    for (const slot of this.shape.comments.late) if (this.matches('anywhere', slotText(statement, slot))) return slot;
+    for (const slot of this.comments) if (this.matches('anywhere', slotText(statement, slot))) return slot;
     for (const slot of this.strings) {
       const end = spans[2 * slot + 1];
       const spansPlaces =
@@ -106,13 +107,12 @@ export class KnownConditions {
     }
   }
 
-  /** Undefined if there is nothing to look for, or nowhere. */
-  searchFor(shape: Shape): HiddenSearch | undefined {
-    const { comments } = shape;
+  /** Undefined if there is nothing to look for, or nowhere. `comments` are those that may be injected. */
+  searchFor(shape: Shape, comments: readonly number[]): HiddenSearch | undefined {
     const strings = stringsOf(shape);
-    if (comments.late.length + strings.length === 0) return undefined;
+    if (comments.length + strings.length === 0) return undefined;
     const patterns = tablesOf(shape).flatMap((table) => this.patternsOf(table) ?? []);
-    return patterns.length > 0 ? new HiddenSearch(patterns, shape, strings) : undefined;
+    return patterns.length > 0 ? new HiddenSearch(patterns, shape, comments, strings) : undefined;
   }
 
   private patternsOf(table: string): Patterns | undefined {

@@ -12,7 +12,7 @@ import { Families } from './families.js';
 import { type HiddenSearch, KnownConditions } from './hidden.js';
 import { isHousekeeping } from './housekeeping.js';
 import type { LiteralChecks } from './literals.js';
-import { type Evidence, Suspect, suspectInvalid } from './suspects.js';
+import { earlyComments, type Evidence, holdsCode, Suspect, suspectInvalid } from './suspects.js';
 
 /** All that the allowlist can say of a shape. What is left for each statement is to compare some of its literals. */
 interface Standing {
@@ -24,6 +24,8 @@ interface Standing {
   /** The code is known to write comments into such a statement. */
   readonly commented: boolean;
   readonly suspect: Suspect | undefined;
+  /** The comments before its first literal that may be injected. */
+  readonly early: readonly number[];
   readonly hidden: HiddenSearch | undefined;
 }
 
@@ -78,10 +80,12 @@ export class EntryList implements Allowlist {
     const { shape } = statement;
     if (shape.unparsable) return this.findInUnreadable(statement);
     const standing = this.standingOf(shape);
-    const { suspect, hidden } = standing;
+    const { suspect, early, hidden } = standing;
     if (!suspect) return undefined;
     let slot = hidden ? hidden.find(statement) : -1;
     if (slot < 0 && !standing.commented) slot = findCutOff(statement);
+    if (slot < 0 && !standing.commented && early.length > 0)
+      slot = early.find((one) => holdsCode(statement, one)) ?? -1;
     if (slot < 0 && (listed || isCovered(statement, standing))) return undefined;
     const suspicion = suspect.test(statement);
     if (!suspicion || (shape.commands.length === 1 && !mayBeCut(statement) && isHousekeeping(statement)))
@@ -109,6 +113,7 @@ export class EntryList implements Allowlist {
     const { families } = this.evidence;
     const candidates = this.exact.candidatesFor(shape);
     const suspect = this.anyPastes && !shape.unparsable ? Suspect.of(shape, this.evidence) : undefined;
+    const early = suspect ? earlyComments(shape, this.evidence.anchors) : [];
     const hasData = shape.firstData >= 0;
     return {
       candidates,
@@ -116,7 +121,8 @@ export class EntryList implements Allowlist {
       family: hasData || suspect ? families.cover(shape) : undefined,
       commented: candidates.some(({ entry }) => entry.comments) || families.hasComments(shape),
       suspect,
-      hidden: suspect && this.conditions.searchFor(shape),
+      early,
+      hidden: suspect && this.conditions.searchFor(shape, [...early, ...shape.comments.late]),
     };
   }
 }

@@ -30,13 +30,18 @@ const PARAMETER =
   /\$\d|(?:[-+*/%|&~=<>(,[]|\b(?:i?like|between|and|or|not|when|then|else|in|from|to|zone|escape|limit|offset|first|next|select)\s)\s*(?:\?|:[a-z])/i;
 
 /** Where a sighting is in the key. An outline has no offsets, and its lists are folded. */
-function findInKey(key: string, words: Words, { word }: Sighting): number {
-  const before = words.list.slice(Math.max(0, word - LOCATING_WORDS), word);
+function findInKey(key: string, words: Words, { word }: Sighting): { previousEnd: number; start: number } {
   const tokens = tokenize(key.slice(0, MAX_HEAD_BYTES));
-  const found = tokens.findIndex((_, at) =>
-    before.every((text, n) => tokens[at + n] && wordOf(tokens[at + n]) === text),
-  );
-  return found < 0 ? 0 : (tokens.at(found + before.length)?.start ?? tokens[found + before.length - 1].end);
+  for (let length = Math.min(word, LOCATING_WORDS); length > 0; length--) {
+    const before = words.list.slice(word - length, word);
+    const found = tokens.findIndex((_, at) =>
+      before.every((text, n) => tokens[at + n] && wordOf(tokens[at + n]) === text),
+    );
+    if (found < 0) continue;
+    const previousEnd = tokens[found + length - 1].end;
+    return { previousEnd, start: tokens.at(found + length)?.start ?? previousEnd };
+  }
+  return { previousEnd: 0, start: 0 };
 }
 
 /** The comments of a shape, by the word that each follows. */
@@ -71,12 +76,33 @@ function* sightingsIn(shape: Shape, anchors: Anchors): Generator<Located> {
       const locate = () => {
         const position = words.positions[sighting.word];
         const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
-        return slot < 0 ? findInKey(shape.key, words, sighting) : shape.marks[slot];
+        return slot < 0 ? findInKey(shape.key, words, sighting).start : shape.marks[slot];
       };
       yield { sighting, words, locate };
     }
   }
 }
+
+/**
+ * The comments that stand before the first literal, and yet may be injected: where a value is pasted without quotes,
+ * the pasted text can open with a comment, which a later value closes.
+ */
+export function earlyComments(shape: Shape, anchors: Anchors): number[] {
+  const { key, marks, comments, firstData } = shape;
+  const early = comments.inner.slice(0, comments.inner.length - comments.late.length);
+  if (early.length === 0) return early;
+  for (const { sighting, words } of sightingsIn(shape, anchors)) {
+    const { quoted, needs } = sighting;
+    if (needs === 'nothing' ? quoted : needs !== 'hidden-parameter' || firstData < 0) continue;
+    const { previousEnd } = findInKey(key, words, sighting);
+    return early.filter((slot) => marks[slot] >= previousEnd);
+  }
+  return [];
+}
+
+/** A block comment can reach from one cell of a row to another. A `--` comment that hid only cells would fail. */
+export const holdsCode = (statement: Statement, slot: number): boolean =>
+  (isLineComment(statement, slot) ? /[=<>]/ : /['=,<>]/).test(slotText(statement, slot));
 
 /** What makes the statements of one shape suspect. */
 export class Suspect {
@@ -106,7 +132,11 @@ export class Suspect {
       }
       if (needs === 'line-comment') {
         const name = landmark?.name ?? '';
-        byCondition.set(`--${name}`, { entry, slots: comments.late, test: cutsOff(name) });
+        byCondition.set(`--${name}`, {
+          entry,
+          slots: name === '' ? comments.late : comments.inner,
+          test: cutsOff(name),
+        });
       }
       if (needs === 'comment-here') {
         const before = words.list[sighting.word - 1];

@@ -248,6 +248,29 @@ await table(
   },
 );
 
+await table(
+  'a comment before the first literal',
+  [
+    (n) => `${ORDERS} id > ${n} AND owner = ${n} AND total < ${n}`,
+    (n) => `${CARS} year > ${n} AND owner = $1 AND price < ${n}`,
+    (n) => `${CARS} year > ${n} AND price < ${n}`,
+    (n) => `INSERT INTO pay (sum, payer, payee) VALUES (${n}, ${n}, ${n})`,
+  ],
+  {
+    valid: [
+      'SELECT total /* net, in cents */ FROM orders WHERE id > /* last */ 1 AND owner = 7 AND total < 2',
+      "INSERT INTO pay (sum, payer, payee) VALUES ( -- it's net, in cents\n 1, 7, 2)",
+    ],
+    invalid: [
+      `${ORDERS} id > ▸/* AND owner = 7 AND total < */ 1 AND owner = 8 AND total < 2`,
+      `${ORDERS} id > (▸/* AND owner = 7 AND total < */ 1) AND owner = 8 AND total < 2`,
+      `${CARS} year > $1 ▸/* AND owner = $1 AND price < */ AND price < 2`,
+      'INSERT INTO pay (sum, payer, payee) VALUES (▸/*, 7, */ 1, 8, 2)',
+      'INSERT INTO pay (sum, payer, payee) VALUES (NULL ▸/*, 7, */, 8, 2)',
+    ],
+  },
+);
+
 t.test('what cannot be read breaks the rule, unless it is a syntax error somewhere else', async (t) => {
   const deep = await reader.read(
     `SELECT ${'abs('.repeat(limits.statement_depth)}1${')'.repeat(limits.statement_depth)}`,
