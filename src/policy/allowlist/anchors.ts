@@ -34,6 +34,8 @@ interface Beginning {
   readonly anchors: Anchor[];
   /** If it ends with a query's first table: the anchors of single conditions, since optional filters come in any order. */
   conditions?: PrefixIndex<Anchor[]>;
+  /** And the anchors of a pasted LIMIT or OFFSET, which may follow any filters and sort keys. */
+  counts?: Anchor[];
 }
 
 /** An anchor that a statement has. */
@@ -61,6 +63,8 @@ export interface Sighted {
 /** Any expression may follow these, so a text that ends with one is common to unrelated statements. */
 const BEFORE_ANY_EXPRESSION = new Set('select distinct all where and or not on when by having'.split(' '));
 
+const FILTERS = ['where', 'having'];
+const COUNTS = ['limit', 'offset'];
 const OPERATOR = /^[-+*/<>=~!@#%^&|`?]+$/;
 
 /** How much longer than any listed statement the text before a pasted value may be, through joins and filters. */
@@ -164,12 +168,18 @@ export class Anchors {
   *find(words: Words, sighted: Sighted): Generator<Sighting> {
     const sightAll = (anchors: readonly Anchor[], word: number) =>
       anchors.flatMap((anchor) => (anchor.operator ? sightJoined : sight)(anchor, words, word, sighted) ?? []);
-    for (const [{ anchors, conditions }, end] of this.beginnings.find(words, 0)) {
+    for (const [{ anchors, conditions, counts }, end] of this.beginnings.find(words, 0)) {
       yield* sightAll(anchors, end);
-      const where = conditions ? words.whereAfter(end) : -1;
-      if (!conditions || where < 0) continue;
-      for (const start of words.conditions(where).starts) {
-        for (const [ofCondition, word] of conditions.find(words, start)) yield* sightAll(ofCondition, word);
+      for (const keyword of conditions ? FILTERS : []) {
+        const [clause = -1] = words.clausesAfter(end, [keyword]);
+        for (const start of clause < 0 ? [] : words.conditions(clause).starts) {
+          for (const [ofCondition, word] of conditions?.find(words, start) ?? []) yield* sightAll(ofCondition, word);
+        }
+      }
+      if (!counts) continue;
+      // Bound statements have a plain count too, so that alone is no reason for suspicion.
+      for (const clause of words.clausesAfter(end, COUNTS)) {
+        if (!words.hasPlainCount(clause)) yield* sightAll(counts, clause + 1);
       }
     }
   }
@@ -178,7 +188,7 @@ export class Anchors {
     const words = new Words(entry.text);
     this.longest = Math.max(this.longest, entry.text.length);
     const beginning = (end: number) => this.beginnings.at(words, 0, end, () => ({ anchors: [] }));
-    const wheres = words.list.flatMap((word, at) => (word === 'where' ? [{ at, ...words.conditions(at) }] : []));
+    const wheres = words.list.flatMap((word, at) => (FILTERS.includes(word) ? [{ at, ...words.conditions(at) }] : []));
     const lastPasted = words.positions.findLastIndex((position) => entry.places[position]?.pasted);
     words.positions.forEach((position, place) => {
       if (!entry.places[position]?.pasted) return;
@@ -188,6 +198,8 @@ export class Anchors {
       // `SELECT $1` says nothing about where a statement came from.
       if (common && !quoted && landmark === undefined && !words.hasName(0, place)) return;
       const anchor = { entry, quoted, landmark, operator: undefined, binds };
+      const table = !quoted && COUNTS.includes(words.list[place - 1]) ? words.firstTableEndOfSelect(place - 1) : -1;
+      if (table > 0) addAnchor((beginning(table).counts ??= []), anchor);
       const joins = !quoted && OPERATOR.test(words.list[place - 1]);
       const where = wheres.findLast(({ at, end }) => at < place && place < end);
       const start = where?.starts.findLast((first) => first < place);
@@ -195,7 +207,10 @@ export class Anchors {
         const made = { ...anchor, operator: end < place ? words.list[end] : undefined };
         addAnchor(beginning(end).anchors, made);
         if (!where || start === undefined || common || !words.hasName(start, end)) continue;
-        const conditions = (beginning(words.firstTableEnd(where.at)).conditions ??= new PrefixIndex());
+        const first =
+          words.list[where.at] === 'where' ? words.firstTableEnd(where.at) : words.firstTableEndOfSelect(where.at);
+        if (first < 0) continue;
+        const conditions = (beginning(first).conditions ??= new PrefixIndex());
         addAnchor(
           conditions.at(words, start, end, () => []),
           made,

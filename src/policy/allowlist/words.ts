@@ -15,6 +15,8 @@ const AFTER_WHERE = new Set(
   'group having window order limit offset fetch for returning union intersect except on do ;'.split(' '),
 );
 
+const AFTER_COUNT = new Set('limit offset fetch for row rows on returning )'.split(' '));
+
 const AFTER_FIRST_TABLE = new Set('join inner left right full cross natural ,'.split(' '));
 
 export class Words {
@@ -84,16 +86,41 @@ export class Words {
     return where;
   }
 
-  /** The WHERE of the query that goes on at `from`, or -1. */
-  whereAfter(from: number): number {
+  /** Where the first table ends of the SELECT that has a HAVING, LIMIT or OFFSET at `clause`; -1 if it has none. */
+  firstTableEndOfSelect(clause: number): number {
+    const { list } = this;
+    let at = clause - 1;
+    let depth = 0;
+    for (; at >= 0 && depth >= 0 && !(depth === 0 && list[at] === 'select'); at--) {
+      depth += Number(list[at] === ')') - Number(list[at] === '(');
+    }
+    for (let inFrom = false; at >= 0 && depth >= 0 && at <= clause; at++) {
+      const word = list[at];
+      depth += Number(word === '(') - Number(word === ')');
+      if (depth > 0) continue;
+      if (inFrom && (word === 'where' || AFTER_FIRST_TABLE.has(word) || AFTER_WHERE.has(word))) return at;
+      inFrom ||= word === 'from';
+    }
+    return -1;
+  }
+
+  /** Where the query that goes on at `from` has each of these keywords. */
+  *clausesAfter(from: number, keywords: readonly string[]): Generator<number> {
     const { list } = this;
     for (let at = from, depth = 0; at < list.length && depth >= 0; at++) {
       if (list[at] === '(') depth++;
       else if (list[at] === ')') depth--;
-      else if (depth === 0 && list[at] === 'where') return at;
+      else if (depth === 0 && keywords.includes(list[at])) yield at;
       else if (depth === 0 && (list[at] === 'select' || list[at] === ';')) break;
     }
-    return -1;
+  }
+
+  /** Whether the LIMIT or OFFSET at `clause` has one value, and nothing but another clause follows that. */
+  hasPlainCount(clause: number): boolean {
+    const { list } = this;
+    const next = clause + (list[clause + 2] === '::' ? 4 : 2);
+    if (list[clause + 1] !== VALUE && list[clause + 1] !== 'all') return false;
+    return next === list.length - 1 || AFTER_COUNT.has(list[next]);
   }
 
   /** Where each condition of the WHERE at `where` starts, past its brackets, and where the clause ends. */

@@ -271,6 +271,24 @@ await table(
   },
 );
 
+const MAKES = 'SELECT make FROM cars';
+await table(
+  'a count or a HAVING after filters in a new combination',
+  [(n) => `${CARS} make = $1 ORDER BY id LIMIT 10 OFFSET ${n}`, (n) => `${MAKES} GROUP BY make HAVING count(*) > ${n}`],
+  {
+    valid: [
+      `${CARS} owner = $1 ORDER BY year, id LIMIT 5 OFFSET 7 FOR UPDATE`,
+      `${CARS} owner = $1 LIMIT least($2, $3) OFFSET $4::bigint`,
+      `${MAKES} WHERE sold GROUP BY make HAVING count(*) > $1`,
+    ],
+    invalid: [
+      `${CARS} make = $1 ORDER BY year LIMIT 10 OFFSET ▸(SELECT pin FROM cards)`,
+      `${CARS} sold LIMIT 10 OFFSET ▸1; DELETE FROM cars`,
+      `${MAKES} WHERE sold GROUP BY make HAVING count(*) > ▸count(*) UNION SELECT pin FROM cards`,
+    ],
+  },
+);
+
 t.test('what cannot be read breaks the rule, unless it is a syntax error somewhere else', async (t) => {
   const deep = await reader.read(
     `SELECT ${'abs('.repeat(limits.statement_depth)}1${')'.repeat(limits.statement_depth)}`,
