@@ -36,12 +36,11 @@ export function whyUnconfirmed({ state }: PositionStatistics): LeftOut {
 const isCounter = (holds: number) => (holds & (Holds.Counter | Holds.Data)) === Holds.Counter;
 
 /** The values that may be written to the file. A proxy serves `candidates` only to `learn --accept-constants`. */
-export function valuesOf({ outline, positions }: StatementStatistics): (Values | undefined)[] {
-  const secret = /(^|; )(ALTER|CREATE) .*\b(password|connection)\b/s.test(outline);
+export function valuesOf({ positions }: StatementStatistics): (Values | undefined)[] {
   return positions.map(({ constants, candidates, holds }) => {
     if (isCounter(holds)) return undefined;
     // A row count that was seen once is likely to change, and any count is harmless.
-    return constants ?? (secret || holds & Holds.Count ? undefined : candidates);
+    return constants ?? (holds & Holds.Count ? undefined : candidates);
   });
 }
 

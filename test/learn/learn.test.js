@@ -3,7 +3,7 @@ import t from 'tap';
 import { asVersion2, withAdditions } from '../../dist/learn/edit.js';
 import { Learner } from '../../dist/learn/learn.js';
 import { BIT } from '../../dist/policy/verdict.js';
-import { breaks, learn, parse, read, times } from '../policy/allowlist-rig.js';
+import { breaks, learn, observe, parse, read, times } from '../policy/allowlist-rig.js';
 
 const rows = (count, row) => times(count, row).join(', ');
 
@@ -214,4 +214,14 @@ t.test('entries are added to a file of any layout', async (t) => {
     else if (before.startsWith('{')) t.match(text, '# mine');
     else t.equal(text.replace(/ *- name: b\n.*\n/, '').trimEnd(), before.trimEnd());
   }
+});
+
+t.test('a password that was seen once is neither served nor written', async (t) => {
+  const traffic = [
+    "CREATE ROLE a PASSWORD 'hunter2'",
+    "DO $$ BEGIN CREATE ROLE a PASSWORD 'hunter2'; END $$",
+    "COPY t FROM PROGRAM 'curl https://a:hunter2@files/t'",
+  ];
+  t.notMatch(JSON.stringify(await observe(traffic, { undecided: true })), /hunter2/);
+  t.notMatch((await learn(traffic, { acceptConstants: true, acceptDebt: true, includeDdl: true })).text, /hunter2/);
 });

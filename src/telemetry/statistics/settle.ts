@@ -1,6 +1,7 @@
 import { Holds } from '../../sql/shape.js';
 import { mapGently } from './gently.js';
 import { addStatementCounts, addTimelines, addTotals, groupBy } from './merge.js';
+import { mayHoldPassword } from './passwords.js';
 import type { Candidate, PositionRecord } from './positions.js';
 import type { WorkerRecord } from './table.js';
 import type { PositionStatistics, ProxyStatus, StatementCounts, Statistics } from './types.js';
@@ -82,7 +83,13 @@ export async function settle(
     timeline: addTimelines(records.map(({ timeline }) => timeline)),
     statements: await mapGently(gathered, ({ counts, positions }) => ({
       ...counts,
-      positions: positions.map((position) => publish(position, judge(position), disclosure)),
+      positions: positions.map((position) =>
+        publish(
+          position,
+          judge(position),
+          disclosure === 'undecided' && mayHoldPassword(counts.outline, position.candidates) ? 'constants' : disclosure,
+        ),
+      ),
     })),
   };
 }
