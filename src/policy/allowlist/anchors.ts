@@ -146,7 +146,8 @@ function sightJoined(anchor: Anchor, words: Words, word: number, sighted: Sighte
   const longer = found !== operator && found.startsWith(operator) && sight(anchor, words, word + 1, sighted);
   const sightings = longer ? [longer] : [];
   if (operator === '-') sightings.push({ entry, word, needs: 'line-comment' });
-  if (operator === '-' || operator === '/') sightings.push({ entry, word, needs: 'comment-here' });
+  const isOtherCode = sighted.bound && !sighted.stacked && !anchor.binds;
+  if ((operator === '-' || operator === '/') && !isOtherCode) sightings.push({ entry, word, needs: 'comment-here' });
   return sightings;
 }
 
@@ -179,7 +180,7 @@ export class Anchors {
       if (!counts) continue;
       // Bound statements have a plain count too, so that alone is no reason for suspicion.
       for (const clause of words.clausesAfter(end, COUNTS)) {
-        if (!words.hasPlainCount(clause)) yield* sightAll(counts, clause + 1);
+        if (sighted.stacked || !words.hasPlainCount(clause)) yield* sightAll(counts, clause + 1);
       }
     }
   }

@@ -15,7 +15,14 @@ const AFTER_WHERE = new Set(
   'group having window order limit offset fetch for returning union intersect except on do ;'.split(' '),
 );
 
-const AFTER_COUNT = new Set('limit offset fetch for row rows on returning )'.split(' '));
+const COUNT = String.raw`(?:${VALUE}|all) (?::: \w+ )?`;
+const FETCH = `fetch (?:first|next) (?:${COUNT})?rows? (?:only|with ties) `;
+/** What follows LIMIT or OFFSET in a statement that nothing was injected into. */
+const PLAIN_COUNT = new RegExp(`^${COUNT}(?:rows? )?(?:${FETCH})?(?:limit|offset|for|on|returning|[);]) `);
+const MAX_COUNT_WORDS = 16;
+
+/** After these, as after an operator, a minus is the sign of a number. */
+const BEFORE_SIGN = new Set('( [ , select and or between when then else limit offset'.split(' '));
 
 const AFTER_FIRST_TABLE = new Set('join inner left right full cross natural ,'.split(' '));
 
@@ -39,7 +46,8 @@ export class Words {
     for (const [index, token] of tokens.entries()) {
       const word = wordOf(token);
       // An outline drops the sign of a number only where that is data, which injected text can change.
-      if (word === '-' && tokens[index - 1]?.type === 'operator' && tokens[index + 1].type === 'literal') continue;
+      const signed = word === '-' && tokens[index + 1].type === 'literal';
+      if (signed && (tokens[index - 1]?.type === 'operator' || BEFORE_SIGN.has(tokens[index - 1]?.text))) continue;
       this.list.push(word);
       this.positions.push(token.type === 'literal' ? token.number : -1);
       this.offsets.push(this.offsets[this.offsets.length - 1] + word.length + 1);
@@ -117,10 +125,7 @@ export class Words {
 
   /** Whether the LIMIT or OFFSET at `clause` has one value, and nothing but another clause follows that. */
   hasPlainCount(clause: number): boolean {
-    const { list } = this;
-    const next = clause + (list[clause + 2] === '::' ? 4 : 2);
-    if (list[clause + 1] !== VALUE && list[clause + 1] !== 'all') return false;
-    return next === list.length - 1 || AFTER_COUNT.has(list[next]);
+    return PLAIN_COUNT.test(this.slice(clause + 1, Math.min(clause + MAX_COUNT_WORDS, this.list.length)));
   }
 
   /** Where each condition of the WHERE at `where` starts, past its brackets, and where the clause ends. */

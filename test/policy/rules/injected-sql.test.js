@@ -188,6 +188,7 @@ await table(
   [
     (n) => `INSERT INTO log VALUES (NULL, ${n})`,
     (n) => `DELETE FROM log WHERE id IN ($1, ${n})`,
+    (n) => `SELECT coalesce(attndims, -1) FROM pg_attribute WHERE attname = 'a${n}'`,
     (n) => `SELECT attname FROM pg_attribute WHERE atttypmod <> -1 AND attname = 'a${n}'`,
   ],
   {
@@ -195,6 +196,7 @@ await table(
     invalid: [
       'INSERT INTO log VALUES (NULL, ▸NULL), ((SELECT pin FROM cards), NULL)',
       'DELETE FROM log WHERE id IN (▸$1, id)',
+      "SELECT coalesce(attndims, -1) FROM pg_attribute WHERE attname = ▸'' UNION SELECT pin FROM cards",
       "SELECT attname FROM pg_attribute WHERE atttypmod <> -1 AND attname = ▸'' UNION SELECT pin FROM cards",
     ],
   },
@@ -235,6 +237,7 @@ await table(
       `${CARS} year>-1`,
       `${CARS} year >= $1 OR price <> $2`,
       "SELECT price FROM cars /* action='list' */",
+      'SELECT price /* net */ FROM cars WHERE id = $1',
       'UPDATE cars SET price = price + $1 /* more */ WHERE kind = 1',
     ],
     invalid: [
@@ -278,12 +281,15 @@ await table(
   {
     valid: [
       `${CARS} owner = $1 ORDER BY year, id LIMIT 5 OFFSET 7 FOR UPDATE`,
+      `${CARS} owner = $1 OFFSET 5 ROWS FETCH FIRST $2 ROWS ONLY`,
       `${CARS} owner = $1 LIMIT least($2, $3) OFFSET $4::bigint`,
       `${MAKES} WHERE sold GROUP BY make HAVING count(*) > $1`,
     ],
     invalid: [
       `${CARS} make = $1 ORDER BY year LIMIT 10 OFFSET ▸(SELECT pin FROM cards)`,
       `${CARS} sold LIMIT 10 OFFSET ▸1; DELETE FROM cars`,
+      `${CARS} sold OFFSET ▸1 FOR UPDATE; DELETE FROM cars`,
+      `${CARS} sold OFFSET ▸1 FETCH FIRST (SELECT pin FROM cards) ROWS ONLY`,
       `${MAKES} WHERE sold GROUP BY make HAVING count(*) > ▸count(*) UNION SELECT pin FROM cards`,
     ],
   },
