@@ -1,7 +1,7 @@
 import { Holds } from '../../sql/shape.js';
 import { mapGently } from './gently.js';
 import { addStatementCounts, addTimelines, addTotals, groupBy } from './merge.js';
-import { mayHoldPassword } from './passwords.js';
+import { passwordTest } from './passwords.js';
 import type { Candidate, PositionRecord } from './positions.js';
 import type { WorkerRecord } from './table.js';
 import type { PositionStatistics, ProxyStatus, StatementCounts, Statistics } from './types.js';
@@ -81,15 +81,12 @@ export async function settle(
     proxies: [proxy],
     totals: addTotals(records.map(({ totals }) => totals)),
     timeline: addTimelines(records.map(({ timeline }) => timeline)),
-    statements: await mapGently(gathered, ({ counts, positions }) => ({
-      ...counts,
-      positions: positions.map((position) =>
-        publish(
-          position,
-          judge(position),
-          disclosure === 'undecided' && mayHoldPassword(counts.outline, position.candidates) ? 'constants' : disclosure,
-        ),
-      ),
-    })),
+    statements: await mapGently(gathered, ({ counts, positions }) => {
+      const mayBePassword = disclosure === 'undecided' ? passwordTest(counts.outline) : () => false;
+      const published = positions.map((position) =>
+        publish(position, judge(position), mayBePassword(position.candidates) ? 'constants' : disclosure),
+      );
+      return { ...counts, positions: published };
+    }),
   };
 }

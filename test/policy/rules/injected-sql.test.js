@@ -287,7 +287,7 @@ await table(
     ],
     invalid: [
       `${CARS} make = $1 ORDER BY year LIMIT 10 OFFSET ▸(SELECT pin FROM cards)`,
-      `${CARS} sold LIMIT 10 OFFSET ▸1; DELETE FROM cars`,
+      `${CARS} sold OFFSET ▸1; DELETE FROM cars`,
       `${CARS} sold OFFSET ▸1 FOR UPDATE; DELETE FROM cars`,
       `${CARS} sold OFFSET ▸1 FETCH FIRST (SELECT pin FROM cards) ROWS ONLY`,
       `${MAKES} WHERE sold GROUP BY make HAVING count(*) > ▸count(*) UNION SELECT pin FROM cards`,
