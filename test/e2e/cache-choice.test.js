@@ -133,7 +133,7 @@ t.test('with a schema for each tenant', async (t) => {
   const schema = tenants
     .map((name) => `CREATE SCHEMA ${name} AUTHORIZATION app CREATE TABLE t (id int); INSERT INTO ${name}.t VALUES (1);`)
     .join('');
-  const { proxy, run, dba } = await start(t, { schema });
+  const { proxy, run, dba, uncached } = await start(t, { schema });
   const visit = async (tenant) =>
     [await run(`SET search_path = ${tenant}`), await run("SELECT * FROM t WHERE id = '1'")][1];
   const visitAll = () => repeat(tenants.length, (n) => visit(tenants[n]));
@@ -141,11 +141,20 @@ t.test('with a schema for each tenant', async (t) => {
   await repeat(20, visitAll);
   t.same([await reusedPlans(run, 'WHERE'), await stale()], [5, 0], 'each has a plan that outlasts the switches');
 
+  const held = async () =>
+    (await run("SELECT prepare_time FROM pg_prepared_statements WHERE statement ~ 'WHERE' ORDER BY 1")).match(
+      /\S+ \S+/g,
+    );
+  const before = await held();
   for (const tenant of ['a', 'b', 'c']) await dba(`ALTER TABLE ${tenant}.t ADD extra int DEFAULT 7`);
-  t.same(await visitAll(), ['1,7', '1,7', '1,7', '1', '1']);
-  t.equal(await reusedPlans(run, 'WHERE'), 2, "a tenant's migration leaves the plans of the others");
-  await repeat(20, visitAll);
-  t.equal(await reusedPlans(run, 'WHERE'), 5, 'and pauses nothing');
+  t.same(await repeat(4, visitAll), Array(4).fill(['1,7', '1,7', '1,7', '1', '1']));
+  const after = await held();
+  t.ok(await stale());
+  t.ok(
+    before.slice(3).every((time) => after.includes(time)),
+    "a tenant's migration leaves the statements of the others",
+  );
+  t.equal(await uncached('unstable'), 0, 'and pauses nothing');
 });
 
 t.test('more tenants than the cache holds do not keep pushing each other out', async (t) => {
