@@ -130,7 +130,7 @@ export function lift(context: Context, run: Run, findGiven?: () => Given | undef
     whyDescriptionDiffers(context, run, form, use, compared?.description);
   if (objection) return objection === Step.Wait ? objection : giveUp(context, run, objection);
 
-  if (use.kind !== 'none') shared.tally.cache.lookups++;
+  if (use.kind !== 'none' || use.reason === 'catalog_pending') shared.tally.cache.lookups++;
   if (use.kind === 'early') own.admission.countRun(form);
   const cached = takeTurn(context, run, use);
   return cached || plan.lifts ? sendForm(context, run, template, form, cached, given) : undefined;
