@@ -131,6 +131,10 @@ export const configSchema = z
     admin_token_file: text.optional().describe('A file that holds that token.'),
     workers: z.int().min(1).max(256).default(1).describe('Processes that serve connections.'),
     mode: level.default('warn').describe('What happens to a statement that breaks a rule.'),
+    enforce: z
+      .boolean()
+      .default(true)
+      .describe('With false, nothing is refused, rewritten or cached, whatever else is set. Violations count as warn.'),
     rules: rules.default({}).describe('The level of single rules, in place of what the mode gives them.'),
     overrides: z.array(override).default([]).describe('Another policy for some connections. The first match wins.'),
     warn_client: flag.describe('Send the client a WARNING for each violation that is only warned about.'),
@@ -138,6 +142,9 @@ export const configSchema = z
       .enum(['warn', 'block'])
       .default('warn')
       .describe('What happens to a statement whose literals cannot be lifted safely.'),
+    keep_comments: flag.describe(
+      'Leave comments in rewritten statements. Each different comment then takes its own place in the cache.',
+    ),
     allowlist: text.optional().describe('The file of known statements.'),
     learn: flag.describe(
       'Record statements for `bindguard learn`. Their constants are kept in memory and served by /api/.',

@@ -17,6 +17,8 @@ export interface Subject {
 /** The part of the configuration that a policy is made from. */
 export interface PolicySettings {
   readonly mode: Level;
+  /** False is the kill switch: rules are still tested, but only warn, and nothing is cached. */
+  readonly enforce?: boolean;
   readonly rules: Levels;
   readonly overrides: readonly {
     readonly match: { readonly [K in keyof Subject]?: OneOrMore };
@@ -66,10 +68,12 @@ export function policyFor(subject: Subject, settings: PolicySettings, allowlist:
   const levels = { ...(override?.mode === 'off' ? {} : settings.rules), ...override?.rules };
   const at = (...wanted: Level[]) =>
     RULE_IDS.reduce((set, id) => (wanted.includes(levels[id] ?? levelByMode(id, mode)) ? set | BIT[id] : set), 0);
+  const enabled = at('warn', 'block', 'rewrite');
+  if (settings.enforce === false) return { enabled, blocks: 0, rewrites: 0, lifts: false, caches: false, allowlist };
   const rewrites = at('rewrite');
   const lifts = (rewrites & BIT['inline-literal']) !== 0;
   return {
-    enabled: at('warn', 'block', 'rewrite'),
+    enabled,
     blocks: at('block'),
     rewrites,
     lifts,

@@ -8,6 +8,8 @@ import type { UncachedReason } from './uncached.js';
 export interface Execution {
   /** As the client wrote it. It holds values, so it must not be kept. */
   readonly statement: Statement;
+  /** The connection's application_name at the time, which SET may have changed. It is for display, never for policy. */
+  readonly application?: string;
   readonly broken: RuleSet;
   /** The broken rules for which it was refused, and those that a rewrite mended. The rest were warned about. */
   readonly blocked: RuleSet;
