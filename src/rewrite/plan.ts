@@ -68,10 +68,10 @@ const replace = (start: number, end: number, ...added: Item[]): Replacement => (
   emit: (items) => items.push(...added),
 });
 
-function replaceSlot(shape: Shape, sites: Sites, slot: number, lift: boolean): Replacement {
+function replaceSlot(shape: Shape, sites: Sites, slot: number, { lift, keepComments }: PlanOptions): Replacement {
   const start = shape.marks[slot];
   const end = start + 2;
-  if (kindOf(shape, slot) === Kind.Comment) return replace(start, end, ' ');
+  if (kindOf(shape, slot) === Kind.Comment && !keepComments) return replace(start, end, ' ');
   if (!lift || !isLifted(shape.roles[slot])) return replace(start, end, slot);
   if (!hasStringValue(shape, slot)) {
     const sign = shape.signs.get(slot);
@@ -156,15 +156,24 @@ function toPieces(items: readonly Item[], numbers: Map<Source, number>): (string
   return [...pieces, done];
 }
 
-/** `given` is how many values the client binds. Undefined if there would be more parameters than a Bind can carry. */
-export function makePlan(shape: Shape, sites: Sites, lift: boolean, given: number): Plan | undefined {
+export interface PlanOptions {
+  /** Whether literals become parameters. Without that, a plan only prepares the statement for the cache. */
+  readonly lift: boolean;
+  readonly keepComments: boolean;
+  /** How many values the client binds. */
+  readonly given: number;
+}
+
+/** Undefined if there would be more parameters than a Bind can carry. */
+export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): Plan | undefined {
+  const { lift, given } = options;
   const { roles, parameters } = shape;
   if (roles.length > MAX_SLOTS) return undefined;
   const lifted = lift ? roles.reduce((count, role) => count + Number(isLifted(role)), 0) : 0;
   if (given + lifted > MAX_PARAMETERS) return undefined;
 
   const own = Array.from({ length: given }, (_, index): Source => ({ kind: 'parameter', index, type: 0 }));
-  const replacements = Array.from(roles, (_, slot) => replaceSlot(shape, sites, slot, lift));
+  const replacements = Array.from(roles, (_, slot) => replaceSlot(shape, sites, slot, options));
   for (let at = 0; at < sites.parameters.length; at += 3) {
     const [start, end, number] = sites.parameters.subarray(at, at + 3);
     replacements.push(replace(start, end, own[number - 1]));

@@ -103,12 +103,14 @@ export class Rewriter {
     sizeCalculation: (_columns, text) => 100 + 3 * text.length,
   });
 
+  constructor(readonly keepComments = false) {}
+
   /** `given` is how many values the client binds. Undefined if there would be too many parameters. */
   templateFor(shape: Shape, sites: Sites, lift: boolean, given: number): Template | undefined {
     const memos = lift ? this.lifting : this.plain;
     const memo = memos.get(shape);
     if (memo?.given === given) return memo.template;
-    const plan = makePlan(shape, sites, lift, given);
+    const plan = makePlan(shape, sites, { lift, given, keepComments: this.keepComments });
     const template = plan && new Template(plan, this.columnTypes);
     memos.set(shape, { given, template });
     return template;

@@ -7,6 +7,7 @@ import type { Dialect } from '../sql/dialect.js';
 import type { Shape } from '../sql/shape.js';
 import type { Statement } from '../sql/statement.js';
 import type { ViolationSeries } from '../telemetry/tally.js';
+import { ApplicationName } from './application-name.js';
 import { Attempts } from './attempts.js';
 import { Book, type Prepared } from './book.js';
 import { StatementCache } from './cache.js';
@@ -45,6 +46,7 @@ export class Context {
   readonly settings: Settings;
   readonly attempts: Attempts;
   readonly copy: CopyTracker;
+  readonly application: ApplicationName;
   readonly lookups = new Lookups(this);
   readonly searchPath = new SearchPath(this);
 
@@ -84,6 +86,7 @@ export class Context {
     readonly wake: () => void,
   ) {
     this.client = shared.toClient;
+    this.application = new ApplicationName(identity.application);
     this.server = new Upstream(shared.toServer, this.queue);
     this.cache = new StatementCache(shared.tally.cache);
     this.book = new Book(this.queue, this.cache);

@@ -1,5 +1,6 @@
 import { loadAllowlist } from '../config/allowlist-file.js';
 import type { Config } from '../config/schema.js';
+import { Rewriter } from '../rewrite/rewriter.js';
 import { loadParser } from '../sql/parser.js';
 import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
@@ -44,6 +45,7 @@ export class Engine {
       // Its threads end by themselves once they are idle, and until then they may be reading for a session.
       shared.reader = new Reader(config.limits, shared.tally.shapes);
     }
+    if (config.keep_comments !== shared.rewriter.keepComments) shared.rewriter = new Rewriter(config.keep_comments);
     shared.reader.composes = shared.allowlist !== undefined;
     shared.config = config;
     shared.statementsLost = false;

@@ -16,7 +16,7 @@ function countViolations(context: Context, run: Run): void {
       RULE_IDS[rule],
       ACTIONS[action],
       identity.database,
-      identity.application,
+      run.application,
     ));
     counted.count++;
     if (action === WARN && run.blocked === 0 && shared.config.warn_client) {

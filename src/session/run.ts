@@ -69,6 +69,10 @@ export class Run implements Execution, Use, Watcher {
     if (statement !== UNREAD && context.policy.enabled !== 0) this.assess();
   }
 
+  get application(): string {
+    return this.context.application.current;
+  }
+
   get slowPlan(): boolean {
     return this.uncached === 'slow_plan';
   }

@@ -72,6 +72,10 @@ export class ServerSide implements Consumer {
       case Backend.ParameterStatus: {
         const { name, value } = readParameterStatus(message);
         context.settings.report(name, value);
+        if (name === 'application_name') {
+          context.application.report(value);
+          context.series.length = 0;
+        }
         context.releaseReply();
         return Step.Pass;
       }

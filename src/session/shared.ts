@@ -22,7 +22,7 @@ const userIn = ({ user, database }: Identity) => `${user}\0${database}`;
 export class Shared {
   readonly tally: Tally;
   readonly violationLog: ViolationLog;
-  readonly rewriter = new Rewriter();
+  rewriter = new Rewriter();
   /** Hear of every execution. */
   readonly observers: ExecutionObserver[] = [];
   /** For each database, statement and declared types: which `IN ($n)` the server takes only as `= ANY`. */
