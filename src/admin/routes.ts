@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Statistics } from '../telemetry/statistics/types.js';
-import type { Gate } from './gate.js';
+import type { AccessControl } from './access.js';
 import { detailOf, overviewOf } from './overview.js';
 import { PAGE_HTML, PAGE_ICON } from './page-html.js';
 import { PAGE_STYLE } from './page-style.js';
@@ -67,7 +67,7 @@ const DATA: Partial<Record<string, DataRoute>> = {
 };
 
 /** The page and /api/. `gather` is told whether the values of undecided literals are asked for. */
-export function statisticsRoutes(gate: Gate, gather: (undecided: boolean) => Promise<Statistics>): Route {
+export function statisticsRoutes(access: AccessControl, gather: (undecided: boolean) => Promise<Statistics>): Route {
   // Requests that overlap share one copy of the statistics.
   const gathering = new Map<boolean, Promise<Statistics>>();
   const gatherOnce = (undecided: boolean) => {
@@ -81,7 +81,7 @@ export function statisticsRoutes(gate: Gate, gather: (undecided: boolean) => Pro
     const data = DATA[pathname];
     if (!asset && !data) return reply(response, 404, 'not found\n');
     for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
-    const refusal = gate.check(request.headers);
+    const refusal = access.check(request.headers);
     if (refusal?.status === 401) response.setHeader('www-authenticate', 'Basic realm="bindguard", charset="UTF-8"');
     if (refusal) return reply(response, refusal.status, `bindguard: ${refusal.reason}\n`);
     if (request.method !== 'GET' && request.method !== 'HEAD')

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Gate } from '../admin/gate.js';
+import { AccessControl } from '../admin/access.js';
 import { statisticsRoutes } from '../admin/routes.js';
 import { AdminServer } from '../admin/server.js';
 import { formatAddress, parseAddress } from '../config/address.js';
@@ -35,19 +35,19 @@ export class Service extends Worker {
   /** This process alone, or a pool that leaves this process's own engine and proxy idle. */
   readonly workers: Workers;
   private readonly admin: AdminServer;
-  private readonly gate: Gate;
+  private readonly access: AccessControl;
   private readonly identity = { id: randomUUID(), since: Date.now() };
 
   constructor(private readonly config: LiveConfig) {
     const { current } = config;
     super(current);
     this.workers = current.workers > 1 ? new Cluster(this, current) : singleProcess(this);
-    this.gate = new Gate(current);
+    this.access = new AccessControl(current);
     this.admin = new AdminServer({
       log: this.log,
       metrics: () => this.workers.metrics(),
       ready: () => this.workers.ready,
-      fallback: statisticsRoutes(this.gate, (undecided) => this.gatherStatistics(undecided)),
+      fallback: statisticsRoutes(this.access, (undecided) => this.gatherStatistics(undecided)),
     });
   }
 
@@ -56,14 +56,14 @@ export class Service extends Worker {
     const { current } = this.config;
     await this.engine.start();
     const admin = await bound('admin', current, this.admin.listen(parseAddress(current.admin)));
-    this.gate.listensOn(parseAddress(admin).host);
+    this.access.listensOn(parseAddress(admin).host);
     const listen = await bound('listen', current, this.workers.listen());
     const { upstream, mode } = current;
     this.log.info({ event: 'ready', listen, admin, upstream, mode, version: manifest.version }, 'bindguard is ready');
     this.config.attach({
       log: this.log,
       apply: (next) => {
-        const commit = this.gate.prepareReload(next);
+        const commit = this.access.prepareReload(next);
         this.workers.apply(next);
         commit();
       },

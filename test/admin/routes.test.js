@@ -2,7 +2,7 @@ import http from 'node:http';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
-import { Gate } from '../../dist/admin/gate.js';
+import { AccessControl } from '../../dist/admin/access.js';
 import { recorder } from '../support/statistics.js';
 import { scratch } from '../support/util.js';
 
@@ -54,12 +54,12 @@ t.test('the token file', async (t) => {
     empty: ' \n',
     lines: 'one\ntwo',
   });
-  const gate = (name) => new Gate({ admin: '9433', admin_token_file: path.join(directory, name) });
+  const access = (name) => new AccessControl({ admin: '9433', admin_token_file: path.join(directory, name) });
   for (const name of ['plain', 'windows', 'wide'])
-    t.equal(gate(name).check({ authorization: 'Bearer token' }), undefined);
-  t.throws(() => gate('empty'), /empty: the token is empty/);
-  t.throws(() => gate('lines'), /lines: a token is one line/);
-  t.throws(() => gate('missing'), /missing: no such file/);
+    t.equal(access(name).check({ authorization: 'Bearer token' }), undefined);
+  t.throws(() => access('empty'), /empty: the token is empty/);
+  t.throws(() => access('lines'), /lines: a token is one line/);
+  t.throws(() => access('missing'), /missing: no such file/);
 });
 
 t.test('answers', async (t) => {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
-import { Gate } from '../../dist/admin/gate.js';
+import { AccessControl } from '../../dist/admin/access.js';
 import { statisticsRoutes } from '../../dist/admin/routes.js';
 import { AdminServer } from '../../dist/admin/server.js';
 import { configSchema } from '../../dist/config/schema.js';
@@ -61,11 +61,11 @@ export function recorder({ undecided = false, ...settings } = {}, key = undefine
     },
     reload: (next) => table.reconfigure((config = configSchema.parse(next))),
 
-    /** Serves the page and /api/ on loopback. `boundTo` is the address that the gate is told of. */
+    /** Serves the page and /api/ on loopback. `boundTo` is the address that the access control is told of. */
     async serve(t, { boundTo = '127.0.0.1', gather = statistics } = {}) {
-      const gate = new Gate(config);
-      gate.listensOn(boundTo);
-      const fallback = statisticsRoutes(gate, () => gather());
+      const access = new AccessControl(config);
+      access.listensOn(boundTo);
+      const fallback = statisticsRoutes(access, () => gather());
       const server = new AdminServer({
         log: pino({ enabled: false }),
         metrics: async () => '',

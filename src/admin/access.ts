@@ -5,7 +5,7 @@ import { parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
 import { readToken } from './token.js';
 
-type GateSettings = Pick<Config, 'admin' | 'admin_token' | 'admin_token_file'>;
+type AccessSettings = Pick<Config, 'admin' | 'admin_token' | 'admin_token_file'>;
 
 export interface Refusal {
   readonly status: 401 | 403;
@@ -26,13 +26,13 @@ function offeredToken(authorization = ''): Buffer {
 }
 
 /** Decides who may see the page and /api/. */
-export class Gate {
+export class AccessControl {
   private token: Buffer | undefined;
   private loopback = false;
   private readonly ownName: string;
 
   /** Throws a UserError if the token's file is bad. */
-  constructor(settings: GateSettings) {
+  constructor(settings: AccessSettings) {
     this.ownName = parseAddress(settings.admin).host.toLowerCase();
     this.prepareReload(settings)();
   }
@@ -43,7 +43,7 @@ export class Gate {
   }
 
   /** Throws if the token's file is bad. Nothing changes until the result is called. */
-  prepareReload({ admin_token, admin_token_file }: GateSettings): () => void {
+  prepareReload({ admin_token, admin_token_file }: AccessSettings): () => void {
     const token = readToken(admin_token, admin_token_file);
     return () => void (this.token = token === undefined ? undefined : digest(Buffer.from(token)));
   }
