@@ -11,6 +11,7 @@ import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
 import { Cluster } from '../server/cluster.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
+import type { Write } from '../telemetry/log-sink.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
 import { settle } from '../telemetry/statistics/settle.js';
 
@@ -38,9 +39,12 @@ export class Service extends Worker {
   private readonly access: AccessControl;
   private readonly identity = { id: randomUUID(), since: Date.now() };
 
-  constructor(private readonly config: LiveConfig) {
+  constructor(
+    private readonly config: LiveConfig,
+    logOutput?: Write,
+  ) {
     const { current } = config;
-    super(current);
+    super(current, undefined, logOutput);
     this.workers = current.workers > 1 ? new Cluster(this, current) : singleProcess(this);
     this.access = new AccessControl(current);
     this.admin = new AdminServer({
@@ -91,7 +95,7 @@ export class Service extends Worker {
     await this.sink.flush();
   }
 
-  private async gatherStatistics(undecided: boolean): Promise<Statistics> {
+  async gatherStatistics(undecided: boolean): Promise<Statistics> {
     const records = await this.workers.ask('statistics');
     if (records.length === 0) throw new Error('no worker is running');
     const { mode, learn } = this.config.current;

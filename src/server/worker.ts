@@ -2,7 +2,7 @@ import type { AddressInfo } from 'node:net';
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.js';
 import { Engine } from '../session/engine.js';
-import { LogSink, writeToStdout } from '../telemetry/log-sink.js';
+import { LogSink, type Write, writeToStdout } from '../telemetry/log-sink.js';
 import { createLogger } from '../telemetry/log.js';
 import { addProcessMetrics, Metrics } from '../telemetry/metrics.js';
 import type { HashKey } from '../telemetry/statistics/hash.js';
@@ -11,7 +11,7 @@ import { Proxy } from './proxy.js';
 
 /** The parts that each process has for itself. */
 export class Worker {
-  readonly sink = new LogSink(writeToStdout());
+  readonly sink: LogSink;
   readonly log: Logger;
   readonly metrics: Metrics;
   readonly engine: Engine;
@@ -25,7 +25,8 @@ export class Worker {
   };
 
   /** Workers of one pool share `hashKey`, so that the values they saw can be compared. */
-  constructor(config: Config, hashKey?: HashKey) {
+  constructor(config: Config, hashKey?: HashKey, logOutput: Write = writeToStdout()) {
+    this.sink = new LogSink(logOutput);
     this.log = createLogger(config.log, this.sink);
     this.metrics = new Metrics(this.log, config.limits.label_values, this.sink);
     this.engine = new Engine(config, this.metrics);
