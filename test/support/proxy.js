@@ -2,9 +2,14 @@ import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import processOnSpawn from 'process-on-spawn';
 import { atExit, freePort, scratch, until } from './util.js';
 
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+
+// tap hooks into spawn to put its loader back into each child's NODE_OPTIONS. A proxy would then start slowly, and
+// with flags that no user's has.
+processOnSpawn.removeAllListeners();
 
 /** The environment without the developer's own settings, or the test runner's loaders. */
 export const cleanEnv = () =>
