@@ -13,4 +13,5 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' },
   },
+  { files: ['src/session/**/*.ts'], rules: { complexity: ['error', 20] } },
 );
