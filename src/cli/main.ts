@@ -8,6 +8,11 @@ import type { CheckFlags } from './check.js';
 import type { LearnFlags } from './learn.js';
 import type { ServeFlags } from './serve.js';
 
+// Stack traces then name lines of the TypeScript source. That holds for the modules that load from here on, which are
+// all of each command's, and for worker processes, which inherit execArgv.
+process.setSourceMapsEnabled(true);
+process.execArgv.push('--enable-source-maps');
+
 const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 
 const program = new Command('bindguard')

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
 import { startPostgres } from '../support/postgres.js';
+import { stackProbe } from '../support/stack-probe.js';
 import { freePort, until } from '../support/util.js';
 import { connect, errorOf, rowsOf } from '../support/wire.js';
 import { buildImage, startContainer } from './image.js';
@@ -25,6 +26,11 @@ t.test('the image holds the product and its production dependencies only', async
     'package.json',
   ]);
   t.equal((await inImage([...Entrypoint, '--version'])).stdout.trim(), manifest.version);
+});
+
+t.test('a stack trace names the source', async (t) => {
+  const { stderr } = await inImage([...Entrypoint, 'check', 'missing.sql'], stackProbe('console.error'));
+  t.match(stderr, /\/app\/src\/cli\/check\.ts:\d+/);
 });
 
 t.test('it is tried on the Node line that the Dockerfile names, as PID 1, not root, and read-only', async (t) => {

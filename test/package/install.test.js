@@ -8,6 +8,7 @@ import { manifest } from '../../dist/manifest.js';
 import { startInTerminal } from '../support/demo.js';
 import { startPostgres } from '../support/postgres.js';
 import { cleanEnv, launch } from '../support/proxy.js';
+import { stackProbe } from '../support/stack-probe.js';
 import { scratch, unprivilegedUser } from '../support/util.js';
 import { connect, errorOf } from '../support/wire.js';
 
@@ -49,6 +50,8 @@ function install(...args) {
 
 async function checkServe(t, bin) {
   t.equal(run('/', bin, '--version'), `${manifest.version}\n`);
+  const { exited } = launch(bin, ['check', 'missing.sql'], { cwd: '/', env: stackProbe('console.error') });
+  t.match((await exited).stderr, /src\/cli\/check\.ts:\d+/, 'a stack trace names the source');
   const serve = await startInTerminal(t, bin, ['serve', '--upstream', postgres.url, '--mode', 'block'], { cwd: '/' });
   t.same(await serve.rows('SELECT $1::int', [7]), [['7']]);
   const client = await connect(serve.port);
