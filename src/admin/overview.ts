@@ -2,7 +2,7 @@ import { suggestEntry } from '../learn/draft.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
 import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics/types.js';
-import { mapGently } from '../telemetry/statistics/gently.js';
+import { mapYielding } from '../telemetry/statistics/map-yielding.js';
 import { senderName } from '../telemetry/statistics/merge.js';
 import { explainUncached } from '../telemetry/uncached.js';
 import type { Detail, Finding, Order, Overview, Part, Row, View } from './finding-types.js';
@@ -54,10 +54,10 @@ function rowOf(finding: Finding): Row {
 /** Searching and sorting happen here, so that the page need not fetch every statement each time it refreshes. */
 export async function overviewOf(statistics: Statistics, query: URLSearchParams): Promise<Overview> {
   const { now, proxies, totals, timeline } = statistics;
-  const findings = await mapGently(statistics.statements, findingOf);
+  const findings = await mapYielding(statistics.statements, findingOf);
   const inView = choose(VIEWS, query.get('view'), VIEWS.all);
   const words = (query.get('search') ?? '').toLowerCase().match(/\S+/g) ?? [];
-  const wanted = await mapGently(findings, (finding) => inView(finding, now) && hasWords(finding, words));
+  const wanted = await mapYielding(findings, (finding) => inView(finding, now) && hasWords(finding, words));
   const order = choose(ORDERS, query.get('order'), worstFirst);
   const matches = findings.filter((_, index) => wanted[index]).sort((a, b) => order(a, b) || worstFirst(a, b));
   if (query.has('reverse')) matches.reverse();

@@ -13,7 +13,7 @@ import { Cluster } from '../server/cluster.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
 import type { Write } from '../telemetry/log-sink.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
-import { settle } from '../telemetry/statistics/settle.js';
+import { buildStatistics } from '../telemetry/statistics/build.js';
 
 /** How long past timeouts.drain the last goodbyes may take. */
 const GRACE_SECONDS = 2;
@@ -99,6 +99,6 @@ export class Service extends Worker {
     const records = await this.workers.ask('statistics');
     if (records.length === 0) throw new Error('no worker is running');
     const { mode, learn } = this.config.current;
-    return settle(records, { ...this.identity, mode, learn }, undecided);
+    return buildStatistics(records, { ...this.identity, mode, learn }, undecided);
   }
 }

@@ -7,7 +7,7 @@ import { BIT, judge } from '../../dist/policy/verdict.js';
 import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
 import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
-import { settle } from '../../dist/telemetry/statistics/settle.js';
+import { buildStatistics } from '../../dist/telemetry/statistics/build.js';
 import { StatementTable } from '../../dist/telemetry/statistics/table.js';
 
 await loadParser();
@@ -39,7 +39,7 @@ export async function observe(traffic, { learn = true, failed = false, blocked =
     const broken = judge(statement, QUERY_USE, BIT.unparsable);
     table.observe({ statement, broken, blocked, mended: 0, failed, seconds: 0 }, sender, performance.now());
   }
-  return settle([await table.record()], { id: 'a', mode: 'warn', learn, since: 0 }, undecided);
+  return buildStatistics([await table.record()], { id: 'a', mode: 'warn', learn, since: 0 }, undecided);
 }
 
 /** What `bindguard learn` makes of this traffic. `known` is the text of a version 2 file. */

@@ -10,7 +10,7 @@ import { judge } from '../../dist/policy/verdict.js';
 import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
 import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
-import { settle } from '../../dist/telemetry/statistics/settle.js';
+import { buildStatistics } from '../../dist/telemetry/statistics/build.js';
 import { StatementTable } from '../../dist/telemetry/statistics/table.js';
 import { Tally } from '../../dist/telemetry/tally.js';
 
@@ -46,7 +46,7 @@ export function recorder({ undecided = false, ...settings } = {}, key = undefine
   /** What the proxy publishes, if `others` are its other workers. */
   async function statistics(...others) {
     const records = await Promise.all([table, ...others.map((other) => other.table)].map((one) => one.record()));
-    return settle(records, { ...identity, mode: config.mode, learn: config.learn }, undecided);
+    return buildStatistics(records, { ...identity, mode: config.mode, learn: config.learn }, undecided);
   }
 
   return {

@@ -21,7 +21,7 @@ export interface PositionRecord {
 }
 
 /** V8 makes a slice by pointing into the whole, which would keep every value of that text in memory. */
-export const detached = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
+export const copyOf = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
 
 const sizeOf = (candidate: Candidate | undefined) =>
   candidate?.reduce((sum, literal) => sum + LITERAL_OVERHEAD + 2 * literal.length, LITERAL_OVERHEAD) ?? 0;
@@ -31,7 +31,7 @@ function candidateOf(statement: Statement, slots: readonly number[]): Candidate 
   const { shape, spans } = statement;
   const bytes = slots.reduce((sum, slot) => sum + spans[2 * slot + 1] - spans[2 * slot] + LITERAL_OVERHEAD, 0);
   if (bytes > MAX_CANDIDATE_BYTES || slots.some((slot) => kindOf(shape, slot) === Kind.LegacyString)) return undefined;
-  return slots.map((slot) => detached(decode(literalText(statement, slot), shape.encoding)));
+  return slots.map((slot) => copyOf(decode(literalText(statement, slot), shape.encoding)));
 }
 
 /** Leaves out a literal that only repeats the row before. */
@@ -110,7 +110,7 @@ export class Positions {
       const end = index + counts[position];
       while (index < end && digests[index] !== digest) index++;
       if (index === end && ++counts[position] === VARYING) {
-        this.giveUp(position);
+        this.stopWatching(position);
         continue;
       }
       digests[index] = digest;
@@ -137,7 +137,7 @@ export class Positions {
     });
   }
 
-  private giveUp(position: number): void {
+  private stopWatching(position: number): void {
     this.watched--;
     for (let index = position * MAX_CONSTANT_VALUES; index < (position + 1) * MAX_CONSTANT_VALUES; index++) {
       this.digests[index] = 0;

@@ -1,9 +1,16 @@
 import { policyFor, type PolicySettings, type Subject } from '../../policy/policy.js';
 import type { Execution, ExecutionObserver } from '../execution.js';
-import { countRules, Entry, nameRules, newRuleCounts, type Sender, type StatementRecord } from './entry.js';
-import { mapGently } from './gently.js';
+import {
+  countRules,
+  StatementCounter,
+  nameRules,
+  newRuleCounts,
+  type Sender,
+  type StatementRecord,
+} from './statement-counter.js';
+import { mapYielding } from './map-yielding.js';
 import { type HashKey, newHashKey } from './hash.js';
-import { detached } from './positions.js';
+import { copyOf } from './positions.js';
 import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep, type Totals } from './types.js';
 import type { Tally } from '../tally.js';
 
@@ -17,7 +24,7 @@ export interface StatisticsSettings extends PolicySettings {
   readonly limits: { readonly statistics: number; readonly statistics_bytes: number };
 }
 
-/** What one worker has counted. It holds hashes and unconfirmed values, so only `settle` may read it. */
+/** What one worker has counted. It holds hashes and unconfirmed values, so only `buildStatistics` may read it. */
 export interface WorkerRecord {
   readonly totals: Totals;
   readonly timeline: readonly TimelineStep[];
@@ -26,12 +33,12 @@ export interface WorkerRecord {
 
 /** The statement statistics of one process. */
 export class StatementTable implements ExecutionObserver {
-  private readonly entries = new Map<string, Entry>();
+  private readonly entries = new Map<string, StatementCounter>();
   private senders = new WeakMap<Subject, Sender>();
   /** By the number of the step, oldest first. */
   private readonly timeline = new Map<number, number[]>();
   /** The time of day at which performance.now() was 0. */
-  private origin = Date.now() - performance.now();
+  private timeOrigin = Date.now() - performance.now();
   private bytes = 0;
   private calls = 0;
   private violations = 0;
@@ -48,9 +55,9 @@ export class StatementTable implements ExecutionObserver {
     const { statement, broken } = execution;
     const { outline } = statement.shape;
     const known = this.entries.get(outline.fingerprint);
-    const entry = known ?? new Entry(statement.shape, now);
+    const entry = known ?? new StatementCounter(statement.shape, now);
     const before = known ? known.bytes : 0;
-    entry.count(execution, this.senders.get(subject) ?? this.introduce(subject), now, this.reloads);
+    entry.count(execution, this.senders.get(subject) ?? this.senderFor(subject), now, this.reloads);
     entry.positions.observe(statement, this.key, this.settings.learn);
     this.calls++;
     if (broken !== 0) this.countViolation(broken, now);
@@ -73,7 +80,7 @@ export class StatementTable implements ExecutionObserver {
 
   async record(): Promise<WorkerRecord> {
     // The two clocks part when the machine sleeps or its time is set.
-    const origin = (this.origin = Date.now() - performance.now());
+    const timeOrigin = (this.timeOrigin = Date.now() - performance.now());
     const { cache, shapes } = this.tally;
     const totals = {
       calls: this.calls,
@@ -88,12 +95,16 @@ export class StatementTable implements ExecutionObserver {
     const timeline = [...this.timeline]
       .filter(([step]) => step > oldest)
       .map(([step, counts]) => ({ at: step * TIMELINE_STEP_MS, rules: nameRules(counts) }));
-    return { totals, timeline, statements: await mapGently([...this.entries.values()], (one) => one.record(origin)) };
+    return {
+      totals,
+      timeline,
+      statements: await mapYielding([...this.entries.values()], (one) => one.record(timeOrigin)),
+    };
   }
 
-  private introduce(subject: Subject): Sender {
+  private senderFor(subject: Subject): Sender {
     const [user, database, application] = [subject.user, subject.database, subject.application].map((name) =>
-      detached(name.slice(0, MAX_NAME_LENGTH)),
+      copyOf(name.slice(0, MAX_NAME_LENGTH)),
     );
     const sender = {
       subject: { user, database, application, client: subject.client },
@@ -106,7 +117,7 @@ export class StatementTable implements ExecutionObserver {
 
   private countViolation(broken: number, now: number): void {
     const { timeline } = this;
-    const step = Math.floor((this.origin + now) / TIMELINE_STEP_MS);
+    const step = Math.floor((this.timeOrigin + now) / TIMELINE_STEP_MS);
     let counts = timeline.get(step);
     if (!counts) {
       timeline.set(step, (counts = newRuleCounts()));
@@ -122,8 +133,8 @@ export class StatementTable implements ExecutionObserver {
       this.entries.size > Math.ceil(share * statistics) || this.bytes > share * statistics_bytes;
     if (!over(1)) return;
     // The sort is stable, so of equals the oldest goes first.
-    const ranked = Array.from(this.entries.values(), (entry) => ({ entry, worth: entry.worth(now) }));
-    for (const { entry } of ranked.sort((a, b) => a.worth - b.worth)) {
+    const ranked = Array.from(this.entries.values(), (entry) => ({ entry, score: entry.score(now) }));
+    for (const { entry } of ranked.sort((a, b) => a.score - b.score)) {
       if (!over(KEPT_SHARE)) break;
       this.entries.delete(entry.fingerprint);
       this.bytes -= entry.bytes;

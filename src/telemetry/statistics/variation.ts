@@ -21,15 +21,15 @@ type State = Exclude<PositionStatistics['state'], 'parameter'>;
 
 /** Gives the state of each sample of the group. */
 function judgeTogether(group: readonly Sample[]): (sample: Sample) => State {
-  const witnesses = group.filter(({ succeeded }) => succeeded);
+  const successful = group.filter(({ succeeded }) => succeeded);
   const callsWith = new Map<string | number, number>();
-  for (const { values, calls } of witnesses) {
+  for (const { values, calls } of successful) {
     for (const value of values) callsWith.set(value, (callsWith.get(value) ?? 0) + calls);
   }
   const isConfirmed = (value: string | number) => (callsWith.get(value) ?? 0) >= MIN_CONSTANT_CALLS;
-  const passing = witnesses.filter(({ values, calls }) => values.length > 1 || calls < STEADY_CALLS);
+  const passing = successful.filter(({ values, calls }) => values.length > 1 || calls < STEADY_CALLS);
   const rareValues = new Set(passing.flatMap(({ values }) => values.filter((value) => !isConfirmed(value))));
-  const oneVaries = witnesses.some(({ varying }) => varying);
+  const oneVaries = successful.some(({ varying }) => varying);
 
   return ({ varying, calls, values }) => {
     if (varying) return 'varying';

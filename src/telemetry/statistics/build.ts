@@ -1,5 +1,5 @@
 import { Holds } from '../../sql/shape.js';
-import { mapGently } from './gently.js';
+import { mapYielding } from './map-yielding.js';
 import { addStatementCounts, addTimelines, addTotals, groupBy } from './merge.js';
 import { passwordTest } from './passwords.js';
 import type { Candidate, PositionRecord } from './positions.js';
@@ -59,13 +59,13 @@ function publish(position: Gathered, judged: PositionStatistics['state'], disclo
 }
 
 /** What a proxy publishes, from the records of all its workers. `undecided` asks for the values of rare literals too. */
-export async function settle(
+export async function buildStatistics(
   records: readonly WorkerRecord[],
   proxy: ProxyStatus,
   undecided = false,
 ): Promise<Statistics> {
   const all = records.flatMap(({ statements }) => statements);
-  const gathered = await mapGently(
+  const gathered = await mapYielding(
     groupBy(all, ({ counts }) => counts.fingerprint),
     (same) => {
       const counts = addStatementCounts(same.map((record) => record.counts));
@@ -81,7 +81,7 @@ export async function settle(
     proxies: [proxy],
     totals: addTotals(records.map(({ totals }) => totals)),
     timeline: addTimelines(records.map(({ timeline }) => timeline)),
-    statements: await mapGently(gathered, ({ counts, positions }) => {
+    statements: await mapYielding(gathered, ({ counts, positions }) => {
       const mayBePassword = disclosure === 'undecided' ? passwordTest(counts.outline) : () => false;
       const published = positions.map((position) =>
         publish(position, judge(position), mayBePassword(position.candidates) ? 'constants' : disclosure),

@@ -9,7 +9,7 @@ import { MARK } from '../../sql/lexer.js';
 import type { Shape } from '../../sql/shape.js';
 import type { Execution } from '../execution.js';
 import { MAX_SENDERS } from './merge.js';
-import { detached, type PositionRecord, Positions } from './positions.js';
+import { copyOf, type PositionRecord, Positions } from './positions.js';
 import type { Counts, StatementCounts } from './types.js';
 
 const MAX_OUTLINE_LENGTH = 100_000;
@@ -52,7 +52,7 @@ const groupOf = (key: string | undefined, tables: string) =>
   key === undefined || isLocalKey(key) ? undefined : digest(`${key}\0${tables}`).slice(1, 17);
 
 /** The statistics of one fingerprint. Times are those of performance.now(). */
-export class Entry {
+export class StatementCounter {
   readonly fingerprint: string;
   readonly positions: Positions;
   private readonly outline: string;
@@ -81,7 +81,7 @@ export class Entry {
     private readonly firstSeen: number,
   ) {
     this.fingerprint = fingerprint;
-    this.outline = detached(text.slice(0, MAX_OUTLINE_LENGTH));
+    this.outline = copyOf(text.slice(0, MAX_OUTLINE_LENGTH));
     this.truncated = text.length > MAX_OUTLINE_LENGTH;
     const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
     const allTables = tables.length > 1 ? digest(tables.join('\0')) : tables.join('');
@@ -97,7 +97,7 @@ export class Entry {
   }
 
   /** It fades with time and not with traffic, so that no flood of other statements can wear it down. */
-  worth(now: number): number {
+  score(now: number): number {
     return this.calls / (1 + (now - this.lastSeen) / HOUR_MS);
   }
 
@@ -127,8 +127,8 @@ export class Entry {
     this.countSender(sender);
   }
 
-  /** `origin` is the time of day at which performance.now() was 0. */
-  record(origin: number): StatementRecord {
+  /** `timeOrigin` is the time of day at which performance.now() was 0. */
+  record(timeOrigin: number): StatementRecord {
     const counts = {
       fingerprint: this.fingerprint,
       outline: this.outline,
@@ -139,12 +139,12 @@ export class Entry {
       rewritten: this.rewritten,
       seconds: this.seconds,
       maxSeconds: this.maxSeconds,
-      firstSeen: Math.round(origin + this.firstSeen),
-      lastSeen: Math.round(origin + this.lastSeen),
+      firstSeen: Math.round(timeOrigin + this.firstSeen),
+      lastSeen: Math.round(timeOrigin + this.lastSeen),
       rules: nameRules(this.rules),
       fallbacks: { ...this.fallbacks },
       wouldBlock: this.wouldBlock,
-      lastWouldBlock: this.wouldBlock > 0 ? Math.round(origin + this.lastWouldBlock) : 0,
+      lastWouldBlock: this.wouldBlock > 0 ? Math.round(timeOrigin + this.lastWouldBlock) : 0,
       slowPlan: this.slowPlan,
       housekeeping: this.housekeeping,
       commented: this.commented,
