@@ -9,7 +9,7 @@ import { causeOf, UserError } from '../config/errors.js';
 import type { LiveConfig } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
-import { Cluster } from '../server/cluster.js';
+import { WorkerPool } from '../server/worker-pool.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
 import type { Write } from '../telemetry/log-sink.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
@@ -45,7 +45,7 @@ export class Service extends Worker {
   ) {
     const { current } = config;
     super(current, undefined, logOutput);
-    this.workers = current.workers > 1 ? new Cluster(this, current) : singleProcess(this);
+    this.workers = current.workers > 1 ? new WorkerPool(this, current) : singleProcess(this);
     this.access = new AccessControl(current);
     this.admin = new AdminServer({
       log: this.log,

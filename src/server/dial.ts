@@ -4,7 +4,7 @@ import { ALPN_PROTOCOL, SSL_REQUEST } from '../protocol/startup.js';
 import type { UpstreamStage } from '../telemetry/connection-counts.js';
 import { causeOf, UpstreamFailure } from './failure.js';
 import { sharedLookup } from './lookup.js';
-import type { Opening } from './opening.js';
+import type { Startup } from './startup.js';
 import type { Settings } from './settings.js';
 import { Wire } from './wire.js';
 
@@ -25,44 +25,44 @@ export function secondChoice({ upstream }: Settings, rejected: Wire): Encryption
   return upstream.sslmode === 'prefer' && rejected.tls ? 'none' : undefined;
 }
 
-/** Opens `opening.server`, in place of any earlier one. The host's name is looked up afresh each time. */
-export function dial(opening: Opening, settings: Settings, encryption: Encryption): Promise<Wire> {
+/** Opens `startup.server`, in place of any earlier one. The host's name is looked up afresh each time. */
+export function dial(startup: Startup, settings: Settings, encryption: Encryption): Promise<Wire> {
   const seconds = settings.config.timeouts.connect;
   let stage: UpstreamStage = 'connect';
   const timedOut = () => new UpstreamFailure(stage, `no answer within timeouts.connect (${seconds} s)`);
-  return opening.within(seconds, timedOut, async () => {
-    const server = await connect(opening, settings);
+  return startup.within(seconds, timedOut, async () => {
+    const server = await connect(startup, settings);
     if (encryption === 'none') return server;
     stage = 'tls';
-    if (!(await requestTls(opening, server))) {
+    if (!(await requestTls(startup, server))) {
       if (encryption === 'preferred') return server;
       throw new UpstreamFailure('tls', `it does not offer TLS, which sslmode=${settings.upstream.sslmode} needs`);
     }
     startTls(server, settings);
-    if (await opening.handshake(server)) return server;
+    if (await startup.handshake(server)) return server;
     if (encryption === 'required') throw new UpstreamFailure('tls', `TLS failed: ${causeOf(server.error)}`);
     stage = 'connect';
-    return connect(opening, settings);
+    return connect(startup, settings);
   });
 }
 
-async function connect(opening: Opening, { upstream, tuning }: Settings): Promise<Wire> {
+async function connect(startup: Startup, { upstream, tuning }: Settings): Promise<Wire> {
   const { host, port, socketPath } = upstream;
-  opening.server?.destroy();
+  startup.server?.destroy();
   const tcp = { host, port, lookup: sharedLookup, autoSelectFamilyAttemptTimeout: ADDRESS_MS };
   const server = Wire.connect(socketPath ? { path: socketPath } : tcp, tuning);
-  opening.server = server;
-  server.listener = opening;
-  await opening.until('server', () => !server.connecting);
+  startup.server = server;
+  server.listener = startup;
+  await startup.until('server', () => !server.connecting);
   if (server.error && server.exhausted) {
     throw new UpstreamFailure(server.error.syscall === 'getaddrinfo' ? 'resolve' : 'connect', causeOf(server.error));
   }
   return server;
 }
 
-async function requestTls(opening: Opening, server: Wire): Promise<boolean> {
+async function requestTls(startup: Startup, server: Wire): Promise<boolean> {
   server.write(SSL_REQUEST);
-  await opening.until('server', () => server.has(1) || server.ended);
+  await startup.until('server', () => server.has(1) || server.ended);
   const answer = server.take(server.held.length).toString('latin1');
   if (answer === 'N') return false;
   if (answer === 'S' && !server.ended) return true;

@@ -20,8 +20,8 @@ import {
 import { HEADER_BYTES } from '../protocol/types.js';
 import { dial, firstChoice, secondChoice } from './dial.js';
 import { causeOf, ClientLeft, Refusal, UpstreamFailure } from './failure.js';
-import type { Startup } from './greeting.js';
-import type { Opening } from './opening.js';
+import type { StartupMessage } from './negotiation.js';
+import type { Startup } from './startup.js';
 import { ScramClient } from './scram.js';
 import type { Settings } from './settings.js';
 import type { Wire } from './wire.js';
@@ -49,43 +49,44 @@ export class Rejection extends Error {
  * Connects to the server and sees the client through to AuthenticationOk. All that the client sends beyond the
  * replies that it was asked for stays held on its wire, so that the session reads it first.
  */
-export async function logIn(opening: Opening, settings: Settings, startup: Startup): Promise<Wire> {
-  const first = new Login(opening, await dial(opening, settings, firstChoice(settings)), settings, startup);
+export async function logIn(startup: Startup, settings: Settings, startupMessage: StartupMessage): Promise<Wire> {
+  const first = new Login(startup, await dial(startup, settings, firstChoice(settings)), settings, startupMessage);
   try {
     return await first.run();
   } catch (error) {
-    const mayRetry = error instanceof Rejection && errorCode(error.response) === REJECTED_BY_HBA && !first.heard;
+    const mayRetry =
+      error instanceof Rejection && errorCode(error.response) === REJECTED_BY_HBA && !first.repliedToClient;
     const encryption = mayRetry && secondChoice(settings, first.server);
     if (!encryption) throw error;
-    const server = await dial(opening, settings, encryption).catch((second: unknown) => {
+    const server = await dial(startup, settings, encryption).catch((second: unknown) => {
       throw second instanceof UpstreamFailure ? error : second;
     });
-    return new Login(opening, server, settings, startup).run();
+    return new Login(startup, server, settings, startupMessage).run();
   }
 }
 
 class Login {
   /** The client has heard from this server, so it is too late to try another. */
-  heard = false;
+  repliedToClient = false;
   private readonly client: Wire;
   private readonly notices: Buffer[] = [];
   private serverMessages = 0;
 
   constructor(
-    private readonly opening: Opening,
+    private readonly startup: Startup,
     readonly server: Wire,
     private readonly settings: Settings,
-    private readonly startup: Startup,
+    private readonly startupMessage: StartupMessage,
   ) {
-    this.client = opening.client;
+    this.client = startup.client;
   }
 
   async run(): Promise<Wire> {
-    this.server.write(this.startup.packet);
+    this.server.write(this.startupMessage.packet);
     for (;;) {
       const request = await this.nextRequest();
       const code = requestCode(request);
-      if (code === Code.Ok || code === Code.SASLFinal) this.tellClient(request);
+      if (code === Code.Ok || code === Code.SASLFinal) this.sendToClient(request);
       else if (this.settings.config.auth === 'password' && this.canAnswer(request)) await this.answer(request);
       else if (code === Code.SASL) await this.relaySaslOffer(request);
       else await this.relay(request);
@@ -153,7 +154,7 @@ class Login {
       case Code.SASL:
         return this.scram(new ScramClient(password, saslMechanisms(request), this.serverCertificate()));
       case Code.MD5Password: {
-        const hash = md5(Buffer.from(md5(password, this.startup.userBytes)), requestData(request));
+        const hash = md5(Buffer.from(md5(password, this.startupMessage.userBytes)), requestData(request));
         return this.server.write(passwordMessage(Buffer.from(`md5${hash}`)));
       }
       default:
@@ -174,16 +175,16 @@ class Login {
     }
   }
 
-  private tellClient(message: Buffer): void {
-    this.heard = true;
+  private sendToClient(message: Buffer): void {
+    this.repliedToClient = true;
     this.client.write(Buffer.concat([...this.notices.splice(0), message]));
   }
 
   /** Undefined if the server speaks first: it may give up waiting, and its last GSS token needs no reply. */
   private async askClient(request: Buffer): Promise<Buffer | undefined> {
     const { client, server } = this;
-    this.tellClient(request);
-    const response = await this.opening.until('client', () => {
+    this.sendToClient(request);
+    const response = await this.startup.until('client', () => {
       if (server.has(1) || server.ended) return 'server';
       if (!client.has(HEADER_BYTES)) return undefined;
       if (client.held[0] === Type.Terminate) throw new ClientLeft();
@@ -199,7 +200,7 @@ class Login {
   /** The server's next Authentication message. Notices before it go to the client with whatever it is told next. */
   private async nextRequest(): Promise<Buffer> {
     while (this.serverMessages++ < MAX_SERVER_MESSAGES) {
-      const message = await this.opening.until('server', () => this.takeServerMessage());
+      const message = await this.startup.until('server', () => this.takeServerMessage());
       if (message[0] === Type.Request) return message;
       if (message[0] === Type.ErrorResponse) throw new Rejection(message);
       this.notices.push(message);

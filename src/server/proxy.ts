@@ -5,7 +5,7 @@ import { parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
 import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
-import { Connection, type Host, type Phase } from './connection.js';
+import { Connection, type ConnectionOwner, type Phase } from './connection.js';
 import { ConnectionCounts } from '../telemetry/connection-counts.js';
 import { DescriptorBudget } from './descriptors.js';
 import { Refusal } from './failure.js';
@@ -19,7 +19,7 @@ export { ConnectionCounts };
 /** Drivers show an error only once they have settled TLS, so this many clients past the limit may get that far. */
 const OVERFLOW_CONNECTIONS = 100;
 /** How long the last errors have to reach their clients when a drain ends. */
-const FAREWELL_SECONDS = 1;
+const FINAL_ERROR_SECONDS = 1;
 export const BACKLOG = 4096;
 
 const shuttingDown = () => new Refusal('shutdown', '57P03', 'the proxy is shutting down');
@@ -28,13 +28,13 @@ const shuttingDown = () => new Refusal('shutdown', '57P03', 'the proxy is shutti
 export class Proxy {
   readonly counts = new ConnectionCounts();
   private settings: Settings;
-  private readonly host: Host;
+  private readonly owner: ConnectionOwner;
   private readonly descriptors = new DescriptorBudget();
   private readonly listener = net.createServer({ pauseOnConnect: true, allowHalfOpen: true });
   private readonly connections = new Set<Connection>();
-  private readonly inPhase = { greeting: 0, cancelling: 0, authenticating: 0, open: 0, refused: 0, closed: 0 };
+  private readonly inPhase = { negotiating: 0, cancelling: 0, authenticating: 0, open: 0, refused: 0, closed: 0 };
   private drained: Promise<void> | undefined;
-  private onMove: (() => void) | undefined;
+  private onPhaseChange: (() => void) | undefined;
 
   /** Throws if `config` names a bad certificate. */
   constructor(
@@ -43,11 +43,11 @@ export class Proxy {
     private readonly log: Logger,
   ) {
     this.settings = loadSettings(config);
-    this.host = {
+    this.owner = {
       engine,
       incidents: new Incidents(this.counts, log),
-      objection: () => this.objection(),
-      moved: (connection, from) => this.moved(connection, from),
+      checkAdmission: () => this.checkAdmission(),
+      phaseChanged: (connection, from) => this.phaseChanged(connection, from),
     };
     this.listener.on('connection', (socket) => this.accept(socket));
   }
@@ -57,7 +57,7 @@ export class Proxy {
   }
 
   /** Another worker would serve the next client better. */
-  get crowded(): boolean {
+  get atCapacity(): boolean {
     const { connections, pending_connections } = this.settings.config.limits;
     const { open, pending } = this.counts;
     const room = Math.min(this.share(connections), this.descriptors.sessions);
@@ -66,7 +66,7 @@ export class Proxy {
 
   async listen(): Promise<AddressInfo> {
     await once(this.listener.listen({ ...parseAddress(this.settings.config.listen), backlog: BACKLOG }), 'listening');
-    this.listener.on('error', (error) => this.host.incidents.acceptFailed(error));
+    this.listener.on('error', (error) => this.owner.incidents.acceptFailed(error));
     return this.listener.address() as AddressInfo;
   }
 
@@ -80,16 +80,16 @@ export class Proxy {
 
     // Each client may come to need a socket to the server too.
     if (2 * (this.connections.size + 1) > this.descriptors.sockets)
-      return turnAway(socket, this.outOfDescriptors(), this.host.incidents);
+      return refuseAndClose(socket, this.outOfDescriptors(), this.owner.incidents);
 
     const { limits } = settings.config;
     const excess = counts.pending - this.share(limits.pending_connections);
     const overflow = excess < 0 ? undefined : tooManyPending(limits.pending_connections);
-    if (overflow && excess >= OVERFLOW_CONNECTIONS) return turnAway(socket, overflow, this.host.incidents);
+    if (overflow && excess >= OVERFLOW_CONNECTIONS) return refuseAndClose(socket, overflow, this.owner.incidents);
 
-    const connection = new Connection(this.host, Wire.adopt(socket, settings.tuning), address);
+    const connection = new Connection(this.owner, Wire.adopt(socket, settings.tuning), address);
     this.connections.add(connection);
-    this.moved(connection);
+    this.phaseChanged(connection);
     void connection.run(settings, overflow);
   }
 
@@ -113,17 +113,17 @@ export class Proxy {
       this.log.warn({ connections: inPhase.open }, 'timeouts.drain has passed; closing connections');
     this.listener.close();
     for (const connection of connections) connection.terminate(shuttingDown());
-    await this.until(() => connections.size === 0, FAREWELL_SECONDS);
+    await this.until(() => connections.size === 0, FINAL_ERROR_SECONDS);
     for (const connection of connections) connection.destroy();
-    await this.until(() => connections.size === 0, FAREWELL_SECONDS);
+    await this.until(() => connections.size === 0, FINAL_ERROR_SECONDS);
   }
 
   private async until(done: () => boolean, seconds: number): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {
       timer = after(seconds, resolve);
-      this.onMove = () => done() && resolve();
-      this.onMove();
+      this.onPhaseChange = () => done() && resolve();
+      this.onPhaseChange();
     });
     clearTimeout(timer);
   }
@@ -133,7 +133,7 @@ export class Proxy {
     return Math.ceil(limit / this.settings.config.workers);
   }
 
-  private objection(): Refusal | undefined {
+  private checkAdmission(): Refusal | undefined {
     if (this.drained) return shuttingDown();
     const { limits } = this.settings.config;
     const sessions = this.inPhase.open + this.inPhase.authenticating;
@@ -150,13 +150,13 @@ export class Proxy {
     return this.descriptors.refusal(this.share(this.settings.config.limits.connections));
   }
 
-  private moved(connection: Connection, from?: Phase): void {
+  private phaseChanged(connection: Connection, from?: Phase): void {
     if (from) this.inPhase[from]--;
     this.inPhase[connection.phase]++;
     if (connection.phase === 'closed') this.connections.delete(connection);
     this.counts.open = this.inPhase.open;
     this.counts.pending = this.connections.size - this.inPhase.open;
-    this.onMove?.();
+    this.onPhaseChange?.();
   }
 }
 
@@ -166,7 +166,7 @@ export function tooManyPending(limit: number): Refusal {
 }
 
 /** Refuses a client without waiting to hear from it, and so at no cost in descriptors. */
-export function turnAway(socket: net.Socket, refusal: Refusal, incidents: Incidents): void {
+export function refuseAndClose(socket: net.Socket, refusal: Refusal, incidents: Incidents): void {
   incidents.refused(refusal.reason, refusal.message, socket.remoteAddress ?? '');
   socket.on('error', () => {}).write(fatalResponse(refusal.code, `bindguard: ${refusal.message}`, refusal.hint));
   socket.destroy();

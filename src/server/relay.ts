@@ -4,7 +4,7 @@ import type { Incidents } from './incidents.js';
 import type { Wire, WireListener } from './wire.js';
 
 /** How long the server has to take the last bytes of a client that is gone. */
-const VANISHED_CLIENT_MS = 1500;
+const CLIENT_GONE_MS = 1500;
 /** Replies that the session makes up are not held back by pausing the server, so they have a bound of their own. */
 const MAX_CLIENT_QUEUE_BYTES = 32 * 1024 * 1024;
 const TERMINATE = 0x58;
@@ -16,9 +16,9 @@ export class Relay implements Link, WireListener {
   private conversation: Conversation | undefined;
   private closing = false;
   private clientHeld = false;
-  private clientEndTold = false;
-  private goodbyeSent = false;
-  private vanishedTimer: NodeJS.Timeout | undefined;
+  private clientEndReported = false;
+  private terminateSent = false;
+  private clientGoneTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly client: Wire,
@@ -39,11 +39,11 @@ export class Relay implements Link, WireListener {
   }
 
   drain(): void {
-    this.tell((conversation) => conversation.drain());
+    this.callSession((conversation) => conversation.drain());
   }
 
   terminate(code: string, message: string): void {
-    this.tell((conversation) => conversation.terminate(code, message));
+    this.callSession((conversation) => conversation.terminate(code, message));
     this.close();
   }
 
@@ -55,19 +55,19 @@ export class Relay implements Link, WireListener {
 
   toServer(bytes: Buffer, start: number, end: number): void {
     // Only the count of lost servers rests on this, so a look at the last five bytes is enough.
-    this.goodbyeSent = end - start >= 5 && bytes[end - 5] === TERMINATE && bytes[end - 1] === 4;
+    this.terminateSent = end - start >= 5 && bytes[end - 5] === TERMINATE && bytes[end - 1] === 4;
     this.server.write(bytes, start, end);
-    if (this.server.queued > 0) this.regulate();
+    if (this.server.queued > 0) this.applyBackpressure();
   }
 
   toClient(bytes: Buffer, start: number, end: number): void {
     this.client.write(bytes, start, end);
-    if (this.client.queued > 0) this.regulate();
+    if (this.client.queued > 0) this.applyBackpressure();
   }
 
   holdClient(held: boolean): void {
     this.clientHeld = held;
-    this.regulate();
+    this.applyBackpressure();
   }
 
   close(fault?: Fault): void {
@@ -91,23 +91,23 @@ export class Relay implements Link, WireListener {
   changed(): void {
     const { client, server } = this;
     if (client.closed && server.closed) return this.dispose();
-    if (client.error && !this.vanishedTimer) {
-      this.vanishedTimer = setTimeout(() => this.destroy(), VANISHED_CLIENT_MS);
+    if (client.error && !this.clientGoneTimer) {
+      this.clientGoneTimer = setTimeout(() => this.destroy(), CLIENT_GONE_MS);
     }
     if (this.closing) return;
     if (server.exhausted) return this.serverEnded();
-    if (client.exhausted && !this.clientEndTold) {
-      this.clientEndTold = true;
-      this.tell((conversation) => conversation.clientEnded());
+    if (client.exhausted && !this.clientEndReported) {
+      this.clientEndReported = true;
+      this.callSession((conversation) => conversation.clientEnded());
     }
-    this.regulate();
+    this.applyBackpressure();
   }
 
   /**
    * A full socket pauses only the side that feeds it, so a client may write a long pipeline before it reads.
    * Once the server is gone the client is read, to no purpose but to let it finish writing and read its error.
    */
-  private regulate(): void {
+  private applyBackpressure(): void {
     const { client, server } = this;
     server.setPaused(client.full);
     const flooded = client.queued > MAX_CLIENT_QUEUE_BYTES;
@@ -116,7 +116,7 @@ export class Relay implements Link, WireListener {
 
   private serverEnded(): void {
     const { error } = this.server;
-    if (this.goodbyeSent || this.client.ended) return this.close();
+    if (this.terminateSent || this.client.ended) return this.close();
     const cause = error?.message ?? 'the server closed it';
     this.incidents.upstream('session', `lost the connection to the server: ${cause}`);
     // A server that hangs up has said all that a direct client would hear, and a second FATAL would hide the first.
@@ -124,7 +124,7 @@ export class Relay implements Link, WireListener {
     else this.terminate('08006', `bindguard: lost the connection to the server: ${cause}`);
   }
 
-  private tell(call: (conversation: Conversation) => void): void {
+  private callSession(call: (conversation: Conversation) => void): void {
     try {
       if (this.conversation && !this.closing) call(this.conversation);
     } catch (error) {
@@ -149,7 +149,7 @@ export class Relay implements Link, WireListener {
     if (!onClosed) return;
     this.onClosed = undefined;
     this.closing = true;
-    clearTimeout(this.vanishedTimer);
+    clearTimeout(this.clientGoneTimer);
     try {
       this.conversation?.dispose();
     } catch (error) {

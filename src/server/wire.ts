@@ -136,7 +136,7 @@ export class Wire {
   /** Whether `length` bytes are held. If not, the wire reads on until they are. */
   has(length: number): boolean {
     this.readAhead = Math.max(length, READ_AHEAD_BYTES);
-    this.regulate();
+    this.applyBackpressure();
     return this.held.length >= length;
   }
 
@@ -144,7 +144,7 @@ export class Wire {
     const taken = this.held.subarray(0, length);
     this.held = length < this.held.length ? this.held.subarray(length) : NOTHING;
     this.readAhead = READ_AHEAD_BYTES;
-    this.regulate();
+    this.applyBackpressure();
     return taken;
   }
 
@@ -216,7 +216,7 @@ export class Wire {
       this.held = Buffer.concat([this.held, bytes.subarray(0, length)]);
       // A resume() that was still pending can restart a socket that has been stopped since.
       if (this.stalled) this.socket.pause();
-      this.regulate();
+      this.applyBackpressure();
       this.listener?.changed();
     } else {
       this.listener?.received(this, bytes, length);
@@ -230,7 +230,7 @@ export class Wire {
     this.listener?.changed();
   }
 
-  private regulate(): void {
+  private applyBackpressure(): void {
     const stalled = this.held.length >= this.readAhead;
     if (stalled === this.stalled || this.closed) return;
     this.stalled = stalled;

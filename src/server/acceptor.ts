@@ -2,18 +2,18 @@ import { once } from 'node:events';
 import net, { type AddressInfo, type Socket } from 'node:net';
 import { parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
-import type { Child } from './cluster-child.js';
+import type { WorkerProcess } from './worker-process.js';
 import { DescriptorBudget } from './descriptors.js';
 import { Refusal } from './failure.js';
 import type { Incidents } from './incidents.js';
-import { BACKLOG, tooManyPending, turnAway } from './proxy.js';
+import { BACKLOG, tooManyPending, refuseAndClose } from './proxy.js';
 import { after } from './timer.js';
 
-interface Waiting {
+interface WaitingClient {
   readonly socket: Socket;
   /** The workers that have not taken it. */
-  readonly tried: Set<Child>;
-  insist: boolean;
+  readonly tried: Set<WorkerProcess>;
+  lastResort: boolean;
   timer?: NodeJS.Timeout;
 }
 
@@ -21,13 +21,13 @@ interface Waiting {
  * Listens in the primary, and deals the sockets to the workers in turn. Node's own round robin would drop for good a
  * worker that once ran out of descriptors, and would close the port whenever no worker is alive.
  */
-export class Dealer {
+export class Acceptor {
   private readonly listener = net.createServer({ pauseOnConnect: true }, (socket) => this.accept(socket));
   private readonly descriptors = new DescriptorBudget();
-  private readonly waiting = new Set<Waiting>();
-  private readonly workers = new Set<Child>();
+  private readonly waiting = new Set<WaitingClient>();
+  private readonly workers = new Set<WorkerProcess>();
   /** Workers with no offer under way, the longest idle first. A stuck worker thus holds up one client only. */
-  private readonly idle = new Set<Child>();
+  private readonly idle = new Set<WorkerProcess>();
 
   constructor(
     private readonly config: () => Config,
@@ -44,16 +44,16 @@ export class Dealer {
     return this.listener.address() as AddressInfo;
   }
 
-  add(child: Child): void {
+  add(child: WorkerProcess): void {
     this.workers.add(child);
     this.idle.add(child);
-    this.deal();
+    this.dispatch();
   }
 
-  remove(child: Child): void {
+  remove(child: WorkerProcess): void {
     this.workers.delete(child);
     this.idle.delete(child);
-    this.deal();
+    this.dispatch();
   }
 
   close(): void {
@@ -65,38 +65,38 @@ export class Dealer {
     const { limits, workers } = this.config();
     const limit = limits.pending_connections;
     socket.on('error', () => {});
-    if (this.waiting.size >= limit) return turnAway(socket, tooManyPending(limit), this.incidents);
+    if (this.waiting.size >= limit) return refuseAndClose(socket, tooManyPending(limit), this.incidents);
     // Each worker costs this process its channel, and the socket that is on offer to it.
     if (this.waiting.size + 2 * workers >= this.descriptors.sockets)
-      return turnAway(socket, this.descriptors.refusal(Math.ceil(limits.connections / workers)), this.incidents);
-    this.enqueue({ socket, tried: new Set(), insist: false });
-    this.deal();
+      return refuseAndClose(socket, this.descriptors.refusal(Math.ceil(limits.connections / workers)), this.incidents);
+    this.enqueue({ socket, tried: new Set(), lastResort: false });
+    this.dispatch();
   }
 
-  private enqueue(client: Waiting): void {
+  private enqueue(client: WaitingClient): void {
     client.timer = after(this.config().timeouts.startup, () => this.refuse(client, noWorker()));
     this.waiting.add(client);
   }
 
-  private dequeue(client: Waiting): void {
+  private dequeue(client: WaitingClient): void {
     clearTimeout(client.timer);
     this.waiting.delete(client);
   }
 
-  private refuse(client: Waiting, refusal: Refusal): void {
+  private refuse(client: WaitingClient, refusal: Refusal): void {
     this.dequeue(client);
-    turnAway(client.socket, refusal, this.incidents);
+    refuseAndClose(client.socket, refusal, this.incidents);
   }
 
-  private deal(): void {
+  private dispatch(): void {
     for (const client of this.waiting) {
       if (this.idle.size === 0) return;
       if ([...this.workers].every((child) => client.tried.has(child))) {
-        if (client.insist) {
+        if (client.lastResort) {
           this.refuse(client, new Refusal('connection-limit', '53300', 'every worker is out of file descriptors'));
           continue;
         }
-        client.insist = true;
+        client.lastResort = true;
         client.tried.clear();
       }
       const child = [...this.idle].find((candidate) => !client.tried.has(candidate));
@@ -104,17 +104,17 @@ export class Dealer {
     }
   }
 
-  private async offer(client: Waiting, child: Child): Promise<void> {
+  private async offer(client: WaitingClient, child: WorkerProcess): Promise<void> {
     this.dequeue(client);
     this.idle.delete(child);
-    if (await child.offer(client.socket, client.insist)) {
+    if (await child.offer(client.socket, client.lastResort)) {
       client.socket.destroy();
     } else {
       client.tried.add(child);
       this.enqueue(client);
     }
     if (child.ready) this.idle.add(child);
-    this.deal();
+    this.dispatch();
   }
 }
 

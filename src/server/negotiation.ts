@@ -1,33 +1,33 @@
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { ALPN_PROTOCOL, readStartupPacket, type StartupParameters, TLS_HANDSHAKE_RECORD } from '../protocol/startup.js';
 import { causeOf, ClientLeft, Refusal } from './failure.js';
-import type { Opening } from './opening.js';
+import type { Startup } from './startup.js';
 import type { Settings } from './settings.js';
 
 const ACCEPTED = Buffer.from('S');
 const DECLINED = Buffer.from('N');
 
-export interface Startup {
+export interface StartupMessage {
   readonly kind: 'StartupMessage';
   readonly packet: Buffer;
   readonly parameters: StartupParameters;
   readonly userBytes: Buffer;
 }
 
-export type Greeting = Startup | { readonly kind: 'CancelRequest'; readonly packet: Buffer };
+export type StartupRequest = StartupMessage | { readonly kind: 'CancelRequest'; readonly packet: Buffer };
 
 const malformed = (message: string, hint?: string) => new Refusal('bad-startup', '08P01', message, hint);
 
 /** Settles encryption with a new client, and reads the packet that says what it wants. */
-export async function greet(opening: Opening, settings: Settings): Promise<Greeting> {
-  const { client } = opening;
+export async function negotiate(startup: Startup, settings: Settings): Promise<StartupRequest> {
+  const { client } = startup;
   const { clientContext, config } = settings;
   const answered = new Set<string>();
 
-  await opening.until('client', () => client.has(1));
+  await startup.until('client', () => client.has(1));
   if (client.held[0] === TLS_HANDSHAKE_RECORD) {
     if (!clientContext) throw new Refusal('tls-handshake', '08P01', 'direct TLS was tried, but tls.cert is not set');
-    await acceptTls(opening, clientContext, config.timeouts.tls);
+    await acceptTls(startup, clientContext, config.timeouts.tls);
     // Without ALPN, a client of some other protocol could be led here and taken for one of ours.
     if (client.tls?.alpnProtocol !== ALPN_PROTOCOL) {
       throw new Refusal('tls-handshake', '08P01', `direct TLS needs the ALPN protocol "${ALPN_PROTOCOL}"`);
@@ -35,7 +35,7 @@ export async function greet(opening: Opening, settings: Settings): Promise<Greet
   }
 
   for (;;) {
-    const packet = await readPacket(opening, config.limits.startup_bytes);
+    const packet = await readPacket(startup, config.limits.startup_bytes);
     const request = readStartupPacket(packet);
     switch (request.kind) {
       case 'invalid':
@@ -55,16 +55,16 @@ export async function greet(opening: Opening, settings: Settings): Promise<Greet
     if (client.held.length > 0) throw malformed(`received unencrypted data after ${request.kind}`);
     if (request.kind === 'SSLRequest' && clientContext) {
       client.write(ACCEPTED);
-      await acceptTls(opening, clientContext, config.timeouts.tls);
+      await acceptTls(startup, clientContext, config.timeouts.tls);
     } else {
       client.write(DECLINED);
     }
   }
 }
 
-async function readPacket(opening: Opening, limit: number): Promise<Buffer> {
-  const { client } = opening;
-  await opening.until('client', () => client.has(4));
+async function readPacket(startup: Startup, limit: number): Promise<Buffer> {
+  const { client } = startup;
+  await startup.until('client', () => client.has(4));
   const length = client.held.readUInt32BE(0);
   if (length < 8) throw malformed('invalid length of startup packet');
   // Like the server's own limit, this one leaves out the length word.
@@ -74,20 +74,20 @@ async function readPacket(opening: Opening, limit: number): Promise<Buffer> {
       'This port speaks the PostgreSQL protocol.',
     );
   }
-  await opening.until('client', () => client.has(length));
+  await startup.until('client', () => client.has(length));
   return client.take(length);
 }
 
-async function acceptTls(opening: Opening, secureContext: SecureContext, seconds: number): Promise<void> {
-  const { client } = opening;
+async function acceptTls(startup: Startup, secureContext: SecureContext, seconds: number): Promise<void> {
+  const { client } = startup;
   if (client.ended || client.broken) throw new ClientLeft();
   client.encrypt((plain) => new TLSSocket(plain, { isServer: true, secureContext, ALPNProtocols: [ALPN_PROTOCOL] }));
   let secure = false;
   try {
-    secure = await opening.within(
+    secure = await startup.within(
       seconds,
       () => new Refusal('timeout', '57014', `the TLS handshake took longer than timeouts.tls (${seconds} s)`),
-      () => opening.handshake(client),
+      () => startup.handshake(client),
     );
   } finally {
     // In mid-handshake there is no way to send an error.

@@ -3,22 +3,22 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge } from 'prom-client';
 import { messageOf, UserError } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
-import { Child } from './cluster-child.js';
-import { Dealer } from './cluster-dealer.js';
-import { MergedMetrics, type Snapshot } from './cluster-metrics.js';
+import { WorkerProcess } from './worker-process.js';
+import { Acceptor } from './acceptor.js';
+import { MergedMetrics, type MetricFamilies } from './merged-metrics.js';
 import { Incidents } from './incidents.js';
 import type { Answer, Arguments, Question, Worker, Workers } from './worker.js';
 
 const FIRST_DELAY_MS = 100;
 const MAX_DELAY_MS = 10_000;
 /** A worker that lived this long did not die of starting, so its successor need not wait. */
-const STEADY_MS = 30_000;
+const STABLE_MS = 30_000;
 
 /** Serves the connections from several processes, and replaces any that dies. */
-export class Cluster implements Workers {
-  private readonly children = new Set<Child>();
+export class WorkerPool implements Workers {
+  private readonly children = new Set<WorkerProcess>();
   private readonly merged = new MergedMetrics();
-  private readonly dealer: Dealer;
+  private readonly acceptor: Acceptor;
   private readonly restarts: Counter;
   private draining = false;
 
@@ -27,7 +27,7 @@ export class Cluster implements Workers {
     private readonly primary: Worker,
     private config: Config,
   ) {
-    this.dealer = new Dealer(() => this.config, new Incidents(primary.proxy.counts, primary.log));
+    this.acceptor = new Acceptor(() => this.config, new Incidents(primary.proxy.counts, primary.log));
     const registers = [primary.metrics.registry];
     const running: Gauge = new Gauge({
       name: 'bindguard_workers',
@@ -43,25 +43,25 @@ export class Cluster implements Workers {
   }
 
   get ready(): boolean {
-    return this.dealer.listening && !this.draining && this.running().length > 0;
+    return this.acceptor.listening && !this.draining && this.running().length > 0;
   }
 
   async listen(): Promise<AddressInfo> {
     // A worker notices by itself that the primary has gone, unless it is stuck.
     process.on('exit', () => this.children.forEach((child) => child.kill()));
-    const first = Array.from({ length: this.config.workers }, () => new Child());
+    const first = Array.from({ length: this.config.workers }, () => new WorkerProcess());
     try {
       await Promise.all(first.map((child) => this.start(child)));
     } catch (error) {
       throw new UserError(`a worker could not start: ${messageOf(error)}`);
     }
     for (const child of first) void this.supervise(child);
-    return this.dealer.listen();
+    return this.acceptor.listen();
   }
 
   async ask<Q extends Question>(question: Q, ...args: Arguments<Q>): Promise<Answer<Q>[]> {
     const answers = this.running().map((child) =>
-      child.callBriefly('ask', question, args).then(
+      child.callWithTimeout('ask', question, args).then(
         (answer) => [answer as Answer<Q>],
         (error: Error) => (child.ready ? Promise.reject(error) : []),
       ),
@@ -72,11 +72,11 @@ export class Cluster implements Workers {
   async metrics(): Promise<string> {
     await Promise.allSettled(
       this.running().map(async (child) => {
-        const snapshot = await child.callBriefly('metrics');
-        if (child.ready) this.merged.update(child, snapshot);
+        const families = await child.callWithTimeout('metrics');
+        if (child.ready) this.merged.update(child, families);
       }),
     );
-    return this.merged.text((await this.primary.metrics.registry.getMetricsAsJSON()) as unknown as Snapshot);
+    return this.merged.text((await this.primary.metrics.registry.getMetricsAsJSON()) as unknown as MetricFamilies);
   }
 
   apply(config: Config): void {
@@ -97,17 +97,17 @@ export class Cluster implements Workers {
     this.draining = true;
     for (const child of this.children) if (!child.ready) child.kill();
     await Promise.allSettled(this.running().map((child) => child.call('drain')));
-    this.dealer.close();
-    await Promise.allSettled(this.running().map((child) => child.callBriefly('stop')));
+    this.acceptor.close();
+    await Promise.allSettled(this.running().map((child) => child.callWithTimeout('stop')));
     for (const child of this.children) child.kill();
     await Promise.all([...this.children].map((child) => child.ended));
   }
 
-  private running(): Child[] {
+  private running(): WorkerProcess[] {
     return [...this.children].filter((child) => child.ready);
   }
 
-  private async start(child: Child): Promise<void> {
+  private async start(child: WorkerProcess): Promise<void> {
     this.children.add(child);
     await child.loaded;
     let { config } = this;
@@ -115,29 +115,29 @@ export class Cluster implements Workers {
     while (config !== this.config) await child.call('apply', (config = this.config));
     if (this.draining) return;
     child.ready = true;
-    this.dealer.add(child);
+    this.acceptor.add(child);
     this.primary.log.info({ event: 'worker-started', worker: child.pid }, 'worker started');
   }
 
   /** Keeps one place in the pool filled, until the drain. */
-  private async supervise(child: Child): Promise<void> {
+  private async supervise(child: WorkerProcess): Promise<void> {
     const { log } = this.primary;
-    let [delay, born] = [0, performance.now()];
+    let [delay, startedAt] = [0, performance.now()];
     for (;;) {
       const cause = await child.ended;
       this.children.delete(child);
-      this.dealer.remove(child);
+      this.acceptor.remove(child);
       this.merged.retire(child);
       if (this.draining) return;
-      if (performance.now() - born > STEADY_MS) delay = 0;
+      if (performance.now() - startedAt > STABLE_MS) delay = 0;
       delay = Math.min(Math.max(2 * delay, FIRST_DELAY_MS), MAX_DELAY_MS);
       log.error({ event: 'worker-died', worker: child.pid, cause, restart_ms: delay }, 'a worker died');
       await sleep(delay);
       if (this.draining) return;
       this.restarts.inc();
-      born = performance.now();
+      startedAt = performance.now();
       try {
-        await this.start((child = new Child()));
+        await this.start((child = new WorkerProcess()));
       } catch (error) {
         if (!this.draining) log.error({ error: messageOf(error) }, 'a worker could not start');
         child.kill();

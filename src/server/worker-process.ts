@@ -1,15 +1,15 @@
 import cluster from 'node:cluster';
 import type { Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import type { Commands, Reply, Request } from './cluster-worker.js';
+import type { Commands, Reply, Request } from './worker-main.js';
 
-const PROGRAM = fileURLToPath(new URL('cluster-worker.js', import.meta.url));
-const ANSWER_MS = 5000;
+const PROGRAM = fileURLToPath(new URL('worker-main.js', import.meta.url));
+const REPLY_TIMEOUT_MS = 5000;
 
 type Result<C extends keyof Commands> = Awaited<ReturnType<Commands[C]>>;
 
 /** The primary's end of one worker process. */
-export class Child {
+export class WorkerProcess {
   /** It has started, and has not died since. */
   ready = false;
   /** Resolves with how the process ended. */
@@ -46,15 +46,15 @@ export class Child {
   }
 
   /** Like `call`, but gives up on a worker that is stuck. */
-  callBriefly<C extends keyof Commands>(command: C, ...args: Parameters<Commands[C]>): Promise<Result<C>> {
-    return this.send(command, args, undefined, ANSWER_MS) as Promise<Result<C>>;
+  callWithTimeout<C extends keyof Commands>(command: C, ...args: Parameters<Commands[C]>): Promise<Result<C>> {
+    return this.send(command, args, undefined, REPLY_TIMEOUT_MS) as Promise<Result<C>>;
   }
 
   /** Whether the worker took the socket. The caller's copy stays open either way. */
-  offer(socket: Socket, insist: boolean): Promise<boolean> {
+  offer(socket: Socket, lastResort: boolean): Promise<boolean> {
     const id = this.lastId + 1;
     // A worker that is out of descriptors never sees the offer, and then answers the ping first.
-    return Promise.race([this.send('accept', [insist], socket), this.call('ping')])
+    return Promise.race([this.send('accept', [lastResort], socket), this.call('ping')])
       .then(Boolean, () => false)
       .finally(() => this.calls.delete(id));
   }

@@ -9,19 +9,19 @@ interface Family {
 }
 
 /** One process's metrics, as prom-client's `getMetricsAsJSON` gives them. */
-export type Snapshot = Family[];
+export type MetricFamilies = Family[];
 
 /** Each new worker may learn new label values, so what is kept of the dead ones needs a cap of its own. */
 const MAX_RETIRED_SERIES = 2000;
 
 /** Adds up the workers' metrics so that no counter falls when a worker is slow to answer, or dies. */
 export class MergedMetrics {
-  private readonly latest = new Map<object, Snapshot>();
-  private retired: Snapshot = [];
+  private readonly latest = new Map<object, MetricFamilies>();
+  private retired: MetricFamilies = [];
   private retiring = Promise.resolve();
 
-  update(worker: object, snapshot: Snapshot): void {
-    this.latest.set(worker, snapshot);
+  update(worker: object, families: MetricFamilies): void {
+    this.latest.set(worker, families);
   }
 
   /** Keeps the worker's counters as they were last reported, and forgets its gauges. */
@@ -31,13 +31,13 @@ export class MergedMetrics {
     this.latest.set(worker, counters);
     this.retiring = this.retiring.then(async () => {
       const sum = await AggregatorRegistry.aggregate([this.retired, counters]).getMetricsAsJSON();
-      this.retired = (sum as unknown as Snapshot).map(capped);
+      this.retired = (sum as unknown as MetricFamilies).map(capped);
       this.latest.delete(worker);
     });
   }
 
   /** What cannot be added up, such as the start time, is the primary's. */
-  text(primary: Snapshot): Promise<string> {
+  text(primary: MetricFamilies): Promise<string> {
     const own = primary.map((family) => (family.aggregator === 'omit' ? { ...family, aggregator: 'first' } : family));
     return AggregatorRegistry.aggregate([own, this.retired, ...this.latest.values()]).metrics();
   }

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { MergedMetrics } from '../../dist/server/cluster-metrics.js';
+import { MergedMetrics } from '../../dist/server/merged-metrics.js';
 import { parseMetrics } from '../support/proxy.js';
 
 const family = (name, type, values) => ({ name, help: name, type, aggregator: 'sum', values });

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
 import type { HashKey } from '../telemetry/statistics/hash.js';
-import type { Snapshot } from './cluster-metrics.js';
+import type { MetricFamilies } from './merged-metrics.js';
 import { type Arguments, type Question, Worker } from './worker.js';
 
 let worker: Worker;
@@ -13,16 +13,17 @@ const commands = {
     worker = new Worker(config, hashKey);
     await worker.engine.start();
   },
-  /** Says whether it took the socket. With `insist`, a worker at its limit takes it, to refuse the client. */
-  accept(insist: boolean, socket: Socket): boolean {
-    const taken = insist || !worker.proxy.crowded;
+  /** Says whether it took the socket. With `lastResort`, a worker at its limit takes it, to refuse the client. */
+  accept(lastResort: boolean, socket: Socket): boolean {
+    const taken = lastResort || !worker.proxy.atCapacity;
     if (taken) worker.proxy.accept(socket);
     else socket.destroy();
     return taken;
   },
   ping: (): false => false,
   ask: (question: Question, args: Arguments<Question>): Promise<unknown> => worker.answer(question, args),
-  metrics: async (): Promise<Snapshot> => (await worker.metrics.registry.getMetricsAsJSON()) as unknown as Snapshot,
+  metrics: async (): Promise<MetricFamilies> =>
+    (await worker.metrics.registry.getMetricsAsJSON()) as unknown as MetricFamilies,
   apply: (config: Config): void => worker.apply(config),
   drain: (): Promise<void> => worker.proxy.drain(),
   async stop(): Promise<void> {
@@ -38,7 +39,7 @@ export type Reply = { id: number; result?: unknown; error?: string };
 /** A send can only fail when the primary is gone. */
 const send = (reply: Reply) => process.send?.(reply, undefined, undefined, () => {});
 
-async function obey({ id, command, args }: Request, socket?: Socket): Promise<void> {
+async function execute({ id, command, args }: Request, socket?: Socket): Promise<void> {
   const table = commands as Record<string, (...args: unknown[]) => unknown>;
   try {
     send({ id, result: await table[command](...(socket ? [...args, socket] : args)) });
@@ -47,7 +48,7 @@ async function obey({ id, command, args }: Request, socket?: Socket): Promise<vo
   }
 }
 
-process.on('message', (request, socket) => void obey(request as Request, socket as Socket | undefined));
+process.on('message', (request, socket) => void execute(request as Request, socket as Socket | undefined));
 
 // A terminal or systemd signals the whole process group, and the primary alone decides what follows.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});

@@ -3,7 +3,7 @@ import { after } from './timer.js';
 import type { Wire, WireListener } from './wire.js';
 
 /** The two sockets of a connection that is not yet authenticated, and the means to wait on them. */
-export class Opening implements WireListener {
+export class Startup implements WireListener {
   server: Wire | undefined;
   /** A cancel request is delivered even if its sender does not wait. */
   outlivesClient = false;
@@ -29,12 +29,12 @@ export class Opening implements WireListener {
     this.changed();
   }
 
-  /** Calls `look` after each change on either socket, until it gives something. */
-  async until<T>(side: 'client' | 'server', look: () => T | undefined | false): Promise<T> {
+  /** Calls `check` after each change on either socket, until it gives something. */
+  async until<T>(side: 'client' | 'server', check: () => T | undefined | false): Promise<T> {
     this.waitingFor = side;
     for (;;) {
       if (this.failure) throw this.failure;
-      const found = look();
+      const found = check();
       if (found) return found;
       const { client } = this;
       // A client that has sent its queries ahead and closed is still served, as it would be by the server.
