@@ -82,11 +82,8 @@ export class Service extends Worker {
     const { drain } = this.config.current.timeouts;
     // Not awaited: a worker that is stuck must not delay the drain of the others.
     void this.workers
-      .ask('openConnections')
-      .then(
-        (counts) => counts.reduce((sum, count) => sum + count, 0),
-        () => undefined,
-      )
+      .openConnections()
+      .catch(() => undefined)
       .then((connections) => this.log.info({ event: 'draining', connections }, 'shutting down'));
     const deadline = drain > 0 ? [sleep((drain + GRACE_SECONDS) * 1000, undefined, { ref: false })] : [];
     await Promise.race([this.workers.drain().then(() => this.engine.stop()), hurry, ...deadline]);
@@ -96,7 +93,7 @@ export class Service extends Worker {
   }
 
   async gatherStatistics(undecided: boolean): Promise<Statistics> {
-    const records = await this.workers.ask('statistics');
+    const records = await this.workers.statistics();
     if (records.length === 0) throw new Error('no worker is running');
     const { mode, learn } = this.config.current;
     return buildStatistics(records, { ...this.identity, mode, learn }, undecided);

@@ -14,8 +14,6 @@ import { loadSettings, type Settings } from './settings.js';
 import { after } from './timer.js';
 import { Wire } from './wire.js';
 
-export { ConnectionCounts };
-
 /** Drivers show an error only once they have settled TLS, so this many clients past the limit may get that far. */
 const OVERFLOW_CONNECTIONS = 100;
 /** How long the last errors have to reach their clients when a drain ends. */

@@ -3,8 +3,9 @@ import type { Socket } from 'node:net';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
 import type { HashKey } from '../telemetry/statistics/hash.js';
+import type { WorkerRecord } from '../telemetry/statistics/table.js';
 import type { MetricFamilies } from './merged-metrics.js';
-import { type Arguments, type Question, Worker } from './worker.js';
+import { Worker } from './worker.js';
 
 let worker: Worker;
 
@@ -21,7 +22,8 @@ const commands = {
     return taken;
   },
   ping: (): false => false,
-  ask: (question: Question, args: Arguments<Question>): Promise<unknown> => worker.answer(question, args),
+  openConnections: (): number => worker.proxy.counts.open,
+  statistics: (): Promise<WorkerRecord> => worker.statistics.record(),
   metrics: async (): Promise<MetricFamilies> =>
     (await worker.metrics.registry.getMetricsAsJSON()) as unknown as MetricFamilies,
   apply: (config: Config): void => worker.apply(config),

@@ -3,11 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge } from 'prom-client';
 import { messageOf, UserError } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
+import type { WorkerRecord } from '../telemetry/statistics/table.js';
 import { WorkerProcess } from './worker-process.js';
 import { Acceptor } from './acceptor.js';
 import { MergedMetrics, type MetricFamilies } from './merged-metrics.js';
 import { Incidents } from './incidents.js';
-import type { Answer, Arguments, Question, Worker, Workers } from './worker.js';
+import type { Worker, Workers } from './worker.js';
 
 const FIRST_DELAY_MS = 100;
 const MAX_DELAY_MS = 10_000;
@@ -59,14 +60,13 @@ export class WorkerPool implements Workers {
     return this.acceptor.listen();
   }
 
-  async ask<Q extends Question>(question: Q, ...args: Arguments<Q>): Promise<Answer<Q>[]> {
-    const answers = this.running().map((child) =>
-      child.callWithTimeout('ask', question, args).then(
-        (answer) => [answer as Answer<Q>],
-        (error: Error) => (child.ready ? Promise.reject(error) : []),
-      ),
-    );
-    return (await Promise.all(answers)).flat(1);
+  async openConnections(): Promise<number> {
+    const counts = await this.askAll((child) => child.callWithTimeout('openConnections'));
+    return counts.reduce((sum, count) => sum + count, 0);
+  }
+
+  statistics(): Promise<WorkerRecord[]> {
+    return this.askAll((child) => child.callWithTimeout('statistics'));
   }
 
   async metrics(): Promise<string> {
@@ -105,6 +105,17 @@ export class WorkerPool implements Workers {
 
   private running(): WorkerProcess[] {
     return [...this.children].filter((child) => child.ready);
+  }
+
+  /** Leaves out a worker that dies meanwhile, and rejects if one that is still running does not answer. */
+  private async askAll<T>(ask: (child: WorkerProcess) => Promise<T>): Promise<T[]> {
+    const answers = this.running().map((child) =>
+      ask(child).then(
+        (answer) => [answer],
+        (error: Error) => (child.ready ? Promise.reject(error) : []),
+      ),
+    );
+    return (await Promise.all(answers)).flat(1);
   }
 
   private async start(child: WorkerProcess): Promise<void> {

@@ -18,12 +18,6 @@ export class Worker {
   readonly proxy: Proxy;
   readonly statistics: StatementTable;
 
-  /** What `Workers.ask` can ask. Arguments and answers may cross between processes, so they are plain data. */
-  readonly answers = {
-    openConnections: (): number => this.proxy.counts.open,
-    statistics: (): Promise<WorkerRecord> => this.statistics.record(),
-  };
-
   /** Workers of one pool share `hashKey`, so that the values they saw can be compared. */
   constructor(config: Config, hashKey?: HashKey, logOutput: Write = writeToStdout()) {
     this.sink = new LogSink(logOutput);
@@ -46,23 +40,15 @@ export class Worker {
     this.log.level = next.log.level;
     this.metrics.violations.maxLabelValues = next.limits.label_values;
   }
-
-  async answer<Q extends Question>(question: Q, args: Arguments<Q>): Promise<Answer<Q>> {
-    const answer = this.answers[question] as (...args: unknown[]) => unknown;
-    return (await answer(...args)) as Answer<Q>;
-  }
 }
-
-export type Question = keyof Worker['answers'];
-export type Arguments<Q extends Question> = Parameters<Worker['answers'][Q]>;
-export type Answer<Q extends Question> = Awaited<ReturnType<Worker['answers'][Q]>>;
 
 /** Whatever serves the connections: this process, or a pool of others. */
 export interface Workers {
   readonly ready: boolean;
   listen(): Promise<AddressInfo>;
-  /** One answer for each running worker. Rejects, rather than leave one out, if a worker fails to answer. */
-  ask<Q extends Question>(question: Q, ...args: Arguments<Q>): Promise<Answer<Q>[]>;
+  openConnections(): Promise<number>;
+  /** One record for each running worker. Rejects, rather than leave one out, if a worker fails to answer. */
+  statistics(): Promise<WorkerRecord[]>;
   /** The text of /metrics. */
   metrics(): Promise<string>;
   /** Throws, and changes nothing, if a file that `config` names is bad. */
@@ -76,7 +62,8 @@ export function singleProcess(worker: Worker): Workers {
       return worker.proxy.ready;
     },
     listen: () => worker.proxy.listen(),
-    ask: async (question, ...args) => [await worker.answer(question, args)],
+    openConnections: () => Promise.resolve(worker.proxy.counts.open),
+    statistics: async () => [await worker.statistics.record()],
     metrics: () => worker.metrics.registry.metrics(),
     apply: (config) => worker.apply(config),
     drain: () => worker.proxy.drain(),
