@@ -13,20 +13,24 @@ interface WaitingClient {
   readonly socket: Socket;
   /** The workers that have not taken it. */
   readonly tried: Set<WorkerProcess>;
+  /** Every worker was at capacity, so the next one must take the client anyway, if only to send it an error. */
   lastResort: boolean;
   timer?: NodeJS.Timeout;
 }
 
 /**
- * Listens in the primary, and deals the sockets to the workers in turn. Node's own round robin would drop for good a
- * worker that once ran out of descriptors, and would close the port whenever no worker is alive.
+ * Listens in the primary, and hands the sockets to the workers in turn. The round robin of node:cluster
+ * would never again use a worker that once ran out of descriptors, and would close the port while no worker is alive.
  */
 export class Acceptor {
   private readonly listener = net.createServer({ pauseOnConnect: true }, (socket) => this.accept(socket));
   private readonly descriptors = new DescriptorBudget();
   private readonly waiting = new Set<WaitingClient>();
   private readonly workers = new Set<WorkerProcess>();
-  /** Workers with no offer under way, the longest idle first. A stuck worker thus holds up one client only. */
+  /**
+   * Workers that are not being offered a socket, the longest idle first. One offer at a time means that a stuck worker
+   * delays only one client.
+   */
   private readonly idle = new Set<WorkerProcess>();
 
   constructor(
@@ -66,7 +70,7 @@ export class Acceptor {
     const limit = limits.pending_connections;
     socket.on('error', () => {});
     if (this.waiting.size >= limit) return refuseAndClose(socket, tooManyPending(limit), this.incidents);
-    // Each worker costs this process its channel, and the socket that is on offer to it.
+    // Each worker takes two descriptors here: its IPC channel, and the socket that is being offered to it.
     if (this.waiting.size + 2 * workers >= this.descriptors.sockets)
       return refuseAndClose(socket, this.descriptors.refusal(Math.ceil(limits.connections / workers)), this.incidents);
     this.enqueue({ socket, tried: new Set(), lastResort: false });

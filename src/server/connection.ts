@@ -12,7 +12,7 @@ import { Relay } from './relay.js';
 import type { Settings } from './settings.js';
 import type { Wire } from './wire.js';
 
-/** `refused` lasts until the client has had its error. */
+/** `refused` is any connection that ends without a session. It lasts until the client's socket has closed. */
 export type Phase = 'negotiating' | 'cancelling' | 'authenticating' | 'open' | 'refused' | 'closed';
 
 /** What a connection needs from the listener that accepted it. */
@@ -24,7 +24,7 @@ export interface ConnectionOwner {
   phaseChanged(connection: Connection, from: Phase): void;
 }
 
-/** A client that is over the limit on pending connections has this long to get far enough to be told so. */
+/** A client over limits.pending_connections has this long to send its start-up packet, which we answer with the error. */
 const OVERFLOW_SECONDS = 2;
 
 /** One client, from its first byte to its close. */
@@ -89,7 +89,10 @@ export class Connection {
     return { server, identity: { ...request.parameters, client: this.address } };
   }
 
-  /** The client takes our close as word that the cancel has arrived, and may then send a query that it would hit. */
+  /**
+   * Waits for the server to close before we do. libpq takes the close to mean that the cancel request was handled, and
+   * may then send its next query, which a request that is still on its way would cancel.
+   */
   private async cancel(startup: Startup, settings: Settings, packet: Buffer): Promise<undefined> {
     this.enter('cancelling');
     startup.outlivesClient = true;

@@ -3,7 +3,7 @@ import { Refusal } from './failure.js';
 
 /** For Node itself, the parser's threads, the admin port, DNS and the files of a reload. */
 const RESERVED = 64;
-/** The part of the sockets that sessions leave to cancel requests, and to clients who are to be told why not. */
+/** The share of the sockets that is kept free of sessions, for cancel requests and for sending clients a refusal. */
 const SPARE_SHARE = 0.1;
 
 /** The soft limit on open files, which Node raises to the hard one as it starts. Known on Linux only. */
@@ -16,8 +16,8 @@ function openFileLimit(): number {
 }
 
 /**
- * What a process can hold within its limit on open files. Past the limit itself Node drops new sockets without a word,
- * those of the liveness probe too, and a restart would then cut every open connection.
+ * What a process can hold within its limit on open files. Past the limit itself Node silently drops new sockets,
+ * including the liveness probe's, and the restart that follows would cut every open connection.
  */
 export class DescriptorBudget {
   readonly sockets: number;

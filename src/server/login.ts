@@ -28,7 +28,7 @@ import type { Wire } from './wire.js';
 
 /** The server's own limit on an authentication token. */
 const MAX_BODY_BYTES = 65_535;
-/** The client is not yet known, so what the server may queue for it is bounded by count. */
+/** Notices are buffered until the next message to the client, so their number is bounded. */
 const MAX_SERVER_MESSAGES = 64;
 const REJECTED_BY_HBA = '28000';
 const SERVER_TYPES = new Set<number>([
@@ -46,8 +46,8 @@ export class Rejection extends Error {
 }
 
 /**
- * Connects to the server and sees the client through to AuthenticationOk. All that the client sends beyond the
- * replies that it was asked for stays held on its wire, so that the session reads it first.
+ * Connects to the server and authenticates the client, up to AuthenticationOk. Anything that the client sends
+ * beyond its authentication replies stays held on its wire, so that the session reads it first.
  */
 export async function logIn(startup: Startup, settings: Settings, startupMessage: StartupMessage): Promise<Wire> {
   const first = new Login(startup, await dial(startup, settings, firstChoice(settings)), settings, startupMessage);
@@ -66,7 +66,7 @@ export async function logIn(startup: Startup, settings: Settings, startupMessage
 }
 
 class Login {
-  /** The client has heard from this server, so it is too late to try another. */
+  /** A message of this server connection has reached the client, so it is too late to retry with other encryption. */
   repliedToClient = false;
   private readonly client: Wire;
   private readonly notices: Buffer[] = [];

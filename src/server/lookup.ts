@@ -7,7 +7,7 @@ const underWay = new Map<string, Done[]>();
 
 /**
  * Lets the connections that open during a look-up share its answer, and keeps none afterwards. Node runs two look-ups
- * at a time and cannot cancel one, so with one each a slow resolver would build a queue that outlasts the fault.
+ * at a time and cannot cancel one, so a look-up for each connection would queue up behind a slow resolver.
  */
 export const sharedLookup: LookupFunction = (host, options, done) => {
   const waiting = underWay.get(host);

@@ -11,7 +11,7 @@ interface Family {
 /** One process's metrics, as prom-client's `getMetricsAsJSON` gives them. */
 export type MetricFamilies = Family[];
 
-/** Each new worker may learn new label values, so what is kept of the dead ones needs a cap of its own. */
+/** Each worker caps its own label values, but a replacement may see others, so the sum of dead workers needs a cap too. */
 const MAX_RETIRED_SERIES = 2000;
 
 /** Adds up the workers' metrics so that no counter falls when a worker is slow to answer, or dies. */
@@ -36,7 +36,7 @@ export class MergedMetrics {
     });
   }
 
-  /** What cannot be added up, such as the start time, is the primary's. */
+  /** The text of /metrics. A metric that cannot be added up, such as the start time, is taken from the primary. */
   text(primary: MetricFamilies): Promise<string> {
     const own = primary.map((family) => (family.aggregator === 'omit' ? { ...family, aggregator: 'first' } : family));
     return AggregatorRegistry.aggregate([own, this.retired, ...this.latest.values()]).metrics();

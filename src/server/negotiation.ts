@@ -18,7 +18,7 @@ export type StartupRequest = StartupMessage | { readonly kind: 'CancelRequest'; 
 
 const malformed = (message: string, hint?: string) => new Refusal('bad-startup', '08P01', message, hint);
 
-/** Settles encryption with a new client, and reads the packet that says what it wants. */
+/** Negotiates encryption with a new client, and reads the packet that says what it wants. */
 export async function negotiate(startup: Startup, settings: Settings): Promise<StartupRequest> {
   const { client } = startup;
   const { clientContext, config } = settings;
@@ -51,7 +51,7 @@ export async function negotiate(startup: Startup, settings: Settings): Promise<S
     }
     if (client.tls || answered.has(request.kind)) throw malformed(`unexpected ${request.kind}`);
     answered.add(request.kind);
-    // Whoever sits on the path could have put these bytes there, to have them taken as encrypted.
+    // A man in the middle could have added these bytes, to have them treated as encrypted (CVE-2021-23214).
     if (client.held.length > 0) throw malformed(`received unencrypted data after ${request.kind}`);
     if (request.kind === 'SSLRequest' && clientContext) {
       client.write(ACCEPTED);

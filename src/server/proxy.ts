@@ -14,7 +14,7 @@ import { loadSettings, type Settings } from './settings.js';
 import { after } from './timer.js';
 import { Wire } from './wire.js';
 
-/** Drivers show an error only once they have settled TLS, so this many clients past the limit may get that far. */
+/** Drivers show an error only after TLS negotiation, so this many clients past the limit may still negotiate. */
 const OVERFLOW_CONNECTIONS = 100;
 /** How long the last errors have to reach their clients when a drain ends. */
 const FINAL_ERROR_SECONDS = 1;
@@ -54,7 +54,7 @@ export class Proxy {
     return this.listener.listening && !this.drained;
   }
 
-  /** Another worker would serve the next client better. */
+  /** This worker has reached its share of a connection limit, so the next client should go to another. */
   get atCapacity(): boolean {
     const { connections, pending_connections } = this.settings.config.limits;
     const { open, pending } = this.counts;
@@ -163,7 +163,7 @@ export function tooManyPending(limit: number): Refusal {
   return new Refusal('pending-limit', '53300', message);
 }
 
-/** Refuses a client without waiting to hear from it, and so at no cost in descriptors. */
+/** Sends the error and closes at once, without reading the start-up packet, so that no descriptor stays in use. */
 export function refuseAndClose(socket: net.Socket, refusal: Refusal, incidents: Incidents): void {
   incidents.refused(refusal.reason, refusal.message, socket.remoteAddress ?? '');
   socket.on('error', () => {}).write(fatalResponse(refusal.code, `bindguard: ${refusal.message}`, refusal.hint));

@@ -5,7 +5,7 @@ import type { Wire, WireListener } from './wire.js';
 
 /** How long the server has to take the last bytes of a client that is gone. */
 const CLIENT_GONE_MS = 1500;
-/** Replies that the session makes up are not held back by pausing the server, so they have a bound of their own. */
+/** Pausing the server does not stop replies that the session itself generates, so past this the client is paused. */
 const MAX_CLIENT_QUEUE_BYTES = 32 * 1024 * 1024;
 const TERMINATE = 0x58;
 
@@ -54,7 +54,8 @@ export class Relay implements Link, WireListener {
   }
 
   toServer(bytes: Buffer, start: number, end: number): void {
-    // Only the count of lost servers rests on this, so a look at the last five bytes is enough.
+    // After a Terminate, the server's close is not counted as an error. Only that metric depends on this, so it is
+    // enough to look at the last five bytes without framing.
     this.terminateSent = end - start >= 5 && bytes[end - 5] === TERMINATE && bytes[end - 1] === 4;
     this.server.write(bytes, start, end);
     if (this.server.queued > 0) this.applyBackpressure();
@@ -105,7 +106,7 @@ export class Relay implements Link, WireListener {
 
   /**
    * A full socket pauses only the side that feeds it, so a client may write a long pipeline before it reads.
-   * Once the server is gone the client is read, to no purpose but to let it finish writing and read its error.
+   * Once the server is gone, the client's bytes are read and dropped, so that it can finish writing and read its error.
    */
   private applyBackpressure(): void {
     const { client, server } = this;

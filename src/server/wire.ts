@@ -8,7 +8,7 @@ const READ_BUFFER = Buffer.allocUnsafeSlow(128 * KiB);
 const NOTHING = Buffer.alloc(0);
 /** A paused wire reads this far ahead: a short pause then costs no system call, and does not hide a close. */
 const READ_AHEAD_BYTES = 16 * KiB;
-/** Every TLS write passes through the queue, so a queue does not yet mean a slow peer. */
+/** Node queues every TLS write, so only a queue longer than this means that the peer is slow. */
 const TLS_QUEUE_BYTES = 128 * KiB;
 const PROBE_MS = 500;
 const LINGER_MS = 1000;
@@ -71,7 +71,7 @@ export class Wire {
     return wire;
   }
 
-  /** The listener hears of a change once `connecting` is over, for better or worse. */
+  /** The listener's `changed` is called once the connection has been made, or has failed. */
   static connect(target: net.SocketConnectOpts, tuning: SocketTuning): Wire {
     const wire = new Wire((options) => new net.Socket({ ...options, ...tuning }));
     wire.socket.connect(target, () => {
@@ -89,7 +89,7 @@ export class Wire {
     return this.socket.writableLength;
   }
 
-  /** The peer reads more slowly than we write. The listener hears of a change when that is over. */
+  /** The peer reads more slowly than we write. The listener's `changed` is called when the queue has drained. */
   get full(): boolean {
     return this.queued > (this.tls ? TLS_QUEUE_BYTES : 0) && this.socket.writableNeedDrain && !this.broken;
   }

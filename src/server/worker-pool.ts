@@ -12,7 +12,7 @@ import type { Worker, Workers } from './worker.js';
 
 const FIRST_DELAY_MS = 100;
 const MAX_DELAY_MS = 10_000;
-/** A worker that lived this long did not die of starting, so its successor need not wait. */
+/** A worker that lived this long is not in a crash loop, so the delay before a restart goes back to its minimum. */
 const STABLE_MS = 30_000;
 
 /** Serves the connections from several processes, and replaces any that dies. */
@@ -130,7 +130,7 @@ export class WorkerPool implements Workers {
     this.primary.log.info({ event: 'worker-started', worker: child.pid }, 'worker started');
   }
 
-  /** Keeps one place in the pool filled, until the drain. */
+  /** Replaces the worker each time that it dies, with a growing delay, until the drain begins. */
   private async supervise(child: WorkerProcess): Promise<void> {
     const { log } = this.primary;
     let [delay, startedAt] = [0, performance.now()];

@@ -14,7 +14,7 @@ export class WorkerProcess {
   ready = false;
   /** Resolves with how the process ended. */
   readonly ended: Promise<string>;
-  /** A request that arrives while the worker is still loading is lost, so it announces itself with reply 0. */
+  /** A request sent while the worker still loads its modules would be lost, so it sends reply 0 once it listens. */
   readonly loaded: Promise<void>;
   private readonly worker;
   private readonly calls = new Map<number, (reply: Omit<Reply, 'id'>) => void>();
@@ -53,7 +53,8 @@ export class WorkerProcess {
   /** Whether the worker took the socket. The caller's copy stays open either way. */
   offer(socket: Socket, lastResort: boolean): Promise<boolean> {
     const id = this.lastId + 1;
-    // A worker that is out of descriptors never sees the offer, and then answers the ping first.
+    // Node drops a message whose socket the receiver has no descriptor for. Replies come in order, so if the ping is
+    // answered first, the offer was dropped.
     return Promise.race([this.send('accept', [lastResort], socket), this.call('ping')])
       .then(Boolean, () => false)
       .finally(() => this.calls.delete(id));
@@ -76,7 +77,7 @@ export class WorkerProcess {
       const timer = timeoutMs && setTimeout(settle, timeoutMs, { error: `worker ${this.pid} did not answer` });
       this.calls.set(request.id, settle);
       if (this.gone) return settle({ error: 'the worker has ended' });
-      // A send fails only to a worker that is dying or never ran, and its end settles the call.
+      // A failed send is ignored: it means that the worker is dying or never ran, and `ended` then rejects the call.
       if (this.worker.process.connected) this.worker.send(request, socket, { keepOpen: true }, () => {});
     });
   }

@@ -31,7 +31,7 @@ export class Worker {
     addProcessMetrics(this.metrics.registry);
   }
 
-  /** The two steps that can fail come first, and neither changes anything when it does. */
+  /** All or nothing: reading certificates and reading the allowlist can throw, so both come before any change. */
   apply(next: Config): void {
     const commit = this.proxy.prepareReload(next);
     this.engine.reconfigure(next);
