@@ -77,12 +77,27 @@ export interface StatementStatistics extends StatementCounts {
   readonly positions: readonly PositionStatistics[];
 }
 
+/** Where the setting `state` keeps the statistics, and how that is going. */
+export interface StateStatus {
+  readonly kind: 'file' | 'postgres';
+  /** The same for all proxies that share the store, each of which serves the counts of all. Null until it is reached. */
+  readonly store: string | null;
+  /** When the store was last known to hold all that this proxy had counted. Null if it never was. */
+  readonly lastSave: number | null;
+  /** The last attempt to save or to read failed, so the counts of other proxies may be old or missing. */
+  readonly failing: boolean;
+  /** Running proxies that share the database, this one included. Always 1 for a file. */
+  readonly replicas: number;
+}
+
 export interface ProxyStatus {
   /** Random, and new at each start. */
   readonly id: string;
   readonly mode: Level;
   readonly learn: boolean;
   readonly since: number;
+  /** Present if the setting `state` is. */
+  readonly state?: StateStatus;
 }
 
 export interface Totals {
