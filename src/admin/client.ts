@@ -118,20 +118,43 @@ function explain(error: unknown, timedOut: boolean): string {
   return code ? causeOf(error) : messageOf(error);
 }
 
-async function fetchOne(url: URL, token: string | undefined): Promise<Statistics> {
+/** A proxy that could not be read. */
+export interface Unreachable {
+  readonly admin: string;
+  readonly error: string;
+}
+
+async function fetchOne(url: URL, token: string | undefined): Promise<Statistics | Unreachable> {
   const signal = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
   try {
     return answer.parse(JSON.parse(await download(url, token, signal)));
   } catch (error) {
-    throw new UserError(`cannot read the statistics of ${url.host}: ${explain(error, signal.aborted)}`);
+    return { admin: url.host, error: `cannot read the statistics of ${url.host}: ${explain(error, signal.aborted)}` };
   }
 }
 
-/** The merged statistics of all the proxies. Throws a UserError, rather than leave one out, if any fails to answer. */
-export async function fetchStatistics(flags: AdminFlags, env: NodeJS.ProcessEnv = process.env): Promise<Statistics> {
+const failure = (unreachable: readonly Unreachable[]) =>
+  new UserError(unreachable.map(({ error }) => error).join('\n'));
+
+/** The merged statistics of the proxies that answer. Throws a UserError if none does. */
+export async function fetchAvailableStatistics(
+  flags: AdminFlags,
+  env: NodeJS.ProcessEnv = process.env,
+): Promise<{ statistics: Statistics; unreachable: Unreachable[] }> {
   const urls = (flags.admin?.length ? flags.admin : [env.BINDGUARD_ADMIN || DEFAULT_ADMIN]).map(urlOf);
   for (const url of flags.undecided ? urls : []) url.searchParams.set('undecided', 'true');
   const file = flags.tokenFile ?? (env.BINDGUARD_ADMIN_TOKEN_FILE || undefined);
   const token = readToken(env.BINDGUARD_ADMIN_TOKEN || undefined, file);
-  return mergeStatistics(await Promise.all(urls.map((url) => fetchOne(url, token))));
+  const results = await Promise.all(urls.map((url) => fetchOne(url, token)));
+  const answers = results.filter((result) => 'version' in result);
+  const unreachable = results.filter((result) => 'error' in result);
+  if (answers.length === 0) throw failure(unreachable);
+  return { statistics: mergeStatistics(answers), unreachable };
+}
+
+/** The merged statistics of all the proxies. Throws a UserError, rather than leave one out, if any fails to answer. */
+export async function fetchStatistics(flags: AdminFlags, env: NodeJS.ProcessEnv = process.env): Promise<Statistics> {
+  const { statistics, unreachable } = await fetchAvailableStatistics(flags, env);
+  if (unreachable.length > 0) throw failure(unreachable);
+  return statistics;
 }

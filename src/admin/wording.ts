@@ -12,6 +12,8 @@ export const MEANINGS: Record<Verdict, string> = {
   clean: 'It breaks no rule.',
 };
 
+export const VERDICTS = Object.keys(MEANINGS) as Verdict[];
+
 const FORECAST_NOTES: Record<Verdict, string> = {
   varying: 'with a literal that varies: bind it as a parameter.',
   faulty: 'against another rule: mend the SQL.',

@@ -1,4 +1,5 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import path from 'node:path';
 import { type AdminFlags, fetchStatistics } from '../admin/client.js';
 import { MAX_ALLOWLIST_BYTES, parseAllowlist } from '../config/allowlist-file.js';
 import { causeOf, UserError } from '../config/errors.js';
@@ -10,8 +11,9 @@ import { summarize } from '../learn/summary.js';
 import { writeAtomically } from '../learn/write.js';
 import { printable } from '../printable.js';
 import { loadParser } from '../sql/parser.js';
+import type { Statistics } from '../telemetry/statistics/types.js';
 
-export interface LearnFlags extends AdminFlags {
+export interface LearnOptions {
   readonly output: string;
   readonly acceptConstants?: boolean;
   readonly acceptDebt?: boolean;
@@ -20,6 +22,10 @@ export interface LearnFlags extends AdminFlags {
   readonly dryRun?: boolean;
   readonly verbose?: boolean;
 }
+
+export type LearnFlags = LearnOptions & AdminFlags;
+
+const { limits } = configSchema.parse({});
 
 /** Undefined if there is no such file yet. */
 function readExisting(file: string): string | undefined {
@@ -34,12 +40,19 @@ function readExisting(file: string): string | undefined {
   return stats && readText(file, MAX_ALLOWLIST_BYTES);
 }
 
-export async function learn(flags: LearnFlags): Promise<void> {
-  const { output: file, dryRun = false, verbose = false } = flags;
-  const { limits } = configSchema.parse({});
+/** Throws the UserError that `updateAllowlist` would throw for this file, before there is traffic to lose. */
+export async function checkOutput(file: string): Promise<void> {
   await loadParser();
-  const statistics = await fetchStatistics({ ...flags, undecided: flags.acceptConstants });
-  // Read after the wait for the proxies, so that an edit made meanwhile is not lost.
+  const existing = readExisting(file);
+  if (existing?.trim()) parseAllowlist(existing, file, limits);
+  if (existing === undefined && !existsSync(path.dirname(file)))
+    throw new UserError(`cannot write ${file}: no such directory`);
+}
+
+/** Adds what the statistics teach to the file, and resolves with the summary to print. */
+export async function updateAllowlist(statistics: Statistics, options: LearnOptions): Promise<string> {
+  const { output: file, dryRun = false, verbose = false } = options;
+  await loadParser();
   const existing = readExisting(file);
   const found = existing?.trim() ? existing : NEW_ALLOWLIST;
   const stored = parseAllowlist(found, file, limits);
@@ -47,7 +60,7 @@ export async function learn(flags: LearnFlags): Promise<void> {
   const text = upgraded ? asVersion2(found) : found;
   const known = upgraded ? parseAllowlist(text, file, limits) : stored;
 
-  const learner = new Learner(known, { ...flags, maxDepth: limits.statement_depth });
+  const learner = new Learner(known, { ...options, maxDepth: limits.statement_depth });
   const inherited = upgraded ? learner.listConstantsOfEntries() : [];
   const lessons = learner.learn(statistics.statements);
   const constants = [...inherited, ...lessons.flatMap((lesson) => lesson.constants)];
@@ -70,5 +83,11 @@ export async function learn(flags: LearnFlags): Promise<void> {
     writeAtomically(file, next);
   }
   const outcome = { file, lessons, constants: constants.length, upgraded, dryRun, verbose };
-  console.log(summarize(outcome, statistics).map(printable).join('\n'));
+  return summarize(outcome, statistics).map(printable).join('\n');
+}
+
+export async function learn(flags: LearnFlags): Promise<void> {
+  // The file is read after the wait for the proxies, so that an edit made meanwhile is not lost.
+  const statistics = await fetchStatistics({ ...flags, undecided: flags.acceptConstants });
+  console.log(await updateAllowlist(statistics, flags));
 }

@@ -1,11 +1,11 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
-import { UserError } from '../config/errors.js';
+import { Command, type CommanderError } from 'commander';
 import { manifest } from '../manifest.js';
-import { printable } from '../printable.js';
 import type { ReportFlags } from './report.js';
 import type { CheckFlags } from './check.js';
 import type { LearnFlags } from './learn.js';
+import { sayError } from './output.js';
+import type { RunFlags } from './run.js';
 import type { ServeFlags } from './serve.js';
 
 // Stack traces then name lines of the TypeScript source. That holds for the modules that load from here on, which are
@@ -15,13 +15,24 @@ process.execArgv.push('--enable-source-maps');
 
 const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 
+/** Collects the values of an option that may be repeated. */
+const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
+
+/** For a command whose status 1 is a finding, which a mistyped flag must not look like. */
+const exitWith2 = ({ exitCode }: CommanderError) => process.exit(exitCode === 0 ? 0 : 2);
+
 const program = new Command('bindguard')
   .description(manifest.description)
   .version(manifest.version)
   .showHelpAfterError('(add --help for usage)')
   .addHelpText(
     'after',
-    examples('bindguard demo', 'bindguard serve --upstream postgres://db:5432 --mode block', 'bindguard help serve'),
+    examples(
+      'bindguard demo',
+      'bindguard run --upstream postgres://db:5432 -- ./mvnw verify',
+      'bindguard serve --upstream postgres://db:5432 --mode block',
+      'bindguard help serve',
+    ),
   );
 
 /** A command that runs the proxy. Defaults stay out of commander, where they would beat the file and the variables. */
@@ -41,9 +52,22 @@ const adminCommand = (name: string): Command =>
     .option(
       '--admin <host:port>',
       'the admin address of a proxy; repeat it for replicas (default: 127.0.0.1:9433)',
-      (address, earlier: string[] = []) => [...earlier, address],
+      repeated,
     )
     .option('--token-file <file>', 'a file that holds the admin token; or set BINDGUARD_ADMIN_TOKEN');
+
+/** The options of a command that writes an allowlist. */
+const withLearnOptions = (command: Command) =>
+  command
+    .option(
+      '--accept-constants',
+      'also list literals that were seen in few calls, with their values; not for real data',
+    )
+    .option('--accept-debt', 'also add statements whose literals vary or are undecided, without their values')
+    .option('--include-ddl', 'also add one-off DDL that drops or alters something')
+    .option('--include-refused', 'also add statements that failed only because bindguard refused them')
+    .option('--dry-run', 'say what would be added, and write nothing')
+    .option('--verbose', 'print every statement, instead of a summary');
 
 // Each command is imported when it runs, so that --help does not wait for the parser.
 proxyCommand('serve')
@@ -69,29 +93,65 @@ proxyCommand('demo')
   )
   .action(async (flags: ServeFlags) => (await import('./demo.js')).demo(flags));
 
+withLearnOptions(
+  program
+    .command('run')
+    .option('--upstream <url>', 'the PostgreSQL server, as postgres://host:port')
+    .option('-c, --config <file>', 'configuration file; its addresses, tls and state are not used')
+    .option('--mode <mode>', 'warn, block or rewrite (default: warn)')
+    .option('--allowlist <file>', 'accept what this allowlist accepts')
+    .option('--limit <count>', 'how many statements to list, or all (default: 20, and all in JSON)')
+    .option('--json', "print JSON on standard output, and send the command's output to standard error")
+    .option('--json-file <file>', 'also write the JSON to this file')
+    .option('--log <file>', "add the proxy's log to this file")
+    .option('-o, --output <file>', 'write or add to this allowlist, as learn does'),
+)
+  .summary('run a command, such as a test suite, through a proxy of its own, and judge its SQL')
+  .description(
+    'Run a command with PGHOST, PGPORT, DATABASE_URL and SPRING_DATASOURCE_URL pointed at a proxy, and list what it found. ' +
+      "Exits with the command's status if that is not 0; else with 1 for a statement to mend, 2 if no statement came, or 0.",
+  )
+  .usage('[options] -- <command...>')
+  .argument('[command...]', 'the command and its arguments')
+  .addHelpText(
+    'after',
+    examples(
+      'bindguard run --upstream postgres://localhost:5432 -- ./mvnw verify',
+      'bindguard run --upstream postgres://localhost:5432 -o allowlist.yaml --accept-constants --accept-debt -- npm test',
+      'bindguard run --upstream postgres://localhost:5432 --allowlist allowlist.yaml --json-file findings.json -- pytest',
+    ),
+  )
+  .exitOverride(exitWith2)
+  .action(async (command: string[], flags: RunFlags) => (await import('./run.js')).run(command, flags));
+
 adminCommand('report')
   .summary('list the worst statements that a running proxy has seen')
   .description('List the statements that break a rule, those with a varying literal first. No value is shown.')
   .option('--limit <count>', 'how many to list, or all (default: 20, and all with --json)')
   .option('--json', 'print JSON, for scripts')
+  .option('--application <name>', 'only statements that this application sent; may be repeated', repeated)
+  .option(
+    '--verdict <verdict>',
+    'only varying, faulty, undecided, constant, unlisted or clean; may be repeated',
+    repeated,
+  )
+  .option('--fingerprint <digits>', 'only the statement whose fingerprint starts so; may be repeated', repeated)
+  .option('--gate', 'exit with 1 for a statement to mend, and 2 if no statement came or a proxy cannot be read')
   .addHelpText(
     'after',
-    examples('bindguard report', 'bindguard report --admin 10.0.0.5:9433 --admin 10.0.0.6:9433 --token-file token'),
+    examples(
+      'bindguard report',
+      'bindguard report --gate --application billing',
+      'bindguard report --admin 10.0.0.5:9433 --admin 10.0.0.6:9433 --token-file token',
+    ),
   )
   .action(async (flags: ReportFlags) => (await import('./report.js')).report(flags));
 
-adminCommand('learn')
+withLearnOptions(adminCommand('learn').requiredOption('-o, --output <file>', 'the allowlist to write or to add to'))
   .summary('write or update an allowlist from observed traffic')
   .description(
     'Add the constants and statements that running proxies have seen to an allowlist. What is there stays, and a version 1 file becomes version 2.',
   )
-  .requiredOption('-o, --output <file>', 'the allowlist to write or to add to')
-  .option('--accept-constants', 'also list literals that were seen in few calls, with their values; not for real data')
-  .option('--accept-debt', 'also add statements whose literals vary or are undecided, without their values')
-  .option('--include-ddl', 'also add one-off DDL that drops or alters something')
-  .option('--include-refused', 'also add statements that failed only because bindguard refused them')
-  .option('--dry-run', 'say what would be added, and write nothing')
-  .option('--verbose', 'print every statement, instead of a summary')
   .addHelpText(
     'after',
     examples(
@@ -108,20 +168,18 @@ program
   .description('Apply the rules to source files. Exits with 0 if clean, 1 for violations and 2 for unreadable input.')
   .argument('[files...]', 'SQL scripts and JPA mapping files; - is standard input')
   .option('--allowlist <file>', 'accept the literals that this allowlist accepts')
-  .option('--ignore <rule>', 'leave a rule out; may be repeated', (rule, earlier: string[] = []) => [...earlier, rule])
+  .option('--ignore <rule>', 'leave a rule out; may be repeated', repeated)
   .option('--json', 'print the result as JSON')
   .addHelpText(
     'after',
     examples('bindguard check queries/*.sql META-INF/orm.xml', 'bindguard check --json - < report.sql'),
   )
-  // A mistyped flag must not look like a violation.
-  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .exitOverride(exitWith2)
   .action(async (files: string[], flags: CheckFlags) => (await import('./check.js')).check(files, flags));
 
 try {
   await program.parseAsync();
 } catch (error) {
-  // Anything but a user's mistake is a fault of ours, and its stack is worth reporting.
-  const text = error instanceof UserError ? error.message : ((error as Error).stack ?? String(error));
-  process.stderr.write(`bindguard: ${text.split('\n').map(printable).join('\n')}\n`, () => process.exit(1));
+  await sayError(error);
+  process.exit(1);
 }

@@ -1,0 +1,65 @@
+/** What a report says, whether it is printed as text or as JSON. */
+import type { Unreachable } from '../../admin/client.js';
+import type { Finding, Forecast } from '../../admin/finding-types.js';
+import { findingOf, forecastOf, isNoteworthy, worstFirst } from '../../admin/findings.js';
+import { UserError } from '../../config/errors.js';
+import { printable } from '../../printable.js';
+import type { Statistics } from '../../telemetry/statistics/types.js';
+import { type Filter, matches } from './filter.js';
+import { type Gate, gateOf } from './gate.js';
+
+const DEFAULT_LIMIT = 20;
+
+export interface Request {
+  readonly limit: number;
+  readonly filter?: Filter;
+  readonly gate?: boolean;
+}
+
+export interface Report {
+  readonly statistics: Statistics;
+  readonly unreachable: readonly Unreachable[];
+  readonly filter: Filter;
+  /** How many statements the filter lets through. All that follows is about those. */
+  readonly matching: number;
+  readonly forecast: Forecast;
+  readonly shown: readonly Finding[];
+  readonly omitted: number;
+  readonly gate: Gate | undefined;
+}
+
+export function parseLimit(limit: string | undefined, json: boolean | undefined): number {
+  if (limit === undefined) return json ? Infinity : DEFAULT_LIMIT;
+  if (limit.toLowerCase() === 'all') return Infinity;
+  if (!/^\d+$/.test(limit)) throw new UserError('--limit: expected a whole number, or all');
+  return Number(limit);
+}
+
+export function reportOf(statistics: Statistics, request: Request, unreachable: readonly Unreachable[] = []): Report {
+  const { limit, filter = {} } = request;
+  const findings = statistics.statements.map(findingOf).sort(worstFirst);
+  const matching = findings.filter((finding) => matches(finding, filter));
+  // Whoever names a verdict or a fingerprint wants to see those statements, even clean ones.
+  const wanted = (filter.verdict ?? filter.fingerprint) ? matching : matching.filter(isNoteworthy);
+  // A slow plan would come last, and never be seen.
+  const shown = wanted.filter(({ slowPlan }, index) => index < limit || slowPlan);
+  const gaps = unreachable.map(({ admin }) => `the statistics of ${admin} are missing`);
+  return {
+    statistics,
+    unreachable,
+    filter,
+    matching: matching.length,
+    forecast: forecastOf(matching, statistics),
+    shown,
+    omitted: wanted.length - shown.length,
+    gate: request.gate ? gateOf(findings, filter, gaps) : undefined,
+  };
+}
+
+/** `more` holds the fields that a command adds. */
+export function jsonOf({ statistics, unreachable, forecast, shown, omitted, gate }: Report, more: object = {}): string {
+  const { version, now, proxies, totals } = statistics;
+  const wouldBlock = { statements: forecast.statements, calls: forecast.calls, verdicts: forecast.verdicts };
+  const fields = { version, now, proxies, unreachable, totals, wouldBlock, gate, ...more, omitted, statements: shown };
+  return `${JSON.stringify(fields, null, 2).split('\n').map(printable).join('\n')}\n`;
+}
