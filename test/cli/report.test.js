@@ -124,10 +124,7 @@ t.test('tokens, and errors that name their cause', async (t) => {
     t.match(await report(args, env), { code: 1, stdout: /^$/, stderr: message });
   await fails(['--admin', address], /needs a token; set BINDGUARD_ADMIN_TOKEN/);
   await fails(['--admin', address], /the token is wrong/, { BINDGUARD_ADMIN_TOKEN: 'wrong' });
-  await fails(
-    ['--admin', address, '--admin', `${other.address().port}`, '--token-file', file],
-    /not what this version/,
-  );
+  await fails(['--admin', `${other.address().port}`, '--token-file', file], /not what this version/);
   await fails(['--admin', 'no port'], /--admin: expected host:port/);
   await fails(['--admin', address, '--limit', 'some'], /--limit: expected a whole number/);
   close();
