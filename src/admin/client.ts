@@ -37,6 +37,12 @@ const statement = z
     lastWouldBlock: time,
     rules,
     fallbacks: z.record(z.string(), count),
+    tables: z.array(z.string()).default([]),
+    placeholders: z.array(z.string().nullable()).default([]),
+    origins: z.array(z.object({ text: z.string(), calls: count })).default([]),
+    breaks: rules.optional(),
+    listed: z.boolean().default(false),
+    uncertain: z.boolean().default(false),
     slowPlan: z.boolean(),
     commented: z.boolean().default(false),
     housekeeping: z.boolean().default(false),
@@ -54,16 +60,33 @@ const statement = z
       }),
     ),
   })
-  .refine(({ outline, positions }) => outline.split('\0').length === positions.length + 1);
+  .refine(({ outline, positions }) => outline.split('\0').length === positions.length + 1)
+  .transform((one) => ({ ...one, breaks: one.breaks ?? one.rules }));
+
+const level = z.enum(['off', ...ACTIONS]);
+const policy = z.object({
+  summary: z.string(),
+  mode: level,
+  enforce: z.boolean(),
+  refuses: z.boolean(),
+  rules: z.record(z.enum(RULE_IDS), level),
+  overrides: z.array(
+    z.object({ match: z.string(), mode: level, rules: z.partialRecord(z.enum(RULE_IDS), level), refuses: z.boolean() }),
+  ),
+  allowlist: z.object(counts('entries', 'constants')).nullable(),
+});
 
 const answer: z.ZodType<Statistics> = z.object({
   version: z.literal(STATISTICS_VERSION),
   now: time,
   proxies: z
-    .array(z.object({ id: z.string(), mode: z.enum(['off', ...ACTIONS]), learn: z.boolean(), since: time }))
+    .array(z.object({ id: z.string(), mode: level, learn: z.boolean(), since: time, policy: policy.optional() }))
     .min(1),
-  totals: z.object(counts('calls', 'violations', 'evicted', 'cacheLookups', 'cacheHits', 'shapeLookups', 'shapeHits')),
-  timeline: z.array(z.object({ at: time, rules })),
+  totals: z.object({
+    ...counts('calls', 'violations', 'evicted', 'cacheLookups', 'cacheHits', 'shapeLookups', 'shapeHits'),
+    blocked: count.default(0),
+  }),
+  timeline: z.array(z.object({ at: time, rules, blocked: count.default(0) })),
   statements: z.array(statement),
 });
 

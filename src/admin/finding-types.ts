@@ -8,13 +8,18 @@ export type LiteralState = 'varying' | 'undecided' | 'constant';
 export type Verdict = LiteralState | 'faulty' | 'unlisted' | 'clean';
 
 /** A statement as people read it. It holds no value. */
-export interface Finding extends Omit<StatementCounts, 'outline'> {
+export interface Finding extends Omit<StatementCounts, 'outline' | 'placeholders'> {
   readonly verdict: Verdict;
-  /** With `?` for each literal. Empty for the statements that could not be read. */
+  /**
+   * With `?` for each literal, and each foreign placeholder as it was sent. Beside a `?` that was sent, a literal that is
+   * not data is `<literal>`. Empty for the statements that could not be read.
+   */
   readonly sql: string;
   /** The data literals: where the `?` is in `sql`, in UTF-16 units, and whether its value varies. */
   readonly literals: readonly { readonly offset: number; readonly state: LiteralState }[];
-  /** With a parameter for each data literal; null if there is none. */
+  /** The foreign placeholders: where each is in `sql`, and its text. */
+  readonly placeholders: readonly { readonly offset: number; readonly text: string }[];
+  /** With a `$n` for each data literal and foreign placeholder; null if there is none. */
   readonly mended: string | null;
 }
 

@@ -1,6 +1,6 @@
 import { countOf } from '../count-of.js';
 import { MARK } from '../sql/lexer.js';
-import { blankText } from '../sql/outline.js';
+import { blankText, literalMask } from '../sql/outline.js';
 import { Holds } from '../sql/shape.js';
 import { addCounts } from '../telemetry/statistics/merge.js';
 import type { PositionStatistics } from '../telemetry/statistics/types.js';
@@ -12,8 +12,8 @@ const WORST_FIRST: readonly Verdict[] = ['varying', 'faulty', 'undecided', 'cons
 const DAY_MS = 86_400_000;
 const UNREADABLE = /^0+$/;
 
-function verdictOf({ rules }: StatementStatistics, states: readonly LiteralState[]): Verdict {
-  const broken = Object.keys(rules);
+function verdictOf({ breaks }: StatementStatistics, states: readonly LiteralState[]): Verdict {
+  const broken = Object.keys(breaks);
   const inline = broken.includes('inline-literal');
   if (inline && states.includes('varying')) return 'varying';
   if (broken.some((rule) => rule !== 'inline-literal' && rule !== 'unlisted-statement')) return 'faulty';
@@ -39,19 +39,28 @@ function mend(pieces: readonly string[], positions: readonly PositionStatistics[
 }
 
 export function findingOf(statement: StatementStatistics): Finding {
-  const { outline, positions, ...counts } = statement;
+  const { outline, positions, placeholders: sent, ...counts } = statement;
   const pieces = outline.split(MARK);
   const literals: Finding['literals'][number][] = [];
+  const placeholders: Finding['placeholders'][number][] = [];
+  const mask = literalMask(sent);
   let sql = pieces[0];
   let parameters = 0;
   positions.forEach(({ holds, state }, position) => {
-    if (holds & Holds.Data && state !== 'parameter') literals.push({ offset: sql.length, state });
-    sql += holds & Holds.Literal ? '?' : (blankText(holds) ?? `$${++parameters}`);
+    const text = sent[position];
+    if (holds & Holds.Data && state !== 'parameter') {
+      literals.push({ offset: sql.length, state });
+      sql += '?';
+    } else if (holds & Holds.Literal) sql += mask;
+    else if (text) {
+      placeholders.push({ offset: sql.length, text });
+      sql += text;
+    } else sql += blankText(holds) ?? `$${++parameters}`;
     sql += (isWholeList(pieces, position) ? ', ...' : '') + pieces[position + 1];
   });
   const states = literals.map(({ state }) => state);
-  const mended = literals.length > 0 ? mend(pieces, positions) : null;
-  return { verdict: verdictOf(statement, states), sql, literals, mended, ...counts };
+  const mended = literals.length + placeholders.length > 0 ? mend(pieces, positions) : null;
+  return { verdict: verdictOf(statement, states), sql, literals, placeholders, mended, ...counts };
 }
 
 export const worstFirst = (a: Finding, b: Finding): number =>
@@ -107,7 +116,7 @@ export function forecastOf(findings: readonly Finding[], statistics: Statistics)
     notes.push(
       `With unlisted-statement: block, it would refuse ${countOf(unlisted, 'statement')} that the allowlist lacks.`,
     );
-  const injected = findings.filter(({ rules, wouldBlock }) => rules['injected-sql'] && wouldBlock === 0).length;
+  const injected = findings.filter(({ breaks, wouldBlock }) => breaks['injected-sql'] && wouldBlock === 0).length;
   if (injected > 0)
     notes.push(`With injected-sql: block, it would refuse ${countOf(injected, 'statement')} as injected.`);
   const { evicted } = statistics.totals;

@@ -95,7 +95,7 @@ export class Service extends Worker {
   async gatherStatistics(undecided: boolean): Promise<Statistics> {
     const records = await this.workers.statistics();
     if (records.length === 0) throw new Error('no worker is running');
-    const { mode, learn } = this.config.current;
-    return buildStatistics(records, { ...this.identity, mode, learn }, undecided);
+    const inForce = { config: this.config.current, allowlist: this.engine.allowlist, key: this.statistics.key };
+    return buildStatistics(records, { ...this.identity, ...inForce }, undecided);
   }
 }

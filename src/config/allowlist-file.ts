@@ -4,6 +4,7 @@ import { compileEntry, type WrittenEntry } from '../policy/allowlist/entry.js';
 import { EntryList } from '../policy/allowlist/list.js';
 import { EntryError } from '../policy/allowlist/template.js';
 import { printable } from '../printable.js';
+import { sha256 } from '../sha256.js';
 import { UserError } from './errors.js';
 import { readText } from './read-text.js';
 import { MiB } from './units.js';
@@ -98,7 +99,7 @@ export function parseAllowlist(text: string, file: string, limits: AllowlistLimi
     return compileEntry(written, { maxDepth, version });
   });
   if (faults.length > 0) throw new UserError(faults.map(printable).join('\n'));
-  return new EntryList(entries, new Constants(listed.flat()), version);
+  return new EntryList(entries, new Constants(listed.flat()), version, sha256(text, 'hex').slice(0, 16));
 }
 
 /** Throws a UserError with the file, the line and the cause of each mistake. `loadParser` must have resolved. */

@@ -14,17 +14,20 @@ export interface Subject {
   readonly client: string;
 }
 
+export interface Override {
+  readonly match: { readonly [K in keyof Subject]?: OneOrMore };
+  readonly mode?: Level;
+  readonly rules: Levels;
+}
+
 /** The part of the configuration that a policy is made from. */
 export interface PolicySettings {
   readonly mode: Level;
   /** False is the kill switch: rules are still tested, but only warn, and nothing is cached. */
   readonly enforce?: boolean;
   readonly rules: Levels;
-  readonly overrides: readonly {
-    readonly match: { readonly [K in keyof Subject]?: OneOrMore };
-    readonly mode?: Level;
-    readonly rules: Levels;
-  }[];
+  readonly overrides: readonly Override[];
+  readonly unsafe_rewrite?: string;
   readonly cache: { readonly enabled?: boolean };
 }
 
@@ -54,15 +57,41 @@ function inNetwork(address: string, network: string): boolean {
   return address !== '' && list.check(address.replace(/%.*/, ''), family(address));
 }
 
-const matches = (match: PolicySettings['overrides'][number]['match'], subject: Subject) =>
-  (Object.keys(match) as (keyof Subject)[]).every((key) =>
-    [match[key] ?? []]
-      .flat()
-      .some((wanted) => (key === 'client' ? inNetwork(subject.client, wanted) : subject[key] === wanted)),
-  );
+/** A subject of which some values, given as null, are not known. */
+export type PartialSubject = { readonly [K in keyof Subject]: string | null };
+
+/** `unknown` is the answer for a value that is not known. */
+const matches = ({ match }: Override, subject: PartialSubject, unknown: boolean) =>
+  (Object.keys(match) as (keyof Subject)[]).every((key) => {
+    const value = subject[key];
+    if (value === null) return unknown;
+    return [match[key] ?? []].flat().some((wanted) => (key === 'client' ? inNetwork(value, wanted) : value === wanted));
+  });
+
+/** Each override that could be the first to match, and undefined if it could be that none does. */
+export function possibleOverrides(subject: PartialSubject, { overrides }: PolicySettings): (Override | undefined)[] {
+  const certain = overrides.findIndex((override) => matches(override, subject, false));
+  const earlier = certain < 0 ? overrides : overrides.slice(0, certain);
+  return [...earlier.filter((override) => matches(override, subject, true)), overrides[certain]];
+}
+
+/** The settings that "would block mode refuse it?" asks about. */
+export const withBlockMode = (settings: PolicySettings): PolicySettings => ({
+  ...settings,
+  mode: 'block',
+  enforce: true,
+});
 
 export function policyFor(subject: Subject, settings: PolicySettings, allowlist: Allowlist | undefined): Policy {
-  const override = settings.overrides.find(({ match }) => matches(match, subject));
+  const override = settings.overrides.find((one) => matches(one, subject, false));
+  return policyOf(override, settings, allowlist);
+}
+
+export function policyOf(
+  override: Override | undefined,
+  settings: PolicySettings,
+  allowlist: Allowlist | undefined,
+): Policy {
   const mode = override?.mode ?? settings.mode;
   // An override that turns the policy off means all of it.
   const levels = { ...(override?.mode === 'off' ? {} : settings.rules), ...override?.rules };

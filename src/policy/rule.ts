@@ -9,6 +9,13 @@ export interface Listing {
 }
 
 export interface Allowlist {
+  /** Equal for equal files. */
+  readonly digest: string;
+  readonly size: { readonly entries: number; readonly constants: number };
+  /** Every constant of the file, those of its entries included, in the form that `constantAt` gives. */
+  allConstants(): Iterable<string>;
+  /** The constants that are listed for one position of a statement's outline. */
+  constantsAt(statement: Statement, position: number): string[];
   /** Defined only if entries cover the whole text, each of its data literals included. Runs for every statement. */
   match(statement: Statement): Listing | undefined;
   /** Whether each data literal of a statement without an entry is a listed constant, or stands at a known place. */

@@ -19,6 +19,11 @@ export type RuleSet = number;
 
 export const BIT = Object.fromEntries(RULE_IDS.map((id, index) => [id, 1 << index])) as Record<RuleId, RuleSet>;
 
+export const ALL_RULES: RuleSet = (1 << RULE_IDS.length) - 1;
+
+export const ruleSetOf = (ids: readonly RuleId[]): RuleSet => ids.reduce((set, id) => set | BIT[id], 0);
+export const idsIn = (set: RuleSet): RuleId[] => RULE_IDS.filter((id) => set & BIT[id]);
+
 const RULES: readonly Rule[] = [
   mixedPlaceholders,
   foreignPlaceholder,

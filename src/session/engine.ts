@@ -1,5 +1,6 @@
 import { loadAllowlist } from '../config/allowlist-file.js';
 import type { Config } from '../config/schema.js';
+import type { Allowlist } from '../policy/rule.js';
 import { Rewriter } from '../rewrite/rewriter.js';
 import { loadParser } from '../sql/parser.js';
 import { Reader } from '../sql/reader.js';
@@ -24,6 +25,10 @@ export class Engine {
 
   get config(): Config {
     return this.shared.config;
+  }
+
+  get allowlist(): Allowlist | undefined {
+    return this.shared.allowlist;
   }
 
   /** Hear of every execution. */

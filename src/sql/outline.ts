@@ -180,5 +180,9 @@ export function maskedSql(outline: Outline): string {
   return fillOutline(outline, (holds) => (holds & Holds.Literal ? '?' : (blankText(holds) ?? `$${++parameters}`)));
 }
 
+/** What stands for a literal beside these placeholders. A `?` that was sent must not look like a masked value. */
+export const literalMask = (placeholders: readonly (string | null)[]): string =>
+  placeholders.some((text) => text?.startsWith('?')) ? '<literal>' : '?';
+
 /** The form of a fingerprint that people see. */
 export const shortFingerprint = ({ fingerprint }: Outline): string => fingerprint.slice(0, 16);

@@ -1,4 +1,5 @@
 import type { Subject } from '../policy/policy.js';
+import type { Allowlist, Listing } from '../policy/rule.js';
 import type { RuleSet } from '../policy/verdict.js';
 import type { Statement } from '../sql/statement.js';
 import type { FallbackReason } from './tally.js';
@@ -10,6 +11,9 @@ export interface Execution {
   readonly statement: Statement;
   /** The connection's application_name at the time, which SET may have changed. It is for display, never for policy. */
   readonly application?: string;
+  /** The allowlist that it was judged by, and the entry that matched. */
+  readonly allowlist: Allowlist | undefined;
+  readonly listing: Listing | undefined;
   readonly broken: RuleSet;
   /** The broken rules for which it was refused, and those that a rewrite mended. The rest were warned about. */
   readonly blocked: RuleSet;

@@ -33,13 +33,14 @@ export const times = (count, sql) => Array.from({ length: count }, (_, n) => (sq
 
 /** The statistics that a proxy has after this traffic. */
 export async function observe(traffic, { learn = true, failed = false, blocked = 0, undecided = false } = {}) {
-  const table = new StatementTable(configSchema.parse({ learn }), { cache: {}, shapes: {} });
+  const config = configSchema.parse({ learn });
+  const table = new StatementTable(config, { cache: {}, shapes: {} });
   const sender = { user: 'app', database: 'app', application: '', client: '' };
   for (const statement of traffic.map(read)) {
     const broken = judge(statement, QUERY_USE, BIT.unparsable);
     table.observe({ statement, broken, blocked, mended: 0, failed, seconds: 0 }, sender, performance.now());
   }
-  return buildStatistics([await table.record()], { id: 'a', mode: 'warn', learn, since: 0 }, undecided);
+  return buildStatistics([await table.record()], { id: 'a', since: 0, config, key: table.key }, undecided);
 }
 
 /** What `bindguard learn` makes of this traffic. `known` is the text of a version 2 file. */

@@ -46,7 +46,7 @@ export function recorder({ undecided = false, ...settings } = {}, key = undefine
   /** What the proxy publishes, if `others` are its other workers. */
   async function statistics(...others) {
     const records = await Promise.all([table, ...others.map((other) => other.table)].map((one) => one.record()));
-    return buildStatistics(records, { ...identity, mode: config.mode, learn: config.learn }, undecided);
+    return buildStatistics(records, { ...identity, config, key: table.key }, undecided);
   }
 
   return {

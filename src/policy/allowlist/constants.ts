@@ -43,6 +43,10 @@ export class Constants {
     this.byKey.set(key, (this.byKey.get(key) ?? new Set<string>()).add(value));
   }
 
+  *values(): Iterable<string> {
+    for (const values of this.byKey.values()) yield* values;
+  }
+
   of(key: string | undefined): ReadonlySet<string> {
     return (key !== undefined && this.byKey.get(key)) || NO_CONSTANTS;
   }

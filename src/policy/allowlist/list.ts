@@ -46,12 +46,29 @@ export class EntryList implements Allowlist {
     readonly entries: readonly Entry[],
     readonly constants = new Constants(),
     readonly version: OutlineVersion = 2,
+    readonly digest = '',
   ) {
     const families = new Families(entries, constants);
     this.exact = new ExactIndex(entries, constants, version);
     this.evidence = { anchors: new Anchors(entries, (entry) => families.binds(entry)), families, constants };
     this.conditions = new KnownConditions(entries);
     this.anyPastes = entries.some(pastes);
+  }
+
+  get size(): Allowlist['size'] {
+    return { entries: this.entries.length, constants: this.constants.size };
+  }
+
+  *allConstants(): Iterable<string> {
+    yield* this.constants.values();
+    for (const { places } of this.entries) for (const { constants } of places) yield* constants;
+  }
+
+  constantsAt({ shape }: Statement, position: number): string[] {
+    const own = this.exact
+      .withText(shape.outline.text)
+      .flatMap(({ places }) => [...(places[position]?.constants ?? [])]);
+    return [...new Set([...own, ...this.constants.of(shape.expressions[position])])];
   }
 
   /** The first entry that covers the statement. */

@@ -1,50 +1,51 @@
+import { describePolicy } from '../../policy/status.js';
 import { Holds } from '../../sql/shape.js';
+import { type InForce, judgeStatement } from './judge.js';
 import { mapYielding } from './map-yielding.js';
-import { addStatementCounts, addTimelines, addTotals, groupBy } from './merge.js';
+import { mergeRecords } from './merge-records.js';
 import { passwordTest } from './passwords.js';
-import type { Candidate, PositionRecord } from './positions.js';
-import type { WorkerRecord } from './table.js';
-import type { PositionStatistics, ProxyStatus, StatementCounts, Statistics } from './types.js';
+import type { Candidate, PositionRecord, WorkerRecord } from './record.js';
+import type { ObservedCounts, PositionStatistics, ProxyStatus, Statistics } from './types.js';
 import { MAX_CONSTANT_VALUES, STATISTICS_VERSION } from './types.js';
 import { judgeByExpression, type Sample } from './variation.js';
 
 /** As long as `E'\\'`, with room for a character outside the BMP. */
 const MAX_ESCAPE_LENGTH = 5;
 
-/** One position, from the records of workers that share a key. */
-interface Gathered extends Sample {
+interface PositionSample extends Sample {
   readonly holds: number;
   readonly expression: string | undefined;
   /** Undefined unless every value was kept. */
   readonly candidates: readonly Candidate[] | undefined;
 }
 
-function gather(records: readonly PositionRecord[], { calls, failed }: StatementCounts): Gathered {
-  const seen = new Map<number, Candidate | undefined>();
-  for (const record of records) {
-    for (const [digest, candidate] of record.seen) seen.set(digest, candidate ?? seen.get(digest));
-  }
-  const holds = records.reduce((bits, record) => bits | record.holds, 0);
-  const varying = seen.size > MAX_CONSTANT_VALUES || records.some((record) => record.varying);
-  const candidates = [...seen.values()].filter((candidate) => candidate !== undefined);
+function sampleOf(
+  { holds, expression, varying, seen }: PositionRecord,
+  { calls, failed }: ObservedCounts,
+): PositionSample {
+  const candidates = seen.flatMap(({ candidate }) => (candidate ? [candidate] : []));
   return {
     holds,
-    expression: holds & Holds.Literal ? records[0].expression : undefined,
+    expression: holds & Holds.Literal ? expression : undefined,
     calls,
     succeeded: failed < calls,
     varying,
-    values: varying ? [] : [...seen.keys()],
-    candidates: candidates.length === seen.size ? candidates : undefined,
+    values: seen.map(({ hash }) => hash),
+    candidates: candidates.length === seen.length ? candidates : undefined,
   };
 }
 
-const isEscapeCharacter = ({ holds, candidates = [] }: Gathered) =>
+const isEscapeCharacter = ({ holds, candidates = [] }: PositionSample) =>
   (holds & Holds.Escape) !== 0 && candidates.flat().every((literal) => literal.length <= MAX_ESCAPE_LENGTH);
 
 /** Which values may be published: none, those of constants, or those of undecided literals too. */
 type Disclosure = 'none' | 'constants' | 'undecided';
 
-function publish(position: Gathered, judged: PositionStatistics['state'], disclosure: Disclosure): PositionStatistics {
+function publish(
+  position: PositionSample,
+  judged: PositionStatistics['state'],
+  disclosure: Disclosure,
+): PositionStatistics {
   const { holds, expression, candidates } = position;
   if (!(holds & Holds.Literal)) return { holds, state: 'parameter', values: 0 };
   const state = judged === 'undecided' && isEscapeCharacter(position) ? 'constant' : judged;
@@ -58,33 +59,38 @@ function publish(position: Gathered, judged: PositionStatistics['state'], disclo
   };
 }
 
-/** What a proxy publishes, from the records of all its workers. `undecided` asks for the values of rare literals too. */
+/** The proxy that makes the view, and what is in force there. */
+export interface Viewer extends InForce, Pick<ProxyStatus, 'id' | 'since'> {
+  readonly config: InForce['config'] & { readonly learn: boolean };
+}
+
+/**
+ * What a proxy serves, from any records that were made with the viewer's key: those of its workers, of earlier runs
+ * and of other replicas. All are judged by the viewer's policy. `undecided` asks for the values of rare literals too.
+ */
 export async function buildStatistics(
   records: readonly WorkerRecord[],
-  proxy: ProxyStatus,
+  viewer: Viewer,
   undecided = false,
 ): Promise<Statistics> {
-  const all = records.flatMap(({ statements }) => statements);
-  const gathered = await mapYielding(
-    groupBy(all, ({ counts }) => counts.fingerprint),
-    (same) => {
-      const counts = addStatementCounts(same.map((record) => record.counts));
-      const at = (position: number) => same.map(({ positions }) => positions[position]);
-      return { counts, positions: same[0].positions.map((_, position) => gather(at(position), counts)) };
-    },
-  );
-  const judge = judgeByExpression(gathered.flatMap(({ positions }) => positions));
-  const disclosure = !proxy.learn ? 'none' : undecided ? 'undecided' : 'constants';
+  const { id, since, config, allowlist } = viewer;
+  const { totals, timeline, statements } = await mergeRecords(records);
+  const sampled = await mapYielding(statements, (statement) => ({
+    counts: { ...statement.counts, ...judgeStatement(statement) },
+    positions: statement.positions.map((position) => sampleOf(position, statement.counts)),
+  }));
+  const stateOf = judgeByExpression(sampled.flatMap(({ positions }) => positions));
+  const disclosure = !config.learn ? 'none' : undecided ? 'undecided' : 'constants';
   return {
     version: STATISTICS_VERSION,
     now: Date.now(),
-    proxies: [proxy],
-    totals: addTotals(records.map(({ totals }) => totals)),
-    timeline: addTimelines(records.map(({ timeline }) => timeline)),
-    statements: await mapYielding(gathered, ({ counts, positions }) => {
+    proxies: [{ id, mode: config.mode, learn: config.learn, since, policy: describePolicy(config, allowlist) }],
+    totals,
+    timeline,
+    statements: await mapYielding(sampled, ({ counts, positions }) => {
       const mayBePassword = disclosure === 'undecided' ? passwordTest(counts.outline) : () => false;
       const published = positions.map((position) =>
-        publish(position, judge(position), mayBePassword(position.candidates) ? 'constants' : disclosure),
+        publish(position, stateOf(position), mayBePassword(position.candidates) ? 'constants' : disclosure),
       );
       return { ...counts, positions: published };
     }),

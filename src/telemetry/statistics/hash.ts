@@ -1,6 +1,6 @@
 import { randomFillSync } from 'node:crypto';
 
-/** Two words. It never leaves the proxy and its workers, and neither does a hash made with it. */
+/** Two words. Whoever has it can guess the values behind its hashes, so neither it nor they are ever served. */
 export type HashKey = Int32Array;
 
 export const newHashKey = (): HashKey => randomFillSync(new Int32Array(2));
@@ -47,3 +47,7 @@ export function hashSpan(
   }
   return v1 ^ v3;
 }
+
+/** Of a literal in the form that `constantAt` gives. Stored statistics hold these, so it must not change. */
+export const hashConstant = (key: HashKey, constant: string): number =>
+  hashSpan(key, 1, false, constant, 0, constant.length);

@@ -1,10 +1,11 @@
 import type { Outline } from '../../sql/shape.js';
-import { type Counts, MAX_CONSTANT_VALUES, type PositionStatistics } from './types.js';
-import type { SenderStatistics, StatementCounts, StatementStatistics } from './types.js';
+import { type Counts, MAX_CONSTANT_VALUES, MAX_ORIGINS, MAX_SENDERS, type PositionStatistics } from './types.js';
+import type { Judgement, ObservedCounts, Origin, SenderStatistics, StatementStatistics } from './types.js';
 import type { Statistics, TimelineStep, Totals } from './types.js';
 import { judgeByExpression } from './variation.js';
 
-export const MAX_SENDERS = 8;
+/** Each worker reports on its own last call. That of a worker which is long gone says nothing about today's cache. */
+const RECENT_MS = 60_000;
 
 export const senderName = ({ user, database, application }: SenderStatistics): string =>
   `${application ? `${application} as ` : ''}${user}@${database}`;
@@ -37,48 +38,75 @@ export function addCounts<K extends string>(all: readonly Counts<K>[]): Counts<K
   return Object.fromEntries(sums) as Counts<K>;
 }
 
+const sumOf = <K extends string>(all: readonly Readonly<Record<K, number>>[], key: K) =>
+  all.reduce((sum, one) => sum + one[key], 0);
+const maxOf = <K extends string>(all: readonly Readonly<Record<K, number>>[], key: K) =>
+  all.reduce((max, one) => Math.max(max, one[key]), 0);
+
 export const addTotals = (all: readonly Totals[]): Totals => addCounts<keyof Totals>(all) as Totals;
 
 export const addTimelines = (all: readonly (readonly TimelineStep[])[]): TimelineStep[] =>
   groupBy(all.flat(), ({ at }) => at)
-    .map((steps) => ({ at: steps[0].at, rules: addCounts(steps.map(({ rules }) => rules)) }))
+    .map((steps) => ({
+      at: steps[0].at,
+      rules: addCounts(steps.map(({ rules }) => rules)),
+      blocked: sumOf(steps, 'blocked'),
+    }))
     .sort((a, b) => a.at - b.at);
 
-const addSenders = (all: readonly SenderStatistics[]): SenderStatistics[] =>
-  groupBy(all, ({ user, database, application }) => `${user}\0${database}\0${application}`)
-    .map((same) => ({ ...same[0], calls: same.reduce((sum, { calls }) => sum + calls, 0) }))
+/** Adds up the calls of equal items, and keeps the most frequent. */
+const mostFrequent = <T extends { readonly calls: number }>(
+  all: readonly T[],
+  keyOf: (item: T) => string,
+  max: number,
+) =>
+  groupBy(all, keyOf)
+    .map((same) => ({ ...same[0], calls: sumOf<'calls'>(same, 'calls') }))
     .sort((a, b) => b.calls - a.calls)
-    .slice(0, MAX_SENDERS);
+    .slice(0, max);
+
+export const addSenders = (all: readonly SenderStatistics[]): SenderStatistics[] =>
+  mostFrequent(all, ({ user, database, application }) => `${user}\0${database}\0${application}`, MAX_SENDERS);
+
+export const addOrigins = (all: readonly Origin[]): Origin[] => mostFrequent(all, ({ text }) => text, MAX_ORIGINS);
 
 /** What several workers or proxies counted for one fingerprint. */
-export function addStatementCounts(all: readonly StatementCounts[]): StatementCounts {
-  type Numeric = { [K in keyof StatementCounts]: StatementCounts[K] extends number ? K : never }[keyof StatementCounts];
-  const sum = (key: Numeric) => all.reduce((total, one) => total + one[key], 0);
-  const max = (key: Numeric) => Math.max(...all.map((one) => one[key]));
+export function addObservedCounts(all: readonly ObservedCounts[]): ObservedCounts {
   const { fingerprint, outline, truncated } = all[0];
+  const lastSeen = maxOf(all, 'lastSeen');
+  const recent = all.filter((one) => lastSeen - one.lastSeen < RECENT_MS);
   return {
     fingerprint,
     outline,
     truncated,
-    calls: sum('calls'),
-    failed: sum('failed'),
-    blocked: sum('blocked'),
-    rewritten: sum('rewritten'),
-    seconds: sum('seconds'),
-    maxSeconds: max('maxSeconds'),
+    tables: all.find(({ tables }) => tables.length > 0)?.tables ?? [],
+    placeholders: all.find(({ placeholders }) => placeholders.length > 0)?.placeholders ?? [],
+    calls: sumOf(all, 'calls'),
+    failed: sumOf(all, 'failed'),
+    blocked: sumOf(all, 'blocked'),
+    rewritten: sumOf(all, 'rewritten'),
+    seconds: sumOf(all, 'seconds'),
+    maxSeconds: maxOf(all, 'maxSeconds'),
     firstSeen: Math.min(...all.map(({ firstSeen }) => firstSeen)),
-    lastSeen: max('lastSeen'),
+    lastSeen,
     rules: addCounts(all.map(({ rules }) => rules)),
     fallbacks: addCounts(all.map(({ fallbacks }) => fallbacks)),
-    wouldBlock: sum('wouldBlock'),
-    lastWouldBlock: max('lastWouldBlock'),
-    slowPlan: all.some(({ slowPlan }) => slowPlan),
-    uncached: all.find(({ uncached }) => uncached)?.uncached ?? null,
+    slowPlan: recent.some(({ slowPlan }) => slowPlan),
+    uncached: recent.find(({ uncached }) => uncached)?.uncached ?? null,
     housekeeping: all.every(({ housekeeping }) => housekeeping),
     commented: all.some(({ commented }) => commented),
     senders: addSenders(all.flatMap(({ senders }) => senders)),
+    origins: addOrigins(all.flatMap(({ origins }) => origins)),
   };
 }
+
+export const addJudgements = (all: readonly Judgement[]): Judgement => ({
+  breaks: addCounts(all.map(({ breaks }) => breaks)),
+  wouldBlock: sumOf(all, 'wouldBlock'),
+  lastWouldBlock: maxOf(all, 'lastWouldBlock'),
+  listed: all.every(({ listed }) => listed),
+  uncertain: all.some(({ uncertain }) => uncertain),
+});
 
 const distinct = (values: readonly (readonly string[])[]) =>
   groupBy(values, (literals) => literals.join('\0')).map(([first]) => first);
@@ -141,7 +169,8 @@ export function mergeStatistics(answers: readonly Statistics[]): Statistics {
     timeline: addTimelines(all.map(({ timeline }) => timeline)),
     statements: markVarying(
       groupBy(statements, ({ fingerprint }) => fingerprint).map((same) => ({
-        ...addStatementCounts(same),
+        ...addObservedCounts(same),
+        ...addJudgements(same),
         positions: same[0].positions.map((_, at) => mergePosition(same.map(({ positions }) => positions[at]))),
       })),
     ),

@@ -1,24 +1,19 @@
+import { constantAt } from '../../policy/allowlist/literals.js';
 import { decode } from '../../sql/dialect.js';
 import { Kind } from '../../sql/lexer.js';
 import { Holds } from '../../sql/shape.js';
 import { kindOf, literalText, type Statement } from '../../sql/statement.js';
-import { type HashKey, hashSpan } from './hash.js';
+import { hashConstant, type HashKey, hashSpan } from './hash.js';
+import type { Candidate, PositionRecord, SeenValue } from './record.js';
 import { MAX_CONSTANT_VALUES } from './types.js';
 
 const VARYING = MAX_CONSTANT_VALUES + 1;
 /** Of one candidate for a constant, which in a list has several literals. */
 const MAX_CANDIDATE_BYTES = 8 * 1024;
 const LITERAL_OVERHEAD = 32;
-
-export type Candidate = readonly string[];
-
-/** What one worker knows of a position. It may pass to the primary process, and no further. */
-export interface PositionRecord {
-  readonly holds: number;
-  readonly expression: string | undefined;
-  readonly varying: boolean;
-  readonly seen: readonly (readonly [digest: number, candidate: Candidate | undefined])[];
-}
+/** A longer list is hardly a constant that someone will put on the allowlist. */
+const MAX_HASHED_LITERALS = 32;
+const HASH_BYTES = 8;
 
 /** V8 makes a slice by pointing into the whole, which would keep every value of that text in memory. */
 export const copyOf = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
@@ -26,10 +21,21 @@ export const copyOf = (text: string): string => Buffer.from(text, 'utf16le').toS
 const sizeOf = (candidate: Candidate | undefined) =>
   candidate?.reduce((sum, literal) => sum + LITERAL_OVERHEAD + 2 * literal.length, LITERAL_OVERHEAD) ?? 0;
 
+const lengthOf = ({ spans }: Statement, slots: readonly number[]) =>
+  slots.reduce((sum, slot) => sum + spans[2 * slot + 1] - spans[2 * slot] + LITERAL_OVERHEAD, 0);
+
+const hashesOf = (statement: Statement, slots: readonly number[], key: HashKey) =>
+  slots.length > MAX_HASHED_LITERALS || lengthOf(statement, slots) > MAX_CANDIDATE_BYTES
+    ? undefined
+    : slots.map((slot) => hashConstant(key, constantAt(statement, slot)));
+
+const sizeOfHashes = (hashes: readonly number[] | undefined) =>
+  hashes ? 2 * LITERAL_OVERHEAD + HASH_BYTES * hashes.length : 0;
+
 /** Undefined if it is too long, or would mean something else on another connection. */
 function candidateOf(statement: Statement, slots: readonly number[]): Candidate | undefined {
-  const { shape, spans } = statement;
-  const bytes = slots.reduce((sum, slot) => sum + spans[2 * slot + 1] - spans[2 * slot] + LITERAL_OVERHEAD, 0);
+  const { shape } = statement;
+  const bytes = lengthOf(statement, slots);
   if (bytes > MAX_CANDIDATE_BYTES || slots.some((slot) => kindOf(shape, slot) === Kind.LegacyString)) return undefined;
   return slots.map((slot) => copyOf(decode(literalText(statement, slot), shape.encoding)));
 }
@@ -53,14 +59,16 @@ let latest = new Int32Array(64);
 
 /** Watches which literals of one statement vary. */
 export class Positions {
-  /** Memory that the candidates take. */
-  candidateBytes = 0;
+  /** Memory that grows with the values: their candidates, and the hashes of their literals. */
+  valueBytes = 0;
   private readonly holds: number[];
   /** How many values each position has had. One without literals is never looked at, as if it were varying. */
   private readonly counts: number[];
   private readonly digests: number[];
   /** By index into `digests`. Undefined stands for a value that cannot be kept. */
   private candidates: Map<number, Candidate | undefined> | undefined;
+  /** By index into `digests`: what lets a later allowlist be compared with the value. */
+  private readonly literalHashes: (number[] | undefined)[] = [];
   private watched: number;
 
   constructor(
@@ -113,27 +121,33 @@ export class Positions {
         this.stopWatching(position);
         continue;
       }
-      digests[index] = digest;
+      if (index === end) {
+        digests[index] = digest;
+        this.literalHashes[index] = hashesOf(statement, (slots ??= slotsByPosition(statement))[position], key);
+        this.valueBytes += sizeOfHashes(this.literalHashes[index]);
+      }
       if (!learn || this.candidates?.has(index)) continue;
       const candidate = candidateOf(statement, (slots ??= slotsByPosition(statement))[position]);
       (this.candidates ??= new Map()).set(index, candidate);
-      this.candidateBytes += sizeOf(candidate);
+      this.valueBytes += sizeOf(candidate);
     }
   }
 
   forgetCandidates(): void {
+    for (const candidate of this.candidates?.values() ?? []) this.valueBytes -= sizeOf(candidate);
     this.candidates = undefined;
-    this.candidateBytes = 0;
   }
 
   record(): PositionRecord[] {
     return this.counts.map((count, position) => {
       const varying = count === VARYING;
-      const seen: PositionRecord['seen'][number][] = [];
+      const seen: SeenValue[] = [];
       for (let index = position * MAX_CONSTANT_VALUES; !varying && seen.length < count; index++) {
-        seen.push([this.digests[index], this.candidates?.get(index)]);
+        const [literals, candidate] = [this.literalHashes[index], this.candidates?.get(index)];
+        seen.push({ hash: this.digests[index], ...(literals && { literals }), ...(candidate && { candidate }) });
       }
-      return { holds: this.holds[position], expression: this.expressions[position], varying, seen };
+      const expression = this.expressions[position];
+      return { holds: this.holds[position], ...(expression !== undefined && { expression }), varying, seen };
     });
   }
 
@@ -141,7 +155,8 @@ export class Positions {
     this.watched--;
     for (let index = position * MAX_CONSTANT_VALUES; index < (position + 1) * MAX_CONSTANT_VALUES; index++) {
       this.digests[index] = 0;
-      this.candidateBytes -= sizeOf(this.candidates?.get(index));
+      this.valueBytes -= sizeOf(this.candidates?.get(index)) + sizeOfHashes(this.literalHashes[index]);
+      this.literalHashes[index] = undefined;
       this.candidates?.delete(index);
     }
   }

@@ -8,30 +8,31 @@ import { isLocalKey } from '../../sql/expressions.js';
 import { MARK } from '../../sql/lexer.js';
 import type { Shape } from '../../sql/shape.js';
 import type { Execution } from '../execution.js';
-import { MAX_SENDERS } from './merge.js';
-import { copyOf, type PositionRecord, Positions } from './positions.js';
-import type { Counts, StatementCounts } from './types.js';
+import { CallCounter, type Connection, shortName } from './call-counter.js';
+import { addSenders } from './merge.js';
+import { copyOf, Positions } from './positions.js';
+import type { StatementRecord } from './record.js';
+import { type Counts, MAX_SENDERS } from './types.js';
 
 const MAX_OUTLINE_LENGTH = 100_000;
+const MAX_TABLES = 16;
 const HOUR_MS = 3_600_000;
 
 /** Estimates, from heap measurements. */
 const ENTRY_BYTES = 1200;
 const POSITION_BYTES = 96;
 const SENDER_BYTES = 300;
+const GROUP_BYTES = 200;
+const NAME_BYTES = 150;
 
-/** A connection, as far as statistics tell connections apart. */
+/** A connection under its present application_name. */
 export interface Sender {
-  readonly subject: Subject;
+  readonly connection: Connection;
+  /** The application_name in full, to notice when SET changes it. */
+  readonly application: string;
+  readonly shown: Subject;
   /** Equal for equal users, databases and applications. */
   readonly key: string;
-  /** The rules for which `mode: block` would refuse its statements. */
-  readonly wouldBlock: RuleSet;
-}
-
-export interface StatementRecord {
-  readonly counts: StatementCounts;
-  readonly positions: readonly PositionRecord[];
 }
 
 /** One count for each of RULE_IDS. */
@@ -57,6 +58,7 @@ export class StatementCounter {
   readonly positions: Positions;
   private readonly outline: string;
   private readonly truncated: boolean;
+  private readonly tables: readonly string[];
   private fixedBytes: number;
   private calls = 0;
   private failed = 0;
@@ -65,13 +67,11 @@ export class StatementCounter {
   private seconds = 0;
   private maxSeconds = 0;
   private lastSeen = 0;
-  private wouldBlock = 0;
-  private lastWouldBlock = 0;
   private slowPlan = false;
   private housekeeping = true;
   private commented = false;
   private uncached: string | undefined = undefined;
-  private reloads = 0;
+  private readonly groups = new CallCounter();
   private readonly rules = newRuleCounts();
   private readonly fallbacks: Counts<string> = {};
   private readonly senders: { readonly sender: Sender; calls: number }[] = [];
@@ -83,17 +83,18 @@ export class StatementCounter {
     this.fingerprint = fingerprint;
     this.outline = copyOf(text.slice(0, MAX_OUTLINE_LENGTH));
     this.truncated = text.length > MAX_OUTLINE_LENGTH;
+    this.tables = tables.slice(0, MAX_TABLES).map(shortName);
     const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
     const allTables = tables.length > 1 ? digest(tables.join('\0')) : tables.join('');
     this.positions = new Positions(
       holds.subarray(0, length),
       expressions.slice(0, length).map((key, at) => groupOf(key, expressionTables[at] ?? allTables)),
     );
-    this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length;
+    this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length + NAME_BYTES * this.tables.length;
   }
 
   get bytes(): number {
-    return this.fixedBytes + this.positions.candidateBytes;
+    return this.fixedBytes + this.positions.valueBytes + GROUP_BYTES * this.groups.size;
   }
 
   /** It fades with time and not with traffic, so that no flood of other statements can wear it down. */
@@ -101,7 +102,7 @@ export class StatementCounter {
     return this.calls / (1 + (now - this.lastSeen) / HOUR_MS);
   }
 
-  count(execution: Execution, sender: Sender, now: number, reloads: number): void {
+  count(execution: Execution, sender: Sender, now: number): void {
     const { broken, blocked, seconds, fallback } = execution;
     this.calls++;
     if (execution.failed) this.failed++;
@@ -117,13 +118,7 @@ export class StatementCounter {
     if (fallback !== undefined) this.fallbacks[fallback] = (this.fallbacks[fallback] ?? 0) + 1;
     countRules(this.rules, broken);
 
-    // Until it is sent again, the verdict of the earlier configuration is the best there is.
-    if (this.reloads !== reloads) this.wouldBlock = 0;
-    this.reloads = reloads;
-    if ((blocked | (broken & sender.wouldBlock)) !== 0) {
-      this.wouldBlock++;
-      this.lastWouldBlock = now;
-    }
+    this.groups.count(execution, sender.connection, now);
     this.countSender(sender);
   }
 
@@ -133,6 +128,8 @@ export class StatementCounter {
       fingerprint: this.fingerprint,
       outline: this.outline,
       truncated: this.truncated,
+      tables: this.tables,
+      placeholders: [],
       calls: this.calls,
       failed: this.failed,
       blocked: this.blocked,
@@ -143,15 +140,14 @@ export class StatementCounter {
       lastSeen: Math.round(timeOrigin + this.lastSeen),
       rules: nameRules(this.rules),
       fallbacks: { ...this.fallbacks },
-      wouldBlock: this.wouldBlock,
-      lastWouldBlock: this.wouldBlock > 0 ? Math.round(timeOrigin + this.lastWouldBlock) : 0,
       slowPlan: this.slowPlan,
       housekeeping: this.housekeeping,
       commented: this.commented,
       uncached: this.uncached ?? null,
-      senders: this.senders.map(({ sender, calls }) => ({ ...sender.subject, calls })),
+      senders: addSenders(this.senders.map(({ sender, calls }) => ({ ...sender.shown, calls }))),
+      origins: [],
     };
-    return { counts, positions: this.positions.record() };
+    return { counts, groups: this.groups.record(timeOrigin), positions: this.positions.record() };
   }
 
   private countSender(sender: Sender): void {

@@ -1,34 +1,21 @@
-import { policyFor, type PolicySettings, type Subject } from '../../policy/policy.js';
+import type { PolicySettings, Subject } from '../../policy/policy.js';
 import type { Execution, ExecutionObserver } from '../execution.js';
-import {
-  countRules,
-  StatementCounter,
-  nameRules,
-  newRuleCounts,
-  type Sender,
-  type StatementRecord,
-} from './statement-counter.js';
-import { mapYielding } from './map-yielding.js';
-import { type HashKey, newHashKey } from './hash.js';
-import { copyOf } from './positions.js';
-import { TIMELINE_STEP_MS, TIMELINE_STEPS, type TimelineStep, type Totals } from './types.js';
 import type { Tally } from '../tally.js';
+import { describeConnection, shortName } from './call-counter.js';
+import { type HashKey, newHashKey } from './hash.js';
+import { mapYielding } from './map-yielding.js';
+import type { WorkerRecord } from './record.js';
+import { countRules, nameRules, newRuleCounts, type Sender, StatementCounter } from './statement-counter.js';
+import { TIMELINE_STEP_MS, TIMELINE_STEPS } from './types.js';
+
+export type { WorkerRecord };
 
 /** A sweep leaves this share of each limit in use. The rest is where a newcomer can prove its worth. */
 const KEPT_SHARE = 0.9;
-/** PostgreSQL cuts its own names at 63 bytes. */
-const MAX_NAME_LENGTH = 63;
 
 export interface StatisticsSettings extends PolicySettings {
   readonly learn: boolean;
   readonly limits: { readonly statistics: number; readonly statistics_bytes: number };
-}
-
-/** What one worker has counted. It holds hashes and unconfirmed values, so only `buildStatistics` may read it. */
-export interface WorkerRecord {
-  readonly totals: Totals;
-  readonly timeline: readonly TimelineStep[];
-  readonly statements: readonly StatementRecord[];
 }
 
 /** The statement statistics of one process. */
@@ -36,14 +23,14 @@ export class StatementTable implements ExecutionObserver {
   private readonly entries = new Map<string, StatementCounter>();
   private senders = new WeakMap<Subject, Sender>();
   /** By the number of the step, oldest first. */
-  private readonly timeline = new Map<number, number[]>();
+  private readonly timeline = new Map<number, { readonly rules: number[]; blocked: number }>();
   /** The time of day at which performance.now() was 0. */
   private timeOrigin = Date.now() - performance.now();
   private bytes = 0;
   private calls = 0;
   private violations = 0;
+  private blocked = 0;
   private evicted = 0;
-  private reloads = 0;
 
   constructor(
     private settings: StatisticsSettings,
@@ -57,10 +44,10 @@ export class StatementTable implements ExecutionObserver {
     const known = this.entries.get(outline.fingerprint);
     const entry = known ?? new StatementCounter(statement.shape, now);
     const before = known ? known.bytes : 0;
-    entry.count(execution, this.senders.get(subject) ?? this.senderFor(subject), now, this.reloads);
+    entry.count(execution, this.senderFor(subject, execution.application ?? subject.application), now);
     entry.positions.observe(statement, this.key, this.settings.learn);
     this.calls++;
-    if (broken !== 0) this.countViolation(broken, now);
+    if (broken !== 0) this.countViolation(execution, now);
     if (entry.bytes === before) return;
     if (!known) this.entries.set(entry.fingerprint, entry);
     this.bytes += entry.bytes - before;
@@ -70,10 +57,10 @@ export class StatementTable implements ExecutionObserver {
   reconfigure(settings: StatisticsSettings): void {
     this.settings = settings;
     this.senders = new WeakMap();
-    this.reloads++;
     for (const { positions } of settings.learn ? [] : this.entries.values()) {
-      this.bytes -= positions.candidateBytes;
+      this.bytes -= positions.valueBytes;
       positions.forgetCandidates();
+      this.bytes += positions.valueBytes;
     }
     this.keepWithinLimits(performance.now());
   }
@@ -85,6 +72,7 @@ export class StatementTable implements ExecutionObserver {
     const totals = {
       calls: this.calls,
       violations: this.violations,
+      blocked: this.blocked,
       evicted: this.evicted,
       cacheLookups: cache.lookups,
       cacheHits: cache.hits,
@@ -94,7 +82,7 @@ export class StatementTable implements ExecutionObserver {
     const oldest = Date.now() / TIMELINE_STEP_MS - TIMELINE_STEPS;
     const timeline = [...this.timeline]
       .filter(([step]) => step > oldest)
-      .map(([step, counts]) => ({ at: step * TIMELINE_STEP_MS, rules: nameRules(counts) }));
+      .map(([step, { rules, blocked }]) => ({ at: step * TIMELINE_STEP_MS, rules: nameRules(rules), blocked }));
     return {
       totals,
       timeline,
@@ -102,29 +90,33 @@ export class StatementTable implements ExecutionObserver {
     };
   }
 
-  private senderFor(subject: Subject): Sender {
-    const [user, database, application] = [subject.user, subject.database, subject.application].map((name) =>
-      copyOf(name.slice(0, MAX_NAME_LENGTH)),
-    );
+  private senderFor(subject: Subject, application: string): Sender {
+    const known = this.senders.get(subject);
+    if (known?.application === application) return known;
+    const names = [subject.user, subject.database, application].map(shortName);
     const sender = {
-      subject: { user, database, application, client: subject.client },
-      key: [user, database, application].join('\0'),
-      wouldBlock: policyFor(subject, { ...this.settings, mode: 'block' }, undefined).blocks,
+      connection: known?.connection ?? describeConnection(subject, this.settings),
+      application,
+      shown: { user: names[0], database: names[1], application: names[2], client: subject.client },
+      key: names.join('\0'),
     };
     this.senders.set(subject, sender);
     return sender;
   }
 
-  private countViolation(broken: number, now: number): void {
+  private countViolation({ broken, blocked }: Execution, now: number): void {
     const { timeline } = this;
     const step = Math.floor((this.timeOrigin + now) / TIMELINE_STEP_MS);
     let counts = timeline.get(step);
     if (!counts) {
-      timeline.set(step, (counts = newRuleCounts()));
+      timeline.set(step, (counts = { rules: newRuleCounts(), blocked: 0 }));
       for (const oldest of timeline.keys()) if (timeline.size > TIMELINE_STEPS) timeline.delete(oldest);
     }
     this.violations++;
-    countRules(counts, broken);
+    countRules(counts.rules, broken);
+    if (blocked === 0) return;
+    this.blocked++;
+    counts.blocked++;
   }
 
   private keepWithinLimits(now: number): void {
