@@ -8,7 +8,7 @@ import { homeOf, isLocalKey } from '../sql/expressions.js';
 import { spaced, spell } from '../sql/outline.js';
 import { parse, type Parsed } from '../sql/parser.js';
 import { is, type Token, tokenize } from '../sql/tokens.js';
-import type { Node } from '../sql/tree.js';
+import { locationOf, type Node, stringOf } from '../sql/tree.js';
 
 /** The values that a position had. Each is its literals as SQL; more than one only in a list. */
 export type Values = readonly (readonly string[])[];
@@ -27,15 +27,16 @@ const bracket = (token: Token) => (is(token, '(') || is(token, '[') ? 1 : is(tok
 function spellingsOf(expression: Node, tokens: readonly Token[], { tokenAt }: Parsed): Spelling[] {
   const nodes = [expression];
   for (const node of nodes) for (const child of node.children) nodes.push(child);
-  const located = nodes.filter(({ fields }) => (fields.location ?? -1) >= 0 && tokenAt(fields.location) >= 0);
+  const located = nodes.filter((node) => (locationOf(node) ?? -1) >= 0 && tokenAt(locationOf(node)) >= 0);
   if (located.length > MAX_EXPRESSION_TOKENS) return [];
   const qualifiers = new Set<Token>();
-  for (const { type, fields } of located) {
-    const at = tokenAt(fields.location);
-    const length = type === 'ColumnRef' && fields.fields?.at(-1)?.String ? 2 * (fields.fields.length - 1) : 0;
+  for (const node of located) {
+    const at = tokenAt(locationOf(node));
+    const parts = node.type === 'ColumnRef' ? (node.fields.fields ?? []) : [];
+    const length = stringOf(parts.at(-1)) === undefined ? 0 : 2 * (parts.length - 1);
     for (const token of tokens.slice(at, at + length)) qualifiers.add(token);
   }
-  const indexes = located.map(({ fields }) => tokenAt(fields.location));
+  const indexes = located.map((node) => tokenAt(locationOf(node)));
   let first = Math.min(...indexes);
   const last = Math.max(...indexes);
   let depth = 0;

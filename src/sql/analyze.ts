@@ -10,7 +10,7 @@ import { type Command, type Edit, isData, type Parameters, type Placeholder, Rol
 import type { Outline, SingleList, Sites, Unparsable } from './shape.js';
 import { findSites } from './sites.js';
 import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
-import { childOf, type Node } from './tree.js';
+import { childOf, locationOf, type Node } from './tree.js';
 
 const MAX_GAPS = 65_535;
 /** Past these nothing is repaired: edits are applied on the main thread, where more would hold up other connections. */
@@ -162,7 +162,7 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     if (!found.body) continue;
     if (!found.inCatalog || escapedNames) {
       for (const [node, role] of findRoles(nodes, found.body, (constant) => literalOf(constant)?.text)) {
-        const located = tokenAt(node.fields.location);
+        const located = tokenAt(locationOf(node));
         const written = literalIndex(node);
         const slot = tokens[written].number;
         if (written === located + 1) signs.set(slot, tokens[located].start);
@@ -172,7 +172,8 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     }
     for (const node of found.takesParameters ? nodes : []) {
       if (node.type === 'ParamRef') references.push(tokens[tokenAt(node.fields.location)]);
-      const items = node.fields.kind === 'AEXPR_IN' ? childOf(node, 'rexpr')?.children : undefined;
+      if (node.type !== 'A_Expr' || node.fields.kind !== 'AEXPR_IN') continue;
+      const items = childOf(node, 'rexpr')?.children;
       if (items?.length !== 1 || items[0].type !== 'ParamRef') continue;
       const operator = tokenAt(node.fields.location);
       const edits = anyEdits(tokens, is(tokens[operator], 'not') ? operator + 1 : operator);

@@ -1,7 +1,8 @@
 /** Writes each subtree of a statement as a string that ignores its values, its layout and the lengths of its lists. */
+import type * as pg from '@pgsql/types';
 import { sha256 } from '../sha256.js';
 import { TYPE_NAMES } from './builtins.js';
-import { childOf, type Name, nameOf, type Node } from './tree.js';
+import { childOf, fieldsOf, nameOf, type Node } from './tree.js';
 
 /** The canonical form of a literal, a parameter, NULL and DEFAULT. */
 export const VALUE = '?';
@@ -28,7 +29,9 @@ export interface CanonicalOptions {
 
 /** Whether code may repeat the node's children any number of times. */
 export const isRepeatable = ({ type, parent, field }: Node): boolean =>
-  type === 'A_ArrayExpr' || type === 'CaseExpr' || (field === 'rexpr' && parent?.fields.kind === 'AEXPR_IN');
+  type === 'A_ArrayExpr' ||
+  type === 'CaseExpr' ||
+  (field === 'rexpr' && fieldsOf(parent, 'A_Expr')?.kind === 'AEXPR_IN');
 
 /** psycopg casts a number, or a list of them, to the smallest of these that holds it. */
 const SIZED_TYPES = new Set(['int2', 'int4', 'int8', 'numeric']);
@@ -49,13 +52,13 @@ function isValue(node: Node, forms: ReadonlyMap<Node | undefined, string>, { isL
 }
 
 /** No name holds a NUL, so one ends each name beyond doubt. */
-const nameForm = (name: Name) => (name.String ? `"${name.String.sval}\0` : '');
+const nameForm = (name: pg.Node) => ('String' in name ? `"${name.String.sval}\0` : '');
 
 /** What a node says besides its children: its flags, and the names that `flatten` makes no nodes of. */
 function ownFields({ fields }: Node): string {
   let own = '';
   for (const field in fields) {
-    const value = (fields as Record<string, string | number | boolean | Name | Name[]>)[field];
+    const value = (fields as Record<string, string | number | boolean | pg.Node | pg.Node[]>)[field];
     if (typeof value === 'object') {
       const names = Array.isArray(value) ? value.reduce((all, item) => all + nameForm(item), '') : nameForm(value);
       if (names !== '') own += `${field}:${names}`;
@@ -74,7 +77,7 @@ function leafForm({ type, fields }: Node, { qualifiers }: CanonicalOptions): str
 
 /** Leaves out an arm that yields NULL beside one with the same condition, as the outline does. */
 function withoutNullArms(arms: readonly Node[], forms: ReadonlyMap<Node | undefined, string>): Node[] {
-  const yieldsNull = (arm: Node) => childOf(arm, 'result')?.fields.isnull === true;
+  const yieldsNull = (arm: Node) => fieldsOf(childOf(arm, 'result'), 'A_Const')?.isnull === true;
   const kept: Node[] = [];
   for (const arm of arms) {
     const last = kept.at(-1);
@@ -92,7 +95,7 @@ function childForms(node: Node, forms: ReadonlyMap<Node | undefined, string>, op
   const { omits, replacements } = options;
   const children = node.type === 'CaseExpr' ? withoutNullArms(node.children, forms) : node.children;
   // One arm of an OR is what injection adds, so repeated ones count as two and not as one.
-  const repeats = isRepeatable(node) ? 1 : node.fields.boolop === 'OR_EXPR' ? 2 : Infinity;
+  const repeats = isRepeatable(node) ? 1 : fieldsOf(node, 'BoolExpr')?.boolop === 'OR_EXPR' ? 2 : Infinity;
   let [text, last, run] = ['', '', 0];
   for (const child of children) {
     if (omits?.(child)) continue;

@@ -1,11 +1,18 @@
+import type * as pg from '@pgsql/types';
 import { CATALOG_FUNCTIONS, HOUSEKEEPING_FUNCTIONS, isCatalogRelation, isPlainFunction } from './builtins.js';
 import type { Command, CommandKind } from './shape.js';
-import { childOf, nameOf, type Node, systemName } from './tree.js';
+import { childOf, fieldsOf, nameOf, type Node, type NodeOf, type NodeType, systemName } from './tree.js';
 
-const WRITES = new Set(['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt']);
-const WRAPPERS = new Set(['ExplainStmt', 'DeclareCursorStmt', 'CopyStmt', 'PrepareStmt', 'CreateTableAsStmt']);
+const WRITES = new Set<NodeType>(['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt']);
+const WRAPPERS = new Set<NodeType>([
+  'ExplainStmt',
+  'DeclareCursorStmt',
+  'CopyStmt',
+  'PrepareStmt',
+  'CreateTableAsStmt',
+]);
 
-const KINDS: Record<string, CommandKind | undefined> = {
+const KINDS: Partial<Record<NodeType, CommandKind>> = {
   CallStmt: 'call',
   VariableSetStmt: 'set',
   VariableShowStmt: 'session',
@@ -34,7 +41,7 @@ export interface Survey {
   /** The part whose literals can be data, if there is one. */
   readonly body: Node | undefined;
   /** Its tables and views, without references to WITH queries. */
-  readonly relations: readonly Node[];
+  readonly relations: readonly NodeOf<'RangeVar'>[];
   /** All its relations are in the catalog. */
   readonly inCatalog: boolean;
   /** Its `$n` are for a Bind to fill. */
@@ -48,15 +55,15 @@ function bodyOf(root: Node): Node | undefined {
 }
 
 function kindOf(root: Node, body: Node | undefined, nodes: readonly Node[]): CommandKind {
-  const { kind = '', target } = root.fields;
   if (body?.type === 'ExecuteStmt') return 'execute';
   if (nodes.some(({ field }) => field === 'intoClause' || field === 'into')) return 'definition';
   if (isQuery(root)) return 'query';
   if (root.type === 'TransactionStmt') {
+    const { kind = '' } = root.fields;
     if (/BEGIN|START/.test(kind)) return 'begin';
     return /SAVEPOINT|RELEASE/.test(kind) ? 'savepoint' : 'transaction';
   }
-  if (root.type === 'DiscardStmt') return target === 'DISCARD_ALL' ? 'discard-all' : 'session';
+  if (root.type === 'DiscardStmt') return root.fields.target === 'DISCARD_ALL' ? 'discard-all' : 'session';
   return KINDS[root.type] ?? 'definition';
 }
 
@@ -67,20 +74,24 @@ interface Scope {
   readonly outer: Scope | undefined;
 }
 
-function findRelations(nodes: readonly Node[]): Node[] {
+const cteName = (cte: pg.Node) => ('CommonTableExpr' in cte ? cte.CommonTableExpr.ctename : undefined);
+
+function findRelations(nodes: readonly Node[]): NodeOf<'RangeVar'>[] {
   const scopes = new Map<Node | undefined, Scope | undefined>();
-  return nodes.filter((node) => {
+  return nodes.filter((node): node is NodeOf<'RangeVar'> => {
     const { parent, fields } = node;
     let scope = scopes.get(parent);
-    if (scope && node.field === 'ctes' && !parent?.fields.recursive) scope = { ...scope, limit: node.index };
-    if (fields.withClause) {
-      const names = new Map(fields.withClause.ctes?.map((cte, index) => [cte.CommonTableExpr.ctename, index]));
+    if (scope && node.field === 'ctes' && !fieldsOf(parent, 'withClause')?.recursive)
+      scope = { ...scope, limit: node.index };
+    if ('withClause' in fields) {
+      const names = new Map(fields.withClause?.ctes?.map((cte, index) => [cteName(cte), index]));
       scope = { names, limit: Infinity, outer: scope };
     }
     if (scope) scopes.set(node, scope);
     if (node.type !== 'RangeVar') return false;
-    if (fields.schemaname || (node.field === 'relation' && parent && isWrite(parent))) return true;
-    for (; scope; scope = scope.outer) if ((scope.names.get(fields.relname) ?? Infinity) < scope.limit) return false;
+    const { schemaname, relname } = node.fields;
+    if (schemaname || (node.field === 'relation' && parent && isWrite(parent))) return true;
+    for (; scope; scope = scope.outer) if ((scope.names.get(relname) ?? Infinity) < scope.limit) return false;
     return true;
   });
 }
@@ -99,7 +110,7 @@ export function survey(nodes: readonly Node[], at: number, nameSlot = -1): Surve
     relations.length === 0 && calls.length > 0 && calls.every((name) => HOUSEKEEPING_FUNCTIONS.has(name));
   const reads = (kind === 'query' || kind === 'prepare') && !nodes.some(isWrite);
   const setsSettings = relations.some(({ fields }) => fields.relname === 'pg_settings') && !reads;
-  const genericPlan = nodes.some(({ fields }) => fields.defname === 'generic_plan');
+  const genericPlan = nodes.some(({ type, fields }) => type === 'DefElem' && fields.defname === 'generic_plan');
   return {
     command: {
       kind,

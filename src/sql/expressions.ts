@@ -2,10 +2,10 @@
 import { canonicalForms, digest, isRepeatable } from './canonical.js';
 import { isWrite } from './commands.js';
 import type { Expression } from './shape.js';
-import { childOf, nameOf, type Node } from './tree.js';
+import { childOf, type FieldName, fieldsOf, nameOf, type Node, type NodeType, stringOf } from './tree.js';
 
 /** Nodes that only carry a value to the expression around them. */
-const CARRIERS = new Set(['TypeCast', 'CollateClause', 'A_ArrayExpr', 'RowExpr', 'NamedArgExpr', 'CaseWhen']);
+const CARRIERS = new Set<NodeType>(['TypeCast', 'CollateClause', 'A_ArrayExpr', 'RowExpr', 'NamedArgExpr', 'CaseWhen']);
 const EXPRESSIONS =
   /^(A_Expr|FuncCall|CaseExpr|CoalesceExpr|MinMaxExpr|SubLink|A_Indirection|NullTest|Json\w+Expr|XmlExpr)$/;
 
@@ -18,7 +18,7 @@ export type Home =
 
 const carries = ({ type, field }: Node) => CARRIERS.has(type) || (type === 'List' && field !== 'valuesLists');
 
-const columnAt = (owner: Node | undefined, list: string, at: number) => {
+const columnAt = (owner: Node | undefined, list: FieldName, at: number) => {
   const target = owner?.children.find((child) => child.field === list && child.index === at);
   return target && nameOf(target.fields);
 };
@@ -76,9 +76,9 @@ const MAX_SEARCHED = 32;
 /** For each alias, the table's name; undefined if it names several. */
 function tablesByAlias(nodes: readonly Node[]): Map<string | undefined, string | undefined> {
   const tables = new Map<string | undefined, string | undefined>();
-  for (const node of nodes.filter(({ type }) => type === 'RangeVar')) {
+  for (const node of nodes.filter((node) => node.type === 'RangeVar')) {
     const { relname } = node.fields;
-    const alias = childOf(node, 'alias')?.fields.aliasname ?? relname;
+    const alias = node.fields.alias?.aliasname ?? relname;
     tables.set(alias, !tables.has(alias) || tables.get(alias) === relname ? relname : undefined);
   }
   return tables;
@@ -87,7 +87,7 @@ function tablesByAlias(nodes: readonly Node[]): Map<string | undefined, string |
 function qualifierIn(expression: Node): string | undefined {
   const pending = [expression];
   for (const { type, fields, children } of pending) {
-    if (type === 'ColumnRef') return fields.fields?.at(-2)?.String?.sval;
+    if (type === 'ColumnRef') return stringOf(fields.fields?.at(-2));
     pending.push(...children.slice(0, Math.max(0, MAX_SEARCHED - pending.length)));
   }
   return undefined;
@@ -96,7 +96,7 @@ function qualifierIn(expression: Node): string | undefined {
 function writtenTable(literal: Node): string | undefined {
   let node = literal;
   while (node.parent && !isWrite(node)) node = node.parent;
-  return childOf(node, 'relation')?.fields.relname;
+  return fieldsOf(childOf(node, 'relation'), 'RangeVar')?.relname;
 }
 
 /** The expression of each of the literals. */

@@ -5,14 +5,14 @@
  */
 import { canonicalForms, digest, VALUE } from './canonical.js';
 import type { Composition, Filter } from './shape.js';
-import { childOf, nameOf, type Node } from './tree.js';
+import { childOf, nameOf, type Node, type NodeType } from './tree.js';
 
 /** A part this short is its own name. */
 const MAX_PLAIN_LENGTH = 48;
 /** No code puts a statement together from more. To pass them to the main thread would hold up other connections. */
 const MAX_PARTS = 10_000;
-const FILTERED = new Set(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
-const CLAUSES = new Set(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
+const FILTERED = new Set<NodeType | undefined>(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
+const CLAUSES = new Set<Node['field']>(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
 
 const isAssigned = ({ field, parent }: Node) =>
   field === 'val' && parent?.field === 'targetList' && parent.parent?.type !== 'SelectStmt';
@@ -26,8 +26,8 @@ const isCount = (node: Node) =>
 
 const isPart = (node: Node) =>
   isCount(node) ||
-  (CLAUSES.has(node.field) && FILTERED.has(node.parent?.type ?? '')) ||
-  (isAssigned(node) && FILTERED.has(node.parent?.parent?.type ?? ''));
+  (CLAUSES.has(node.field) && FILTERED.has(node.parent?.type)) ||
+  (isAssigned(node) && FILTERED.has(node.parent?.parent?.type));
 
 /** The joins of a SELECT, and the further items of its FROM. What is left is its first table. */
 function joinsOf(query: Node): { joins: Node[]; head?: Node; first?: Node } {
@@ -43,7 +43,7 @@ function conditionsOf(where: Node | undefined): Node[] {
   const pending = where ? [where] : [];
   const conditions: Node[] = [];
   for (const node of pending) {
-    if (node.fields.boolop !== 'AND_EXPR') conditions.push(node);
+    if (node.type !== 'BoolExpr' || node.fields.boolop !== 'AND_EXPR') conditions.push(node);
     else for (const child of node.children) pending.push(child);
   }
   return conditions;

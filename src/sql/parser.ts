@@ -1,4 +1,5 @@
-import { loadModule, parseSync } from 'libpg-query';
+import type { RawStmt } from '@pgsql/types';
+import { loadModule, parseSync, type SqlError } from 'libpg-query';
 import { Kind } from './lexer.js';
 import type { Edit, Unparsable } from './shape.js';
 import { is, type Token } from './tokens.js';
@@ -27,11 +28,6 @@ export interface Parsed {
   readonly statements: readonly { readonly nodes: readonly Node[]; readonly at: number; readonly first: number }[];
   /** The index of the token at a location of the tree, or -1. */
   readonly tokenAt: (location: number | undefined) => number;
-}
-
-interface RawStatement {
-  readonly stmt: object;
-  readonly stmt_location?: number;
 }
 
 function textOf(tokens: readonly Token[], index: number): string {
@@ -66,11 +62,11 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
   const text = pieces.join(' ');
   const tokenAt = (location: number | undefined) => byByte.get(location ?? 0) ?? -1;
 
-  let raw: readonly RawStatement[];
+  let raw: readonly RawStmt[];
   try {
-    raw = (parseSync(text) as { stmts?: RawStatement[] }).stmts ?? [];
+    raw = parseSync(text).stmts ?? [];
   } catch (error) {
-    const { message, sqlDetails } = error as Error & { sqlDetails?: { cursorPosition: number } };
+    const { message, sqlDetails } = error as SqlError;
     if (!sqlDetails) throw new ParserFailure('the parser ran out of room', { cause: error });
     const token = tokens[tokenAt(Buffer.byteLength(text.slice(0, sqlDetails.cursorPosition)))] as Token | undefined;
     const at = token?.start ?? tokens[tokens.length - 1].end;
@@ -80,7 +76,7 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
 
   const statements = [];
   for (const { stmt, stmt_location } of raw) {
-    const nodes = flatten(stmt, maxDepth);
+    const nodes = flatten(stmt!, maxDepth);
     if (!nodes) return { reason: `it nests deeper than limits.statement_depth (${maxDepth})`, at: 0 };
     const first = Math.max(tokenAt(stmt_location), tokenAt((stmt_location ?? 0) + 1), 0);
     statements.push({ nodes, at: tokens[first].start, first });

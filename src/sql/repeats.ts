@@ -1,8 +1,15 @@
 import { AGGREGATES } from './builtins.js';
 import { childOf, nameOf, type Node } from './tree.js';
 
-const OUTPUT_FIELDS = ['targetList', 'havingClause', 'groupClause', 'sortClause', 'distinctClause', 'windowClause'];
-const KEY_FIELDS = ['groupClause', 'sortClause', 'distinctClause'];
+const OUTPUT_FIELDS: readonly Node['field'][] = [
+  'targetList',
+  'havingClause',
+  'groupClause',
+  'sortClause',
+  'distinctClause',
+  'windowClause',
+];
+const KEY_FIELDS: readonly Node['field'][] = ['groupClause', 'sortClause', 'distinctClause'];
 
 /** The server drops a cast that changes nothing, and adds one that is needed, before it compares. */
 function uncast(node: Node): Node {

@@ -2,14 +2,21 @@
 import { AGGREGATES, isSystemFunction } from './builtins.js';
 import { isCell } from './roles.js';
 import { type Reuse, Role } from './shape.js';
-import { childOf, type Name, nameOf, type Node } from './tree.js';
+import { childOf, nameOf, type Node, type NodeType, stringOf } from './tree.js';
 
 /** The role of a constant that was written as a literal. */
 type RoleOf = (constant: Node) => number | undefined;
 
-const CONDITION_FIELDS = new Set(['whereClause', 'havingClause', 'quals', 'condition', 'joinCondition', 'agg_filter']);
+const CONDITION_FIELDS = new Set<Node['field']>([
+  'whereClause',
+  'havingClause',
+  'quals',
+  'condition',
+  'joinCondition',
+  'agg_filter',
+]);
 /** The planner cannot work these out in advance, whatever their parameters are. */
-const NEEDS_ROWS = new Set(['ColumnRef', 'SubLink', 'SQLValueFunction', 'CurrentOfExpr']);
+const NEEDS_ROWS = new Set<NodeType>(['ColumnRef', 'SubLink', 'SQLValueFunction', 'CurrentOfExpr']);
 /** Syntax that stands for comparisons, which the server looks up by these names like any other operator. */
 const COMPARISONS = ['=', '<', '<=', '>', '>='];
 
@@ -21,8 +28,7 @@ const needsExecution = ({ type, fields }: Node): boolean =>
 const mayBecomeNull = ({ type, fields }: Node): boolean =>
   type === 'CaseExpr' ||
   type === 'A_Indirection' ||
-  fields.kind === 'AEXPR_NULLIF' ||
-  (type === 'A_Expr' && /^[-#]>/.test(nameOf(fields)));
+  (type === 'A_Expr' && (fields.kind === 'AEXPR_NULLIF' || /^[-#]>/.test(nameOf(fields))));
 
 /** Whether it is a column of a subquery in FROM or WITH, which the planner may copy into any condition outside. */
 function isPulledUp({ parent }: Node): boolean {
@@ -77,10 +83,9 @@ function isResolvedOnce({ type, fields, children }: Node): boolean {
 function routinesOf({ type, fields }: Node): readonly string[] {
   if (type === 'FuncCall') return [nameOf(fields)];
   // `(v).name` too is a call if there is no such field.
-  if ('indirection' in fields && type === 'A_Indirection')
-    return (fields.indirection as Name[]).flatMap((part) => part.String?.sval ?? []);
+  if (type === 'A_Indirection') return (fields.indirection ?? []).flatMap((part) => stringOf(part) ?? []);
   if (type === 'A_Expr') return fields.kind?.includes('BETWEEN') ? COMPARISONS : [nameOf(fields)];
-  if (type === 'SubLink' && 'operName' in fields) return [nameOf({ names: fields.operName as Name[] })];
+  if (type === 'SubLink' && fields.operName) return [stringOf(fields.operName.at(-1)) ?? ''];
   return type === 'JoinExpr' || type === 'CaseExpr' || type === 'SubLink' ? ['='] : [];
 }
 
@@ -96,7 +101,7 @@ function isInWhere(sublink: Node): boolean {
  * FROM, then WITH, then the clauses in another order (ScanQueryForLocks). Both take FROM before WHERE.
  */
 const reordersLocks = (node: Node): boolean =>
-  node.fields.withClause !== undefined || (node.type === 'SubLink' && !isInWhere(node));
+  'withClause' in node.fields || (node.type === 'SubLink' && !isInWhere(node));
 
 export function findReuse(nodes: readonly Node[], relations: readonly Node[], roleOf: RoleOf): Reuse {
   const stored = (node: Node) => isCell(node.parent?.type === 'TypeCast' ? node.parent : node);

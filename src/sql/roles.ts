@@ -4,7 +4,7 @@ import { Kind } from './lexer.js';
 import { findRepeats } from './repeats.js';
 import { findRowCounters } from './row-counters.js';
 import { Role } from './shape.js';
-import { childOf, nameOf, type Node, systemName } from './tree.js';
+import { childOf, fieldsOf, nameOf, type Node, type NodeType, systemName } from './tree.js';
 
 /** What a node hands down to everything below it. */
 interface Context {
@@ -16,8 +16,8 @@ interface Context {
 }
 
 const JSON_OPERATORS = new Set(['->', '->>', '#>', '#>>']);
-const FILTERS = new Set(['whereClause', 'havingClause', 'quals', 'returningClause']);
-const WRAPPERS = new Set(['A_ArrayExpr', 'RowExpr', 'CollateClause']);
+const FILTERS = new Set<Node['field']>(['whereClause', 'havingClause', 'quals', 'returningClause']);
+const WRAPPERS = new Set<NodeType>(['A_ArrayExpr', 'RowExpr', 'CollateClause']);
 const LIFTABLE: ReadonlySet<string> = new Set([
   Kind.Int4,
   Kind.Int4Edge,
@@ -59,8 +59,8 @@ function contextOf(node: Node, parent: Node, above: Context, repeats: ReadonlySe
     repeats.has(node) ||
     type === 'WindowDef' ||
     field === 'cycle_clause' ||
-    (fields.agg_distinct === true && childOf(node, 'agg_order') !== undefined);
-  const filters = FILTERS.has(field) || fields.subLinkType === 'EXISTS_SUBLINK';
+    (type === 'FuncCall' && fields.agg_distinct === true && childOf(node, 'agg_order') !== undefined);
+  const filters = FILTERS.has(field) || (type === 'SubLink' && fields.subLinkType === 'EXISTS_SUBLINK');
   const feedsInsert = type === 'InsertStmt' || type === 'MergeStmt' || (above.feedsInsert && !filters);
   const same = role === above.role && pinned === above.pinned && feedsInsert === above.feedsInsert;
   return same ? above : { role, pinned, feedsInsert };
@@ -98,7 +98,7 @@ function needsLiteralString(node: Node, parent: Node): boolean {
   }
   // The server copies the left side for each item, and may type each copy differently.
   const left = parent.type === 'RowExpr' ? parent : node;
-  if (left.field === 'lexpr' && /_IN$|BETWEEN/.test(left.parent?.fields.kind ?? '')) return true;
+  if (left.field === 'lexpr' && /_IN$|BETWEEN/.test(fieldsOf(left.parent, 'A_Expr')?.kind ?? '')) return true;
   if (parent.type === 'RowExpr') return parent.parent?.type === 'TypeCast' || parent.parent?.type === 'ResTarget';
   return NO_UNTYPED_PARAMETER.test(parent.type) || NO_UNTYPED_PARAMETER.test(parent.parent?.type ?? '');
 }

@@ -2,12 +2,13 @@
  * SQLAlchemy numbers the rows of a bulk insert to keep their order:
  * `SELECT p0 FROM (VALUES ($1, 0), ($2, 1)) v (p0, n) ORDER BY n`. Such numbers are never stored or compared.
  */
-import { childOf, type Name, type Node } from './tree.js';
+import type * as pg from '@pgsql/types';
+import { childOf, fieldsOf, type Node, stringOf } from './tree.js';
 
 /** A larger query is not searched, which keeps the work linear however queries nest. */
 const MAX_NODES = 10_000;
 
-const namesOf = (names: readonly Name[] = []) => names.map((name) => name.String?.sval ?? '*');
+const namesOf = (names: readonly pg.Node[] = []) => names.map((name) => stringOf(name) ?? '*');
 
 /** The query with this FROM item, unless a join on the way could read a column without naming it. */
 function queryOf(item: Node): Node | undefined {
@@ -27,7 +28,7 @@ function sortOnlyColumns(query: Node, values: Node, alias: string | undefined, c
     if (node === values) continue;
     if (pending.length + node.children.length > MAX_NODES) return [];
     pending.push(...node.children);
-    for (const name of namesOf(node.fields.usingClause)) read.add(name);
+    if ('usingClause' in node.fields) for (const name of namesOf(node.fields.usingClause)) read.add(name);
     if (node.type !== 'ColumnRef') continue;
     const parts = namesOf(node.fields.fields);
     const name = parts[parts.length - 1];
@@ -46,7 +47,7 @@ export function findRowCounters(nodes: readonly Node[]): Set<Node | undefined> {
     const values = item.type === 'RangeSubselect' ? childOf(item, 'subquery') : undefined;
     const query = values?.children.every(({ field }) => field === 'valuesLists') ? queryOf(item) : undefined;
     if (!values?.children.length || !query) continue;
-    const { aliasname, colnames } = childOf(item, 'alias')?.fields ?? {};
+    const { aliasname, colnames } = fieldsOf(item, 'RangeSubselect')?.alias ?? {};
     const named = namesOf(colnames);
     const columns = values.children[0].children.map((_, index) => named[index] ?? `column${index + 1}`);
     const sortOnly = new Set(sortOnlyColumns(query, values, aliasname, columns));

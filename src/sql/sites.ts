@@ -5,7 +5,7 @@ import { findReuse } from './reuse.js';
 import { isCell, isString } from './roles.js';
 import { type List, type Relation, Role, type Sites } from './shape.js';
 import { is, type Token } from './tokens.js';
-import { childOf, nameOf, type Node } from './tree.js';
+import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
 
 /** The server cuts longer names, with a notice that a cached statement would not repeat. */
 const MAX_NAME_BYTES = 63;
@@ -28,7 +28,7 @@ function isTouchy({ type, text }: Token): boolean {
   return type === 'word' && (text.length > MAX_NAME_BYTES || text === 'current_query');
 }
 
-function relationOf({ key, tokens, tokenAt }: Located, { fields, field, parent }: Node): Relation {
+function relationOf({ key, tokens, tokenAt }: Located, { fields, field, parent }: NodeOf<'RangeVar'>): Relation {
   const first = tokenAt(fields.location);
   const length = fields.catalogname ? 5 : fields.schemaname ? 3 : 1;
   const parts = tokens.slice(first, first + length);
@@ -40,8 +40,8 @@ function relationOf({ key, tokens, tokenAt }: Located, { fields, field, parent }
   };
 }
 
-function userTypeOf({ fields }: Node): string[] {
-  const parts = (fields.names ?? []).map((part) => part.String?.sval ?? '');
+function userTypeOf({ fields }: NodeOf<'TypeName'>): string[] {
+  const parts = (fields.names ?? []).map((part) => stringOf(part) ?? '');
   const builtIn = parts.length === 1 ? TYPE_NAMES.has(parts[0]) : parts[0] === 'pg_catalog';
   return parts.length === 0 || builtIn ? [] : [parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.')];
 }
@@ -58,7 +58,7 @@ function itemClass(located: Located, item: Node, uses: ReadonlyMap<number, numbe
   return (isString(literal.text) ? 's' : 'n') + suffix;
 }
 
-function listOf(located: Located, node: Node, uses: ReadonlyMap<number, number>): List | undefined {
+function listOf(located: Located, node: NodeOf<'A_Expr'>, uses: ReadonlyMap<number, number>): List | undefined {
   const { tokens, tokenAt } = located;
   const items = childOf(node, 'rexpr')?.children ?? [];
   const close = tokenAt(node.fields.rexpr_list_end);
@@ -91,7 +91,7 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
     } else if (type === 'A_Const' && (fields.isnull || fields.boolval) && isCell(node)) {
       const { start, end } = tokens[tokenAt(fields.location)];
       cells.push(start, end);
-    } else if (fields.kind === 'AEXPR_IN') {
+    } else if (node.type === 'A_Expr' && node.fields.kind === 'AEXPR_IN') {
       const list = listOf(located, node, uses);
       if (list) lists.push(list);
     }
@@ -109,7 +109,7 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
     cells: new Int32Array(cells),
     lists,
     relations: [...named.values()],
-    userTypes: [...new Set(nodes.filter(({ type }) => type === 'TypeName').flatMap(userTypeOf))],
+    userTypes: [...new Set(nodes.filter((node) => node.type === 'TypeName').flatMap(userTypeOf))],
     describedLate,
     suspendsWrite: describedLate && tokens.some((token) => is(token, 'returning') || is(token, 'with')),
     reuse: findReuse(nodes, relations, roleOf),

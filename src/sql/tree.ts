@@ -1,86 +1,78 @@
-/** The fields of libpg-query's nodes that we read. Which of them a node has depends on its type. */
-export interface Fields {
-  readonly location?: number;
-  readonly kind?: string;
-  readonly name?: string | readonly Name[];
-  readonly names?: readonly Name[];
-  readonly funcname?: readonly Name[];
-  readonly fields?: readonly Name[];
-  readonly funcformat?: string;
-  readonly catalogname?: string;
-  readonly schemaname?: string;
-  readonly relname?: string;
-  readonly ctename?: string;
-  readonly defname?: string;
-  readonly target?: string;
-  readonly subLinkType?: string;
-  readonly number?: number;
-  readonly colno?: number;
-  readonly recursive?: boolean;
-  readonly isnull?: boolean;
-  readonly agg_distinct?: boolean;
-  readonly rexpr_list_end?: number;
-  readonly typeName?: Fields;
-  readonly typmods?: readonly unknown[];
-  readonly boolop?: string;
-  readonly colnames?: readonly Name[];
-  readonly usingClause?: readonly Name[];
-  readonly aliasname?: string;
-  readonly boolval?: unknown;
-  readonly returningClause?: unknown;
-  readonly intoClause?: unknown;
-  readonly withClause?: Fields;
-  readonly ctes?: readonly { readonly CommonTableExpr: Fields }[];
-}
+/** Lays out PostgreSQL's raw parse tree as a flat list of linked nodes, and reads names from it. */
+import type * as pg from '@pgsql/types';
 
-export interface Name {
-  readonly String?: { readonly sval?: string };
-}
+/**
+ * For each type of node, its fields. The parser names most nodes by a wrapper, as in `{ A_Const: { ... } }`. A node
+ * without one takes its type from BARE_TYPES, or else is named after the field that holds it. Of that last sort, only
+ * the types that we test for are listed here.
+ */
+type FieldsByType = { [Wrapper in pg.Node as keyof Wrapper]: Wrapper[keyof Wrapper] } & {
+  alias: pg.Alias;
+  withClause: pg.WithClause;
+  onConflictClause: pg.OnConflictClause;
+};
 
-/** A node of a parse tree that has been laid out flat, parents first, so that no walk over it recurses. */
-export interface Node {
-  readonly type: string;
-  readonly fields: Fields;
+export type NodeType = keyof FieldsByType;
+export type FieldName = { [T in NodeType]: keyof FieldsByType[T] }[NodeType];
+
+/** Where a node stands in its tree. */
+interface Links {
   readonly parent: Node | undefined;
-  /** The parent's field that holds it, and its place there if that is a list. */
-  readonly field: string;
+  /** The field of the parent that holds this node. It is empty for the root. */
+  readonly field: FieldName | '';
+  /** The node's index in that field, if the field is a list; else 0. */
   readonly index: number;
   readonly depth: number;
   readonly children: Node[];
 }
 
-/** Fields whose node comes without a wrapper to name its type. */
-const BARE_TYPES: Record<string, string> = {
-  larg: 'SelectStmt',
-  rarg: 'SelectStmt',
-  relation: 'RangeVar',
-  rel: 'RangeVar',
-  funccall: 'FuncCall',
-  over: 'WindowDef',
-  typeName: 'TypeName',
-};
-const LEAVES = new Set(['A_Const', 'ColumnRef', 'LockingClause']);
+export interface NodeOf<T extends NodeType> extends Links {
+  readonly type: T;
+  readonly fields: FieldsByType[T];
+}
 
-/** Undefined if the tree is deeper than `maxDepth`. */
-export function flatten(root: object, maxDepth: number): Node[] | undefined {
+/** A node of the parse tree. A test of `type` narrows `fields`. */
+export type Node = { [T in NodeType]: NodeOf<T> }[NodeType];
+
+/** The parser writes no wrapper where the C struct declares a field with one fixed type. These are those types. */
+const BARE_TYPES = new Map<Node['field'], NodeType>([
+  ['larg', 'SelectStmt'],
+  ['rarg', 'SelectStmt'],
+  ['relation', 'RangeVar'],
+  ['rel', 'RangeVar'],
+  ['funccall', 'FuncCall'],
+  ['over', 'WindowDef'],
+  ['typeName', 'TypeName'],
+]);
+/** Nodes whose fields are read in place, and so get no children. */
+const LEAVES = new Set<NodeType>(['A_Const', 'ColumnRef', 'LockingClause']);
+
+/**
+ * Lists a statement's nodes, each after its parent, so that a walk is a loop and a deep statement cannot overflow the
+ * stack. The parts of a name (String nodes) are left out. Returns undefined if the tree is deeper than `maxDepth`.
+ */
+export function flatten(root: pg.Node, maxDepth: number): Node[] | undefined {
   const nodes: Node[] = [];
-  const add = (value: unknown, parent: Node | undefined, field: string, index: number) => {
+  const add = (value: unknown, parent: Node | undefined, field: Node['field'], index: number) => {
     if (typeof value !== 'object' || value === null) return;
     const [first] = Object.keys(value) as (string | undefined)[];
     if (first === undefined || first === 'String') return;
+    // The name of a type starts with a capital, and that of a field does not.
     const wrapped = first < 'a';
-    const fields = (wrapped ? (value as Record<string, unknown>)[first] : value) as Fields;
-    const type = wrapped ? first : (BARE_TYPES[field] ?? field);
-    const node = { type, fields, parent, field, index, depth: (parent?.depth ?? 0) + 1, children: [] };
+    const fields = wrapped ? (value as Record<string, unknown>)[first] : value;
+    const type = wrapped ? first : (BARE_TYPES.get(field) ?? field);
+    const depth = (parent?.depth ?? 0) + 1;
+    const node = { type, fields, parent, field, index, depth, children: [] as Node[] } as Node;
     parent?.children.push(node);
     nodes.push(node);
   };
   add(root, undefined, '', 0);
   for (const node of nodes) {
     if (node.depth > maxDepth) return undefined;
-    // `SET (a, b) = (1, 2)` repeats its source for each column.
-    if (LEAVES.has(node.type) || (node.fields.colno ?? 1) > 1) continue;
-    for (const [field, value] of Object.entries(node.fields)) {
+    if (LEAVES.has(node.type)) continue;
+    // For `SET (a, b) = (1, 2)` the grammar repeats the whole source under each column. One copy is enough.
+    if (node.type === 'MultiAssignRef' && (node.fields.colno ?? 1) > 1) continue;
+    for (const [field, value] of Object.entries(node.fields) as [FieldName, unknown][]) {
       if (Array.isArray(value)) value.forEach((item, index) => add(item, node, field, index));
       else add(value, node, field, 0);
     }
@@ -88,17 +80,37 @@ export function flatten(root: object, maxDepth: number): Node[] | undefined {
   return nodes;
 }
 
-export const childOf = (node: Node | undefined, field: string): Node | undefined =>
+export const childOf = (node: Node | undefined, field: FieldName): Node | undefined =>
   node?.children.find((child) => child.field === field);
 
-/** The name of a function, type, operator or column, without its qualifiers. */
-export function nameOf({ funcname, names, fields, name }: Fields): string {
-  const parts = funcname ?? names ?? fields ?? name;
-  return typeof parts === 'string' ? parts : (parts?.at(-1)?.String?.sval ?? '');
+/** The fields of the node if it has this type, and else undefined. */
+export const fieldsOf = <T extends NodeType>(node: Node | undefined, type: T): FieldsByType[T] | undefined =>
+  node?.type === type ? (node.fields as FieldsByType[T]) : undefined;
+
+/** The node's byte offset in the text that was parsed. The parser leaves out an offset of 0. */
+export const locationOf = ({ fields }: Node): number | undefined =>
+  'location' in fields && typeof fields.location === 'number' ? fields.location : undefined;
+
+/** The text of one part of a name. Undefined for anything else, such as the `*` of `t.*`. */
+export const stringOf = (part: pg.Node | undefined): string | undefined =>
+  part && 'String' in part ? part.String.sval : undefined;
+
+function namePartsOf(fields: Node['fields']): string | pg.Node[] | undefined {
+  if ('funcname' in fields) return fields.funcname;
+  if ('names' in fields) return fields.names;
+  if ('fields' in fields) return fields.fields;
+  const name = 'name' in fields ? fields.name : undefined;
+  return typeof name === 'string' || Array.isArray(name) ? name : undefined;
+}
+
+/** The name of a function, type, operator, column or setting, without its qualifiers. Empty if the node has none. */
+export function nameOf(fields: Node['fields']): string {
+  const parts = namePartsOf(fields);
+  return typeof parts === 'string' ? parts : (stringOf(parts?.at(-1)) ?? '');
 }
 
 /** The name of a called function, or '' if it is qualified with a schema other than pg_catalog. */
-export function systemName(call: Fields): string {
+export function systemName(call: pg.FuncCall): string {
   const { funcname = [] } = call;
-  return funcname.length === 1 || funcname.at(-2)?.String?.sval === 'pg_catalog' ? nameOf(call) : '';
+  return funcname.length === 1 || stringOf(funcname.at(-2)) === 'pg_catalog' ? nameOf(call) : '';
 }

@@ -43,3 +43,9 @@ t.test('a statement is not parsed if that could exhaust the memory, however long
   t.equal((await read(`VALUES (7)${', (7)'.repeat(5000)}`)).shape.firstData, 0);
   t.equal((await read(`VALUES ('${'x'.repeat(8 << 20)}')`)).shape.firstData, 0);
 });
+
+t.test('a field of the parse tree may be called constructor, as in a SQL/JSON aggregate', async (t) => {
+  const { shape } = readerWith(t).read('SELECT json_arrayagg(x ORDER BY (SELECT y FROM b)) FROM a');
+  t.same(shape.tables, ['a', 'b']);
+  t.equal(shape.sites.reuse.reordersLocks, true);
+});
