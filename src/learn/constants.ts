@@ -2,9 +2,9 @@
 import { compileConstant, type Constants, type WrittenConstant } from '../policy/allowlist/constants.js';
 import type { Entry } from '../policy/allowlist/entry.js';
 import { readConstant } from '../policy/allowlist/literals.js';
-import { unlessMistaken } from '../policy/allowlist/template.js';
+import { ignoreEntryError } from '../policy/allowlist/template.js';
 import { decode } from '../sql/dialect.js';
-import { homeOf, isLocalKey } from '../sql/expressions.js';
+import { enclosureOf, isLocalExpression } from '../sql/expressions.js';
 import { spaced, spell } from '../sql/outline.js';
 import { parse, type Parsed } from '../sql/parser.js';
 import { is, type Token, tokenize } from '../sql/tokens.js';
@@ -71,7 +71,7 @@ function groupsOf({ shape }: Entry, wanted: ReadonlySet<number>, maxDepth: numbe
     const literal =
       node.type === 'A_Const' ? (tokens[parsed.tokenAt(node.fields.location)] as Token | undefined) : undefined;
     if (literal?.type !== 'literal' || !wanted.has(shape.outline.positionOf[literal.number])) continue;
-    const home = homeOf(node);
+    const home = enclosureOf(node);
     if (home.kind === 'statement') continue;
     const owner = home.kind === 'expression' ? home.node : node;
     const group = groups.get(owner) ?? {
@@ -137,7 +137,7 @@ export class ConstantWriter {
     const wanted = new Set(
       [...values.keys()].filter((position) => {
         const key = template.shape.expressions[position];
-        return data(position) && key !== undefined && !isLocalKey(key) && missing(position).length > 0;
+        return data(position) && key !== undefined && !isLocalExpression(key) && missing(position).length > 0;
       }),
     );
     // Such as the key in `doc ->> 'kind' = 'a'`, which is written out for the reader.
@@ -162,7 +162,7 @@ export class ConstantWriter {
         const item = {
           sql: write(spelling, template, (position) => texts.get(position)?.at(index) ?? fixed(position)),
         };
-        const constants = unlessMistaken(() => compileConstant(item, this.maxDepth)) ?? [];
+        const constants = ignoreEntryError(() => compileConstant(item, this.maxDepth)) ?? [];
         const keys = Array.from(positions, (position) => template.shape.expressions[position]);
         if (constants.length === 0 || constants.some(([key]) => !keys.includes(key))) continue;
         for (const constant of constants) this.listed.add(constant);
@@ -175,7 +175,7 @@ export class ConstantWriter {
   /** Whether the spelling, read back, is the expression at that position. */
   private reads(spelling: Spelling, template: Entry, position: number): boolean {
     const sql = write(spelling, template, (at) => (at === position ? "'a'" : undefined));
-    const constants = unlessMistaken(() => compileConstant({ sql }, this.maxDepth));
+    const constants = ignoreEntryError(() => compileConstant({ sql }, this.maxDepth));
     return constants?.[0][0] === template.shape.expressions[position];
   }
 }

@@ -3,7 +3,7 @@ import { compileEntry, type Entry, type Place, type WrittenEntry } from '../poli
 import { ExactIndex } from '../policy/allowlist/exact.js';
 import type { EntryList } from '../policy/allowlist/list.js';
 import { readConstant } from '../policy/allowlist/literals.js';
-import { unlessMistaken } from '../policy/allowlist/template.js';
+import { ignoreEntryError } from '../policy/allowlist/template.js';
 import { MARK } from '../sql/lexer.js';
 import { Holds } from '../sql/shape.js';
 import { MIN_CONSTANT_CALLS, type StatementStatistics } from '../telemetry/statistics/types.js';
@@ -181,6 +181,6 @@ export class Learner {
   }
 
   private compile(written: WrittenEntry): Entry | undefined {
-    return unlessMistaken(() => compileEntry(written, { maxDepth: this.options.maxDepth, version: 2 }));
+    return ignoreEntryError(() => compileEntry(written, { maxDepth: this.options.maxDepth, version: 2 }));
   }
 }

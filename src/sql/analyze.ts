@@ -1,4 +1,4 @@
-import { survey } from './commands.js';
+import { classifyStatement } from './commands.js';
 import { findComments, NO_COMMENTS } from './comments.js';
 import { findExpressions } from './expressions.js';
 import { findComposition } from './frame.js';
@@ -41,11 +41,14 @@ function chooseReading(key: string, maxDepth: number): Reading {
   });
   const foreign = styles.some(({ style }) => style !== '$1');
   if (!foreign && bareLists.length === 0) return asWritten();
-  const mended = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists, maxDepth) };
-  if (!('reason' in mended.parsed) && mended.parsed.statements.some(({ nodes }) => survey(nodes, 0).body))
-    return mended;
+  const repaired = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists, maxDepth) };
+  if (
+    !('reason' in repaired.parsed) &&
+    repaired.parsed.statements.some(({ nodes }) => classifyStatement(nodes, 0).body)
+  )
+    return repaired;
   const plain = asWritten();
-  return 'reason' in plain.parsed ? mended : plain;
+  return 'reason' in plain.parsed ? repaired : plain;
 }
 
 function countParameters(references: readonly Token[]): Parameters {
@@ -73,7 +76,7 @@ function expressionsByPosition(
   const expressions: (string | undefined)[] = [];
   const expressionTables: (string | undefined)[] = [];
   [...byPosition.keys()].forEach((position, at) => {
-    expressions[position] = found[at].key;
+    expressions[position] = found[at].id;
     expressionTables[position] = found[at].table;
   });
   return { expressions, expressionTables };
@@ -104,7 +107,7 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
     expressionTables: [],
     tables: [],
     composition: undefined,
-    uncomposed: false,
+    compositionSkipped: false,
     comments: NO_COMMENTS,
   };
 }
@@ -130,7 +133,7 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
   const tables = new Set<string>();
   /** Each data literal, with its slot. */
   const data: [Node, number][] = [];
-  let composed = true;
+  let composable = true;
   let sites: Sites | undefined;
   // An escape can spell the name of a catalog table in a way that our stand-in for UESCAPE hides.
   const escapedNames = tokens.some((token) => is(token, 'uescape'));
@@ -149,10 +152,10 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     const end = parsed.statements.at(index + 1)?.at ?? Infinity;
     while (names.length > 0 && names.at(-1)!.start < at) names.pop();
     const name = names.at(-1);
-    const found = survey(nodes, at, name && name.start < end ? name.number : -1);
+    const found = classifyStatement(nodes, at, name && name.start < end ? name.number : -1);
     commands.push(found.command);
     for (const { fields } of found.relations) tables.add(fields.relname ?? '');
-    composed &&= found.command.kind !== 'definition' && found.command.kind !== 'copy';
+    composable &&= found.command.kind !== 'definition' && found.command.kind !== 'copy';
     if (nodes[0].type === 'FetchStmt') {
       const count = tokens
         .slice(first, first + MAX_FETCH_TOKENS)
@@ -184,8 +187,8 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     }
   }
 
-  const outlined = { tokens, roles, signs, encoding };
-  const outline = makeOutline(outlined);
+  const outlineInput = { tokens, roles, signs, encoding };
+  const outline = makeOutline(outlineInput);
   const trees = parsed.statements.map(({ nodes }) => nodes);
   const isLiteral = (node: Node) => literalOf(node) !== undefined;
   const { expressions, expressionTables } = expressionsByPosition(
@@ -194,7 +197,7 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     outline,
     isLiteral,
   );
-  composed &&= trees.length > 0;
+  composable &&= trees.length > 0;
 
   const placeholders = tokens.filter((token) => token.type === 'placeholder');
   return {
@@ -216,16 +219,16 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     singleLists: singleLists.sort((a, b) => a.at - b.at).slice(0, MAX_LISTS),
     sites,
     outline,
-    outlineV1: differsByVersion(tokens) ? makeOutline(outlined, 1) : undefined,
+    outlineV1: differsByVersion(tokens) ? makeOutline(outlineInput, 1) : undefined,
     expressions,
     expressionTables,
     tables: [...tables].sort(),
     comments: findComments(key, marks, tokens),
-    composition: composed && composes ? findComposition(trees, isLiteral) : undefined,
-    uncomposed: composed && !composes,
+    composition: composable && composes ? findComposition(trees, isLiteral) : undefined,
+    compositionSkipped: composable && !composes,
   };
 }
 
 /** The shape with its composition, for when a reload brings an allowlist and the shape was read without one. */
 export const withComposition = (shape: Shape): Shape =>
-  shape.uncomposed ? analyze(shape.key, shape.encoding, Infinity) : shape;
+  shape.compositionSkipped ? analyze(shape.key, shape.encoding, Infinity) : shape;

@@ -4,7 +4,7 @@ import type { Command, CommandKind } from './shape.js';
 import { childOf, fieldsOf, nameOf, type Node, type NodeOf, type NodeType, systemName } from './tree.js';
 
 const WRITES = new Set<NodeType>(['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt']);
-const WRAPPERS = new Set<NodeType>([
+const QUERY_HOLDERS = new Set<NodeType>([
   'ExplainStmt',
   'DeclareCursorStmt',
   'CopyStmt',
@@ -36,7 +36,7 @@ export const isWrite = (node: Node): boolean => WRITES.has(node.type);
 const isQuery = (node: Node) => node.type === 'SelectStmt' || isWrite(node);
 
 /** One statement of a parse tree. */
-export interface Survey {
+export interface ClassifiedStatement {
   readonly command: Command;
   /** The part whose literals can be data, if there is one. */
   readonly body: Node | undefined;
@@ -50,11 +50,11 @@ export interface Survey {
 
 function bodyOf(root: Node): Node | undefined {
   let node: Node | undefined = root;
-  while (node && WRAPPERS.has(node.type)) node = childOf(node, 'query');
+  while (node && QUERY_HOLDERS.has(node.type)) node = childOf(node, 'query');
   return node && (isQuery(node) || node.type === 'CallStmt' || node.type === 'ExecuteStmt') ? node : undefined;
 }
 
-function kindOf(root: Node, body: Node | undefined, nodes: readonly Node[]): CommandKind {
+function commandKindOf(root: Node, body: Node | undefined, nodes: readonly Node[]): CommandKind {
   if (body?.type === 'ExecuteStmt') return 'execute';
   if (nodes.some(({ field }) => field === 'intoClause' || field === 'into')) return 'definition';
   if (isQuery(root)) return 'query';
@@ -68,16 +68,16 @@ function kindOf(root: Node, body: Node | undefined, nodes: readonly Node[]): Com
 }
 
 /** The WITH queries that a node can see: those of `names` before `limit`, and those of the outer scopes. */
-interface Scope {
+interface CteScope {
   readonly names: ReadonlyMap<string | undefined, number>;
   readonly limit: number;
-  readonly outer: Scope | undefined;
+  readonly outer: CteScope | undefined;
 }
 
 const cteName = (cte: pg.Node) => ('CommonTableExpr' in cte ? cte.CommonTableExpr.ctename : undefined);
 
 function findRelations(nodes: readonly Node[]): NodeOf<'RangeVar'>[] {
-  const scopes = new Map<Node | undefined, Scope | undefined>();
+  const scopes = new Map<Node | undefined, CteScope | undefined>();
   return nodes.filter((node): node is NodeOf<'RangeVar'> => {
     const { parent, fields } = node;
     let scope = scopes.get(parent);
@@ -96,10 +96,10 @@ function findRelations(nodes: readonly Node[]): NodeOf<'RangeVar'>[] {
   });
 }
 
-export function survey(nodes: readonly Node[], at: number, nameSlot = -1): Survey {
+export function classifyStatement(nodes: readonly Node[], at: number, nameSlot = -1): ClassifiedStatement {
   const [root] = nodes;
   const body = bodyOf(root);
-  const kind = kindOf(root, body, nodes);
+  const kind = commandKindOf(root, body, nodes);
   const relations = body ? findRelations(nodes) : [];
   const calls = nodes.filter((node) => node.type === 'FuncCall').map((node) => systemName(node.fields));
   const inCatalog =

@@ -10,7 +10,7 @@ const EXPRESSIONS =
   /^(A_Expr|FuncCall|CaseExpr|CoalesceExpr|MinMaxExpr|SubLink|A_Indirection|NullTest|Json\w+Expr|XmlExpr)$/;
 
 /** Where a literal stands. `path` tells apart the literals of one expression. */
-export type Home =
+export type Enclosure =
   | { readonly kind: 'expression'; readonly node: Node; readonly path: string }
   | { readonly kind: 'column'; readonly name: string }
   /** Such as a VALUES list in FROM, or an argument of EXECUTE. */
@@ -47,7 +47,7 @@ function columnOf({ parent, field, index }: Node): string | undefined {
   return inserts ? columnAt(holder.parent, 'cols', parent.index) : undefined;
 }
 
-export function homeOf(literal: Node): Home {
+export function enclosureOf(literal: Node): Enclosure {
   let path = '';
   for (let node = literal; ; node = node.parent) {
     const { parent, field, index } = node;
@@ -67,8 +67,8 @@ export function homeOf(literal: Node): Home {
 }
 
 /** A key that means something only among statements with one frame. */
-export const isLocalKey = (key: string): boolean => key[0] === '@';
-export const isColumnKey = (key: string): boolean => key[0] === '=';
+export const isLocalExpression = (id: string): boolean => id[0] === '@';
+export const isColumnExpression = (id: string): boolean => id[0] === '=';
 
 /** An expression's first column is looked for among this many of its nodes. */
 const MAX_SEARCHED = 32;
@@ -105,16 +105,18 @@ export function findExpressions(
   literals: readonly Node[],
   isLiteral: (node: Node) => boolean,
 ): Expression[] {
-  const homes = literals.map(homeOf);
-  const within = new Set<Node | undefined>(homes.flatMap((home) => (home.kind === 'expression' ? [home.node] : [])));
+  const enclosures = literals.map(enclosureOf);
+  const within = new Set<Node | undefined>(
+    enclosures.flatMap((enclosure) => (enclosure.kind === 'expression' ? [enclosure.node] : [])),
+  );
   // Parents come first, so this finds everything below those expressions.
   const needed =
     within.size === 0 ? [] : nodes.filter((node) => within.has(node) || (within.has(node.parent) && within.add(node)));
   const forms = canonicalForms(needed, { isLiteral, qualifiers: false });
   const tables = within.size === 0 ? undefined : tablesByAlias(nodes);
-  return homes.map((home, at) => {
-    if (home.kind === 'column') return { key: `=${home.name}`, table: writtenTable(literals[at]) };
-    if (home.kind === 'statement') return { key: `@${home.path}`, table: undefined };
-    return { key: digest(home.path + forms.get(home.node)), table: tables?.get(qualifierIn(home.node)) };
+  return enclosures.map((enclosure, at) => {
+    if (enclosure.kind === 'column') return { id: `=${enclosure.name}`, table: writtenTable(literals[at]) };
+    if (enclosure.kind === 'statement') return { id: `@${enclosure.path}`, table: undefined };
+    return { id: digest(enclosure.path + forms.get(enclosure.node)), table: tables?.get(qualifierIn(enclosure.node)) };
   });
 }

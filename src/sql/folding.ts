@@ -13,7 +13,7 @@ export interface Piece {
 const MAX_CELL_PIECES = 16;
 
 /** An open bracket, the rows of a VALUES, or a CASE. */
-export interface Frame {
+export interface Nesting {
   readonly kind: 'group' | 'list' | 'rows' | 'arms';
   /** Where the previous item and the current one start among the pieces; -1 for none. */
   previous: number;
@@ -38,7 +38,7 @@ function cellAt(pieces: readonly Piece[], start: number, end: number): Piece[] |
 }
 
 /** Pairs the pieces of two items. Each pair is the piece that stays and the one, if any, that is folded into it. */
-function align(pieces: readonly Piece[], { previous, item }: Frame, gap: number): [Piece, Piece?][] | undefined {
+function pairPieces(pieces: readonly Piece[], { previous, item }: Nesting, gap: number): [Piece, Piece?][] | undefined {
   const pairs: [Piece, Piece?][] = [];
   const [leftEnd, rightEnd] = [item - gap, pieces.length];
   let [left, right] = [previous, item];
@@ -61,16 +61,16 @@ function align(pieces: readonly Piece[], { previous, item }: Frame, gap: number)
 }
 
 /** Ends the frame's current item, which the last piece belongs to, and folds it into the one before if they are alike. */
-export function endItem(pieces: Piece[], frame: Frame): void {
-  const { kind, previous, item } = frame;
+export function endItem(pieces: Piece[], nesting: Nesting): void {
+  const { kind, previous, item } = nesting;
   if (item < 0) return;
   for (let at = item; kind === 'list' && at < pieces.length; at++) {
     if (pieces[at].text === MARK) pieces[at].holds |= Holds.List;
   }
   // A comma parts items and rows. Nothing parts arms.
-  const pairs = previous < 0 ? undefined : align(pieces, frame, kind === 'arms' ? 0 : 1);
-  frame.item = -1;
-  if (!pairs) return void (frame.previous = item);
+  const pairs = previous < 0 ? undefined : pairPieces(pieces, nesting, kind === 'arms' ? 0 : 1);
+  nesting.item = -1;
+  if (!pairs) return void (nesting.previous = item);
   pieces.length = previous;
   for (const [kept, folded] of pairs) {
     pieces.push(kept);

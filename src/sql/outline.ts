@@ -1,6 +1,6 @@
 import { sha256 } from '../sha256.js';
 import { decode } from './dialect.js';
-import { endItem, type Frame, type Piece } from './folding.js';
+import { endItem, type Nesting, type Piece } from './folding.js';
 import { Kind, MARK } from './lexer.js';
 import { Holds, isBlank, isData, type Outline, Role } from './shape.js';
 import { is, isMaskedName, type Token } from './tokens.js';
@@ -42,12 +42,12 @@ export const spell = ({ type, text }: Token): string =>
   type === 'word' && KEYWORDS.has(text) ? text.toUpperCase() : text === '!=' ? '<>' : text;
 
 /** Whether the token is a NULL or DEFAULT that makes up a cell of a row, the value of a SET, or the result of a CASE arm. */
-function isBlankAt(tokens: readonly Token[], index: number, frames: readonly Frame[]): boolean {
+function isBlankAt(tokens: readonly Token[], index: number, nestings: readonly Nesting[]): boolean {
   if (!is(tokens[index], 'null') && !is(tokens[index], 'default')) return false;
   const [before, after] = [tokens[index - 1], tokens[index + 1]] as (Token | undefined)[];
   if (is(before, '=')) return !after || AFTER_ASSIGNMENT.some((text) => is(after, text));
-  const inArm = frames.at(-1)?.kind === 'arms';
-  if (!inArm && frames.at(-2)?.kind !== 'rows') return false;
+  const inArm = nestings.at(-1)?.kind === 'arms';
+  if (!inArm && nestings.at(-2)?.kind !== 'rows') return false;
   const [starts, ends] = inArm
     ? [['then'], ['when', 'else', 'end', '::']]
     : [
@@ -82,35 +82,36 @@ function findReused(tokens: readonly Token[]): Set<number> {
 }
 
 /** What an outline is made from. `roles` and `signs` are those of the Shape. */
-export interface Outlined {
+export interface OutlineInput {
   readonly tokens: readonly Token[];
   readonly roles: Uint8Array;
   readonly signs: ReadonlyMap<number, number>;
   readonly encoding: string;
 }
 
-function piecesOf({ tokens, roles, signs }: Outlined, version: OutlineVersion): Piece[] {
+function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersion): Piece[] {
   const pieces: Piece[] = [];
   const signAt = new Set(signs.values());
   const reused = findReused(tokens);
-  const frames: Frame[] = [];
+  const nestings: Nesting[] = [];
   const add = (text: string, holds = 0, slot = -1) =>
     pieces.push({ text, holds, slots: text !== MARK ? undefined : slot < 0 ? [] : [slot] });
-  const open = (kind: Frame['kind']) => frames.push({ kind, previous: -1, item: kind === 'arms' ? -1 : pieces.length });
+  const open = (kind: Nesting['kind']) =>
+    nestings.push({ kind, previous: -1, item: kind === 'arms' ? -1 : pieces.length });
 
   tokens.forEach((token, index) => {
     const { type, text, number } = token;
-    const frame = frames.at(-1);
+    const nesting = nestings.at(-1);
     const [before, next] = [tokens[index - 1], tokens[index + 1]] as (Token | undefined)[];
     // After a dot or AS, a keyword is a name.
     const keyword = version === 2 && type === 'word' && !is(before, '.') && !is(before, 'as') ? text : '';
     if (type === 'literal') {
-      add(MARK, literalHolds(tokens, index, roles[number], frames.at(-2)?.kind === 'rows'), number);
+      add(MARK, literalHolds(tokens, index, roles[number], nestings.at(-2)?.kind === 'rows'), number);
     } else if (type === 'parameter' || type === 'placeholder' || type === 'digits') {
       add(MARK, Holds.Parameter | (reused.has(number) ? Holds.Reused : 0));
     } else if (version === 1 && isMaskedName(token)) {
       add(MARK, Holds.Literal, number);
-    } else if (keyword && isBlankAt(tokens, index, frames)) {
+    } else if (keyword && isBlankAt(tokens, index, nestings)) {
       add(MARK, text === 'null' ? Holds.Null : Holds.Default);
     } else if (is(token, '(') || is(token, '[')) {
       if (text === '(' && is(before, 'values')) open('rows');
@@ -118,22 +119,22 @@ function piecesOf({ tokens, roles, signs }: Outlined, version: OutlineVersion): 
       const isList = is(before, text === '(' ? 'in' : 'array') && !SUBQUERY.some((word) => is(next, word));
       open(isList ? 'list' : 'group');
     } else if (is(token, ')') || is(token, ']')) {
-      while (frames.at(-1)?.kind === 'arms') frames.pop();
-      const closed = frames.pop();
+      while (nestings.at(-1)?.kind === 'arms') nestings.pop();
+      const closed = nestings.pop();
       if (closed?.kind === 'list') endItem(pieces, closed);
       add(text);
-      const outer = frames.at(-1);
+      const outer = nestings.at(-1);
       if (outer?.kind !== 'rows') return;
       endItem(pieces, outer);
-      if (!is(next, ',') || !is(tokens[index + 2], '(')) frames.pop();
-    } else if (is(token, ',') && (frame?.kind === 'list' || frame?.kind === 'rows')) {
-      endItem(pieces, frame);
+      if (!is(next, ',') || !is(tokens[index + 2], '(')) nestings.pop();
+    } else if (is(token, ',') && (nesting?.kind === 'list' || nesting?.kind === 'rows')) {
+      endItem(pieces, nesting);
       add(text);
-      frame.item = pieces.length;
-    } else if (frame?.kind === 'arms' && ['when', 'else', 'end'].includes(keyword)) {
-      endItem(pieces, frame);
-      if (keyword === 'when') frame.item = pieces.length;
-      if (keyword === 'end') frames.pop();
+      nesting.item = pieces.length;
+    } else if (nesting?.kind === 'arms' && ['when', 'else', 'end'].includes(keyword)) {
+      endItem(pieces, nesting);
+      if (keyword === 'when') nesting.item = pieces.length;
+      if (keyword === 'end') nestings.pop();
       add(spell(token));
     } else if (!signAt.has(token.start)) {
       add(spell(token));
@@ -152,12 +153,12 @@ export const differsByVersion = (tokens: readonly Token[]): boolean =>
   tokens.some((token) => isMaskedName(token) || is(token, 'case')) ||
   tokens.some((token, index) => (is(token, 'null') || is(token, 'default')) && tokens[index - 1]?.type !== 'word');
 
-export function makeOutline(outlined: Outlined, version: OutlineVersion = 2): Outline {
-  const pieces = piecesOf(outlined, version);
+export function makeOutline(input: OutlineInput, version: OutlineVersion = 2): Outline {
+  const pieces = piecesOf(input, version);
   const positions = pieces.filter(({ text }) => text === MARK);
-  const positionOf = new Int32Array(outlined.roles.length).fill(-1);
+  const positionOf = new Int32Array(input.roles.length).fill(-1);
   positions.forEach(({ slots }, position) => slots?.forEach((slot) => (positionOf[slot] = position)));
-  const text = decode(spaced(pieces.map((piece) => piece.text)), outlined.encoding);
+  const text = decode(spaced(pieces.map((piece) => piece.text)), input.encoding);
   const holds = new Uint16Array(positions.map((piece) => piece.holds));
   const literals = holds.reduce((flags, bits) => flags + String.fromCharCode(bits & Holds.Literal), '');
   const fingerprint = sha256(`${holds.length} ${literals}${text}`, 'hex');

@@ -4,7 +4,7 @@ import { analyze, unreadableShape } from './analyze.js';
 import type { Dialect } from './dialect.js';
 import { lex, type Lexed, type LexError } from './lexer.js';
 import { maskNames } from './names.js';
-import { ParserLane } from './parser-lane.js';
+import { ParserWorker } from './parser-worker.js';
 import { ParserFailure } from './parser.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
@@ -40,7 +40,7 @@ const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1 }: Sh
   parameters.gaps.byteLength;
 
 /** No key holds a NUL before a space. */
-const idOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key : `${encoding}\0 ${key}`);
+const cacheIdOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key : `${encoding}\0 ${key}`);
 
 /** A statement that is not read, with the reason. */
 export const unreadable = (text: string, encoding: string, reason: string, at = 0): Statement => ({
@@ -56,8 +56,8 @@ export class Reader {
 
   private readonly shapes: LRUCache<string, Shape>;
   /** Two lanes, so that a huge statement does not hold up one that is merely long. */
-  private readonly longLane = new ParserLane();
-  private readonly hugeLane = new ParserLane();
+  private readonly longWorker = new ParserWorker();
+  private readonly hugeWorker = new ParserWorker();
 
   constructor(
     readonly limits: ReaderLimits,
@@ -75,26 +75,26 @@ export class Reader {
 
   /** Gives a promise, which never rejects, only for a long text. */
   read(text: string, dialect: Dialect): Statement | Promise<Statement> {
-    if (text.length <= INLINE_TEXT_BYTES) return this.identify(text, dialect.encoding, lex(text, dialect));
-    return this.hugeLane
+    if (text.length <= INLINE_TEXT_BYTES) return this.findShape(text, dialect.encoding, lex(text, dialect));
+    return this.hugeWorker
       .run('lex', text, dialect)
-      .then((lexed) => this.identify(text, dialect.encoding, lexed ?? { reason: 'it is too large to read', at: 0 }));
+      .then((lexed) => this.findShape(text, dialect.encoding, lexed ?? { reason: 'it is too large to read', at: 0 }));
   }
 
   stop(): void {
-    this.longLane.stop();
-    this.hugeLane.stop();
+    this.longWorker.stop();
+    this.hugeWorker.stop();
   }
 
-  private identify(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {
+  private findShape(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {
     if ('reason' in lexed) {
       const invalid = lexed.reason.startsWith('unterminated');
       return { text, shape: unreadableShape({ ...lexed, invalid }, encoding), spans: [] };
     }
     // A key with a name in it is never kept, so only one that is not found has to be searched for names.
-    let known = this.shapes.get(idOf(lexed.key, encoding));
+    let known = this.shapes.get(cacheIdOf(lexed.key, encoding));
     const { key, spans } = known ? lexed : maskNames(lexed);
-    if (!known && key !== lexed.key) known = this.shapes.get(idOf(key, encoding));
+    if (!known && key !== lexed.key) known = this.shapes.get(cacheIdOf(key, encoding));
     if (known) {
       this.counts.hits++;
       return { text, shape: known, spans };
@@ -103,22 +103,22 @@ export class Reader {
     if (key.length * MEMORY_PER_KEY_BYTE > this.memory) {
       return unreadable(text, encoding, 'parsing it could take more memory than the proxy has');
     }
-    const id = idOf(key, encoding);
+    const id = cacheIdOf(key, encoding);
     const depth = this.limits.statement_depth;
     try {
       if (key.length <= INLINE_KEY_BYTES)
-        return { text, shape: this.keep(id, analyze(key, encoding, depth, this.composes)), spans };
+        return { text, shape: this.cacheShape(id, analyze(key, encoding, depth, this.composes)), spans };
     } catch (error) {
       if (!(error instanceof ParserFailure)) throw error;
     }
-    const lane = key.length > INLINE_TEXT_BYTES ? this.hugeLane : this.longLane;
-    return lane.run('analyze', key, encoding, depth).then((shape) => {
+    const worker = key.length > INLINE_TEXT_BYTES ? this.hugeWorker : this.longWorker;
+    return worker.run('analyze', key, encoding, depth).then((shape) => {
       if (!shape) return unreadable(text, encoding, 'it is too large or too deeply nested for the parser');
-      return { text, shape: this.keep(id, shape), spans };
+      return { text, shape: this.cacheShape(id, shape), spans };
     });
   }
 
-  private keep(id: string, shape: Shape): Shape {
+  private cacheShape(id: string, shape: Shape): Shape {
     this.shapes.set(id, shape);
     this.counts.entries = this.shapes.size;
     this.counts.bytes = this.shapes.calculatedSize;

@@ -28,7 +28,7 @@ function keysOf(select: Node): Node[] {
 }
 
 /** Numbers the nodes so that two have one number if they differ at most in values, in qualifiers and in inner casts. */
-function classify(nodes: readonly Node[]): { classes: Map<Node, number>; aggregates: Set<Node> } {
+function numberAlikeNodes(nodes: readonly Node[]): { classes: Map<Node, number>; aggregates: Set<Node> } {
   const numbers = new Map<string, number>();
   const classes = new Map<Node, number>();
   const aggregates = new Set<Node>();
@@ -53,7 +53,7 @@ export function findRepeats(nodes: readonly Node[]): Set<Node> {
     (node) => node.type === 'SelectStmt' && node.children.some((child) => KEY_FIELDS.includes(child.field)),
   );
   if (selects.length === 0) return repeats;
-  const { classes, aggregates } = classify(nodes);
+  const { classes, aggregates } = numberAlikeNodes(nodes);
   for (const select of selects) {
     const keys = keysOf(select);
     const wanted = new Set(keys.map((key) => classes.get(key)));

@@ -39,7 +39,7 @@ function isPulledUp({ parent }: Node): boolean {
 }
 
 /** Whether a constant in this place lets the planner drop another part of the statement. */
-function decides(node: Node): boolean {
+function canPrunePlan(node: Node): boolean {
   const { parent, field, index } = node;
   if (isPulledUp(node) || (mayBecomeNull(node) && !isCell(node))) return true;
   if (CONDITION_FIELDS.has(field) || parent?.type === 'BoolExpr') return true;
@@ -64,7 +64,7 @@ function hasConstantCondition(nodes: readonly Node[], roleOf: RoleOf): boolean {
     if (needsExecution(node)) needsRows.add(node);
     if (hasValue.has(node)) hasValue.add(node.parent);
     if (needsRows.has(node)) needsRows.add(node.parent);
-    return hasValue.has(node) && !needsRows.has(node) && decides(node);
+    return hasValue.has(node) && !needsRows.has(node) && canPrunePlan(node);
   });
 }
 

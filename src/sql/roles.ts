@@ -7,7 +7,7 @@ import { Role } from './shape.js';
 import { childOf, fieldsOf, nameOf, type Node, type NodeType, systemName } from './tree.js';
 
 /** What a node hands down to everything below it. */
-interface Context {
+interface Inherited {
   /** Set where literals are not data. */
   readonly role: Role | undefined;
   readonly pinned: boolean;
@@ -51,7 +51,7 @@ function roleByPlace({ type, field, index, fields }: Node, parent: Node): Role |
   return isSystemFunction(name) ? Role.Syntax : undefined;
 }
 
-function contextOf(node: Node, parent: Node, above: Context, repeats: ReadonlySet<Node>): Context {
+function inherit(node: Node, parent: Node, above: Inherited, repeats: ReadonlySet<Node>): Inherited {
   const { type, field, fields } = node;
   const role = roleByPlace(node, parent) ?? (type === 'SelectStmt' ? undefined : above.role);
   const pinned =
@@ -131,37 +131,37 @@ export function findRoles(
   const repeats = findRepeats(nodes);
   const counters = findRowCounters(nodes);
   const writes = nodes.some(isWrite);
-  const start: Context = { role: undefined, pinned: false, feedsInsert: false };
-  const contexts = new Map<Node | undefined, Context>([[body, contextOf(body, body, start, repeats)]]);
+  const start: Inherited = { role: undefined, pinned: false, feedsInsert: false };
+  const inheritedByNode = new Map<Node | undefined, Inherited>([[body, inherit(body, body, start, repeats)]]);
   const roles = new Map<Node, Role>();
 
-  function roleOf(node: Node, parent: Node, kind: string, context: Context): Role {
-    if (context.role === Role.Name && !isWholeName(node, parent)) return Role.Syntax;
-    if (context.role !== undefined && context.role !== Role.Count) return context.role;
+  function roleOf(node: Node, parent: Node, kind: string, inherited: Inherited): Role {
+    if (inherited.role === Role.Name && !isWholeName(node, parent)) return Role.Syntax;
+    if (inherited.role !== undefined && inherited.role !== Role.Count) return inherited.role;
     if (isOrdinal(node)) return Role.Syntax;
     if (counters.has(node) && (kind === Kind.Int4 || kind === Kind.Truth)) return Role.Name;
     const listed = parent.type === 'ResTarget' && node.field === 'val' && !isCell(node);
-    if (listed && !context.feedsInsert) return Role.Syntax;
+    if (listed && !inherited.feedsInsert) return Role.Syntax;
     if (parent.type === 'FuncCall' && nameOf(parent.fields) === 'count') return Role.Name;
     if (parent.type === 'A_Expr' && parent.fields.kind === 'AEXPR_OP') {
       if (kind === Kind.Wildcards && nameOf(parent.fields) === '||') return Role.Name;
       const truth = parent.children.length === 2 && parent.children.every((side) => kindOf(side) === Kind.Truth);
       if (truth && ['=', '<>'].includes(nameOf(parent.fields))) return Role.Name;
     }
-    const pinned = context.pinned || !LIFTABLE.has(kind) || (isString(kind) && needsLiteralString(node, parent));
-    if (context.role === Role.Count) return pinned ? Role.Syntax : Role.Count;
+    const pinned = inherited.pinned || !LIFTABLE.has(kind) || (isString(kind) && needsLiteralString(node, parent));
+    if (inherited.role === Role.Count) return pinned ? Role.Syntax : Role.Count;
     if (pinned) return Role.Pinned;
     return takesModifier(parent, writes) ? Role.Assigned : Role.Data;
   }
 
   for (const node of nodes) {
     const { parent } = node;
-    const above = contexts.get(parent);
+    const above = inheritedByNode.get(parent);
     if (!parent || !above) continue;
-    const context = contextOf(node, parent, above, repeats);
-    if (node.children.length > 0) contexts.set(node, context);
+    const inherited = inherit(node, parent, above, repeats);
+    if (node.children.length > 0) inheritedByNode.set(node, inherited);
     const kind = kindOf(node);
-    if (kind !== undefined) roles.set(node, roleOf(node, parent, kind, context));
+    if (kind !== undefined) roles.set(node, roleOf(node, parent, kind, inherited));
   }
   return roles;
 }

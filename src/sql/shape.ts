@@ -38,7 +38,7 @@ export interface Shape {
   /** Undefined for DDL, DO and COPY, where a literal can be code or a file name, and for a huge text. */
   readonly composition: Composition | undefined;
   /** Only an allowlist needs the composition, and to save time it was left out. */
-  readonly uncomposed: boolean;
+  readonly compositionSkipped: boolean;
   readonly comments: Comments;
 }
 
@@ -230,7 +230,7 @@ export const isBlank = (holds: number): boolean =>
 
 /** What a data literal belongs to. The key is the same wherever, and under whatever alias, the expression stands. */
 export interface Expression {
-  readonly key: string;
+  readonly id: string;
   readonly table: string | undefined;
 }
 

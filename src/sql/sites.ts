@@ -1,5 +1,5 @@
 import { TYPE_NAMES } from './builtins.js';
-import { isWrite, type Survey } from './commands.js';
+import { isWrite, type ClassifiedStatement } from './commands.js';
 import { Kind } from './lexer.js';
 import { findReuse } from './reuse.js';
 import { isCell, isString } from './roles.js';
@@ -11,7 +11,7 @@ import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
 const MAX_NAME_BYTES = 63;
 
 /** A statement, and the ways from its tree to its tokens. */
-export interface Located {
+export interface ParsedStatement {
   readonly key: string;
   readonly tokens: readonly Token[];
   readonly nodes: readonly Node[];
@@ -22,13 +22,16 @@ export interface Located {
 }
 
 /** Whether the token makes the server's reading depend on the exact text. */
-function isTouchy({ type, text }: Token): boolean {
+function needsExactText({ type, text }: Token): boolean {
   if (type === 'literal') return text === Kind.LegacyString;
   if (type === 'quoted') return text[0] !== '"' || text.length > MAX_NAME_BYTES + 2;
   return type === 'word' && (text.length > MAX_NAME_BYTES || text === 'current_query');
 }
 
-function relationOf({ key, tokens, tokenAt }: Located, { fields, field, parent }: NodeOf<'RangeVar'>): Relation {
+function relationOf(
+  { key, tokens, tokenAt }: ParsedStatement,
+  { fields, field, parent }: NodeOf<'RangeVar'>,
+): Relation {
   const first = tokenAt(fields.location);
   const length = fields.catalogname ? 5 : fields.schemaname ? 3 : 1;
   const parts = tokens.slice(first, first + length);
@@ -47,34 +50,42 @@ function userTypeOf({ fields }: NodeOf<'TypeName'>): string[] {
 }
 
 /** What an item of an IN list is, if repeating it is harmless: a lifted literal or a parameter, perhaps with a cast. */
-function itemClass(located: Located, item: Node, uses: ReadonlyMap<number, number>): string | undefined {
+function itemClass(statement: ParsedStatement, item: Node, uses: ReadonlyMap<number, number>): string | undefined {
   const cast = item.type === 'TypeCast' ? item.fields.typeName : undefined;
   const value = cast ? childOf(item, 'arg') : item;
   if (cast?.typmods) return undefined;
   const suffix = cast ? nameOf(cast) : '';
   if (value?.type === 'ParamRef') return uses.get(value.fields.number ?? 0) === 1 ? `$${suffix}` : undefined;
-  const literal = located.literalOf(value);
-  if (!literal || located.roles[literal.number] < Role.Data) return undefined;
+  const literal = statement.literalOf(value);
+  if (!literal || statement.roles[literal.number] < Role.Data) return undefined;
   return (isString(literal.text) ? 's' : 'n') + suffix;
 }
 
-function listOf(located: Located, node: NodeOf<'A_Expr'>, uses: ReadonlyMap<number, number>): List | undefined {
-  const { tokens, tokenAt } = located;
+function listOf(
+  statement: ParsedStatement,
+  node: NodeOf<'A_Expr'>,
+  uses: ReadonlyMap<number, number>,
+): List | undefined {
+  const { tokens, tokenAt } = statement;
   const items = childOf(node, 'rexpr')?.children ?? [];
   const close = tokenAt(node.fields.rexpr_list_end);
   // A list of one is compared by other rules than a longer one.
   if (items.length < 2 || close < 0) return undefined;
-  const first = itemClass(located, items[0], uses);
-  if (first === undefined || items.some((item) => itemClass(located, item, uses) !== first)) return undefined;
+  const first = itemClass(statement, items[0], uses);
+  if (first === undefined || items.some((item) => itemClass(statement, item, uses) !== first)) return undefined;
   let last = close;
   while (!is(tokens[last - 1], ',')) last--;
   return { length: items.length, ofParameters: first[0] === '$', last: tokens[last].start, close: tokens[close].start };
 }
 
 /** Undefined if the statement has to go to the server as it was written. */
-export function findSites(located: Located, { command, relations, inCatalog }: Survey): Sites | undefined {
-  const { tokens, nodes, tokenAt } = located;
-  if ((command.kind !== 'query' && command.kind !== 'call') || inCatalog || tokens.some(isTouchy)) return undefined;
+export function findSites(
+  statement: ParsedStatement,
+  { command, relations, inCatalog }: ClassifiedStatement,
+): Sites | undefined {
+  const { tokens, nodes, tokenAt } = statement;
+  if ((command.kind !== 'query' && command.kind !== 'call') || inCatalog || tokens.some(needsExactText))
+    return undefined;
   const references = tokens.filter((token) => token.type === 'parameter');
   const uses = new Map<number, number>();
   for (const { number } of references) uses.set(number, (uses.get(number) ?? 0) + 1);
@@ -85,23 +96,23 @@ export function findSites(located: Located, { command, relations, inCatalog }: S
   for (const node of nodes) {
     const { type, fields } = node;
     if (type === 'TypeCast' && fields.location === -1) {
-      const literal = located.literalOf(childOf(node, 'arg'));
+      const literal = statement.literalOf(childOf(node, 'arg'));
       const start = tokenAt(fields.typeName?.location);
       if (literal && start >= 0) prefixes.set(literal.number, tokens[start].start);
     } else if (type === 'A_Const' && (fields.isnull || fields.boolval) && isCell(node)) {
       const { start, end } = tokens[tokenAt(fields.location)];
       cells.push(start, end);
     } else if (node.type === 'A_Expr' && node.fields.kind === 'AEXPR_IN') {
-      const list = listOf(located, node, uses);
+      const list = listOf(statement, node, uses);
       if (list) lists.push(list);
     }
   }
   const named = new Map<string, Relation>();
   for (const node of relations) {
-    const relation = relationOf(located, node);
+    const relation = relationOf(statement, node);
     if (!named.get(relation.name)?.written) named.set(relation.name, relation);
   }
-  const roleOf = (constant: Node) => located.roles[located.literalOf(constant)?.number ?? -1] as number | undefined;
+  const roleOf = (constant: Node) => statement.roles[statement.literalOf(constant)?.number ?? -1] as number | undefined;
   const describedLate = command.kind === 'call' || nodes.some(isWrite);
   return {
     prefixes,

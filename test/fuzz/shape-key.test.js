@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { parseSync } from 'libpg-query';
 import t from 'tap';
-import { survey } from '../../dist/sql/commands.js';
+import { classifyStatement } from '../../dist/sql/commands.js';
 import { encode } from '../../dist/sql/dialect.js';
 import { findRoles } from '../../dist/sql/roles.js';
 import { isData } from '../../dist/sql/shape.js';
@@ -72,7 +72,7 @@ function readInFull(sql, { spans, shape }) {
   const [commands, data] = [[], []];
   for (const { stmt } of statements) {
     const nodes = flatten(stmt, Infinity);
-    const { command, body, inCatalog } = survey(nodes, 0);
+    const { command, body, inCatalog } = classifyStatement(nodes, 0);
     commands.push([command.kind, command.catalog]);
     if (!body || inCatalog) continue;
     for (const [node, role] of findRoles(nodes, body, kind)) if (isData(role)) data.push(slotOf(node));

@@ -30,7 +30,7 @@ interface Anchor {
 }
 
 /** What is known of one beginning of statements. */
-interface Beginning {
+interface Prefix {
   readonly anchors: Anchor[];
   /** If it ends with a query's first table: the anchors of single conditions, since optional filters come in any order. */
   conditions?: PrefixIndex<Anchor[]>;
@@ -39,7 +39,7 @@ interface Beginning {
 }
 
 /** An anchor that a statement has. */
-export interface Sighting {
+export interface AnchorMatch {
   readonly entry: Entry;
   /** The index of the word at the place. */
   readonly word: number;
@@ -52,7 +52,7 @@ export interface Sighting {
 }
 
 /** What the shape says besides its outline. */
-export interface Sighted {
+export interface StatementFacts {
   readonly outline: Outline;
   /** It has parameters, and no data literal. */
   readonly bound: boolean;
@@ -120,7 +120,12 @@ function hasOwnParameter(words: Words, place: number, { holds }: Outline): boole
   return (bits & (Holds.Parameter | Holds.Literal | Holds.Reused)) === Holds.Parameter;
 }
 
-function sight(anchor: Anchor, words: Words, word: number, { outline, bound, stacked }: Sighted): Sighting | undefined {
+function matchAnchor(
+  anchor: Anchor,
+  words: Words,
+  word: number,
+  { outline, bound, stacked }: StatementFacts,
+): AnchorMatch | undefined {
   const { entry, quoted, landmark } = anchor;
   const holds = outline.holds[words.positions[word]] ?? 0;
   // The first row may hold a NULL where a later one, which did not fold into it, holds the string.
@@ -140,19 +145,19 @@ function sight(anchor: Anchor, words: Words, word: number, { outline, bound, sta
 }
 
 /** `word` is where the anchor's operator would stand. */
-function sightJoined(anchor: Anchor, words: Words, word: number, sighted: Sighted): Sighting[] {
+function matchJoinedOperator(anchor: Anchor, words: Words, word: number, facts: StatementFacts): AnchorMatch[] {
   const { entry, operator = '' } = anchor;
   const found = words.list[word];
-  const longer = found !== operator && found.startsWith(operator) && sight(anchor, words, word + 1, sighted);
-  const sightings = longer ? [longer] : [];
-  if (operator === '-') sightings.push({ entry, word, needs: 'line-comment' });
-  const isOtherCode = sighted.bound && !sighted.stacked && !anchor.binds;
-  if ((operator === '-' || operator === '/') && !isOtherCode) sightings.push({ entry, word, needs: 'comment-here' });
-  return sightings;
+  const longer = found !== operator && found.startsWith(operator) && matchAnchor(anchor, words, word + 1, facts);
+  const matches = longer ? [longer] : [];
+  if (operator === '-') matches.push({ entry, word, needs: 'line-comment' });
+  const isOtherCode = facts.bound && !facts.stacked && !anchor.binds;
+  if ((operator === '-' || operator === '/') && !isOtherCode) matches.push({ entry, word, needs: 'comment-here' });
+  return matches;
 }
 
 export class Anchors {
-  private readonly beginnings = new PrefixIndex<Beginning>();
+  private readonly prefixes = new PrefixIndex<Prefix>();
   private longest = 0;
 
   /** `binds` says whether the code behind an entry may bind parameters. */
@@ -166,21 +171,23 @@ export class Anchors {
   }
 
   /** The anchors that a statement has, the earliest first. */
-  *find(words: Words, sighted: Sighted): Generator<Sighting> {
-    const sightAll = (anchors: readonly Anchor[], word: number) =>
-      anchors.flatMap((anchor) => (anchor.operator ? sightJoined : sight)(anchor, words, word, sighted) ?? []);
-    for (const [{ anchors, conditions, counts }, end] of this.beginnings.find(words, 0)) {
-      yield* sightAll(anchors, end);
+  *find(words: Words, facts: StatementFacts): Generator<AnchorMatch> {
+    const matchAll = (anchors: readonly Anchor[], word: number) =>
+      anchors.flatMap(
+        (anchor) => (anchor.operator ? matchJoinedOperator : matchAnchor)(anchor, words, word, facts) ?? [],
+      );
+    for (const [{ anchors, conditions, counts }, end] of this.prefixes.find(words, 0)) {
+      yield* matchAll(anchors, end);
       for (const keyword of conditions ? FILTERS : []) {
         const [clause = -1] = words.clausesAfter(end, [keyword]);
         for (const start of clause < 0 ? [] : words.conditions(clause).starts) {
-          for (const [ofCondition, word] of conditions?.find(words, start) ?? []) yield* sightAll(ofCondition, word);
+          for (const [ofCondition, word] of conditions?.find(words, start) ?? []) yield* matchAll(ofCondition, word);
         }
       }
       if (!counts) continue;
       // Bound statements have a plain count too, so that alone is no reason for suspicion.
       for (const clause of words.clausesAfter(end, COUNTS)) {
-        if (sighted.stacked || !words.hasPlainCount(clause)) yield* sightAll(counts, clause + 1);
+        if (facts.stacked || !words.hasPlainCount(clause)) yield* matchAll(counts, clause + 1);
       }
     }
   }
@@ -188,7 +195,7 @@ export class Anchors {
   private add(entry: Entry, binds: boolean): void {
     const words = new Words(entry.text);
     this.longest = Math.max(this.longest, entry.text.length);
-    const beginning = (end: number) => this.beginnings.at(words, 0, end, () => ({ anchors: [] }));
+    const prefix = (end: number) => this.prefixes.at(words, 0, end, () => ({ anchors: [] }));
     const wheres = words.list.flatMap((word, at) => (FILTERS.includes(word) ? [{ at, ...words.conditions(at) }] : []));
     const lastPasted = words.positions.findLastIndex((position) => entry.places[position]?.pasted);
     words.positions.forEach((position, place) => {
@@ -200,18 +207,18 @@ export class Anchors {
       if (common && !quoted && landmark === undefined && !words.hasName(0, place)) return;
       const anchor = { entry, quoted, landmark, operator: undefined, binds };
       const table = !quoted && COUNTS.includes(words.list[place - 1]) ? words.firstTableEndOfSelect(place - 1) : -1;
-      if (table > 0) addAnchor((beginning(table).counts ??= []), anchor);
+      if (table > 0) addAnchor((prefix(table).counts ??= []), anchor);
       const joins = !quoted && OPERATOR.test(words.list[place - 1]);
       const where = wheres.findLast(({ at, end }) => at < place && place < end);
       const start = where?.starts.findLast((first) => first < place);
       for (const end of joins ? [place, place - 1] : [place]) {
         const made = { ...anchor, operator: end < place ? words.list[end] : undefined };
-        addAnchor(beginning(end).anchors, made);
+        addAnchor(prefix(end).anchors, made);
         if (!where || start === undefined || common || !words.hasName(start, end)) continue;
         const first =
           words.list[where.at] === 'where' ? words.firstTableEnd(where.at) : words.firstTableEndOfSelect(where.at);
         if (first < 0) continue;
-        const conditions = (beginning(first).conditions ??= new PrefixIndex());
+        const conditions = (prefix(first).conditions ??= new PrefixIndex());
         addAnchor(
           conditions.at(words, start, end, () => []),
           made,

@@ -1,5 +1,5 @@
 /** The `constants` section of a version 2 file: literals that pass wherever their expression stands. */
-import { isLocalKey } from '../../sql/expressions.js';
+import { isLocalExpression } from '../../sql/expressions.js';
 import { isData, type Shape } from '../../sql/shape.js';
 import { LiteralChecks, NO_CONSTANTS } from './literals.js';
 import { EntryError, holesOf, readTemplate } from './template.js';
@@ -11,7 +11,7 @@ export interface WrittenConstant {
 }
 
 /** An expression's key, and a literal in the form that `constantAt` gives. */
-export type Constant = readonly [key: string, value: string];
+export type Constant = readonly [expressionId: string, value: string];
 
 /** Throws an EntryError. `loadParser` must have resolved. */
 export function compileConstant({ sql }: WrittenConstant, maxDepth: number): Constant[] {
@@ -20,8 +20,10 @@ export function compileConstant({ sql }: WrittenConstant, maxDepth: number): Con
   const { expressions, commands } = template.shape;
   if (commands.length > 1) throw new EntryError('sql', 'expected one expression, without a semicolon');
   const constants = holesOf(template, 2).flatMap(({ position, constant }): Constant[] => {
-    const key = expressions[position];
-    return key === undefined || constant === undefined || isLocalKey(key) ? [] : [[key, constant]];
+    const expressionId = expressions[position];
+    return expressionId === undefined || constant === undefined || isLocalExpression(expressionId)
+      ? []
+      : [[expressionId, constant]];
   });
   if (constants.length > 0) return constants;
   throw new EntryError('sql', 'it holds no constant; write an expression such as kind = 0, or SET kind = 0');
@@ -29,36 +31,38 @@ export function compileConstant({ sql }: WrittenConstant, maxDepth: number): Con
 
 /** The values that each expression may have. */
 export class Constants {
-  private readonly byKey = new Map<string, Set<string>>();
+  private readonly byExpression = new Map<string, Set<string>>();
 
   constructor(constants: Iterable<Constant> = []) {
     for (const constant of constants) this.add(constant);
   }
 
   get size(): number {
-    return [...this.byKey.values()].reduce((sum, { size }) => sum + size, 0);
+    return [...this.byExpression.values()].reduce((sum, { size }) => sum + size, 0);
   }
 
-  add([key, value]: Constant): void {
-    this.byKey.set(key, (this.byKey.get(key) ?? new Set<string>()).add(value));
+  add([expressionId, value]: Constant): void {
+    this.byExpression.set(expressionId, (this.byExpression.get(expressionId) ?? new Set<string>()).add(value));
   }
 
   *values(): Iterable<string> {
-    for (const values of this.byKey.values()) yield* values;
+    for (const values of this.byExpression.values()) yield* values;
   }
 
-  of(key: string | undefined): ReadonlySet<string> {
-    return (key !== undefined && this.byKey.get(key)) || NO_CONSTANTS;
+  of(expressionId: string | undefined): ReadonlySet<string> {
+    return (expressionId !== undefined && this.byExpression.get(expressionId)) || NO_CONSTANTS;
   }
 }
 
 /** Checks each data literal against what `allowed` gives for its expression. Undefined from that allows any literal. */
 export function checkData(
   { roles, outline, expressions }: Shape,
-  allowed: (key: string) => ReadonlySet<string> | undefined,
+  allowed: (expressionId: string) => ReadonlySet<string> | undefined,
 ): LiteralChecks {
   const checks = new LiteralChecks();
-  const byPosition = expressions.map((key) => (key === undefined ? undefined : allowed(key)));
+  const byPosition = expressions.map((expressionId) =>
+    expressionId === undefined ? undefined : allowed(expressionId),
+  );
   outline.positionOf.forEach((position, slot) => {
     const wanted = byPosition[position];
     if (wanted && isData(roles[slot])) checks.add(slot, wanted);

@@ -33,7 +33,7 @@ function hasSameText({ text, places }: Pattern, outline: Outline): boolean {
   );
 }
 
-function fit(pattern: Pattern, outline: Outline, listed: (position: number) => ReadonlySet<string>) {
+function checksFor(pattern: Pattern, outline: Outline, listed: (position: number) => ReadonlySet<string>) {
   const { places } = pattern;
   const { holds, positionOf } = outline;
   if (places.length !== holds.length || !hasSameText(pattern, outline)) return undefined;
@@ -89,7 +89,7 @@ export class ExactIndex {
     // Only a version 2 file has listed constants, so these positions are those of `expressions`.
     const listed = (position: number) => this.constants.of(shape.expressions[position]);
     const candidates = alike?.flatMap((entry) => {
-      const checks = fit(entry.exact, outline, listed);
+      const checks = checksFor(entry.exact, outline, listed);
       return checks ? [{ entry, checks }] : [];
     });
     return candidates?.length ? candidates : NONE;

@@ -1,5 +1,5 @@
 /** A family is the listed statements that share a frame. It covers any statement of that frame with known parts. */
-import { isColumnKey, isLocalKey } from '../../sql/expressions.js';
+import { isColumnExpression, isLocalExpression } from '../../sql/expressions.js';
 import type { Shape } from '../../sql/shape.js';
 import { checkData, Constants } from './constants.js';
 import type { Entry } from './entry.js';
@@ -7,7 +7,7 @@ import { type LiteralChecks, union } from './literals.js';
 
 interface Family {
   /** The expressions in which a member takes any literal, and the constants that members have of their own. */
-  readonly open: Set<string>;
+  readonly takesAnyLiteral: Set<string>;
   readonly constants: Constants;
   /** A member has parameters. */
   binds: boolean;
@@ -33,19 +33,19 @@ export class Families {
     private readonly constants: Constants,
   ) {
     for (const entry of entries) {
-      this.join(entry);
+      this.addToFamily(entry);
       this.notePasted(entry);
     }
   }
 
   /** Gives, for an expression, an entry that pastes values into it on one of the shape's tables. */
-  pastingEntries(shape: Shape): (key: string | undefined) => Entry | undefined {
+  pastingEntries(shape: Shape): (expressionId: string | undefined) => Entry | undefined {
     const found = new Map<string, Entry | undefined>();
-    return (key = '') => {
-      const byTable = this.pasted.get(key);
-      if (byTable && !found.has(key))
-        found.set(key, byTable.get(tablesOf(shape).find((table) => byTable.has(table)) ?? '\0'));
-      return found.get(key);
+    return (expressionId = '') => {
+      const byTable = this.pasted.get(expressionId);
+      if (byTable && !found.has(expressionId))
+        found.set(expressionId, byTable.get(tablesOf(shape).find((table) => byTable.has(table)) ?? '\0'));
+      return found.get(expressionId);
     };
   }
 
@@ -68,17 +68,18 @@ export class Families {
     );
     if (!complete) return undefined;
     const pastingEntry = this.pastingEntries(shape);
-    return checkData(shape, (key) => {
+    return checkData(shape, (expressionId) => {
       // Another statement that stores any role must not let this one store any role.
-      if (family.open.has(key) || (!isColumnKey(key) && pastingEntry(key))) return undefined;
-      return union(family.constants.of(key), this.constants.of(key));
+      if (family.takesAnyLiteral.has(expressionId) || (!isColumnExpression(expressionId) && pastingEntry(expressionId)))
+        return undefined;
+      return union(family.constants.of(expressionId), this.constants.of(expressionId));
     });
   }
 
-  private join({ shape: { composition, expressions, parameters }, places, comments }: Entry): void {
+  private addToFamily({ shape: { composition, expressions, parameters }, places, comments }: Entry): void {
     if (!composition) return;
     const family = this.byFrame.get(composition.frame) ?? {
-      open: new Set<string>(),
+      takesAnyLiteral: new Set<string>(),
       constants: new Constants(),
       binds: false,
       comments: false,
@@ -91,18 +92,18 @@ export class Families {
       const shared = this.required.get(owner)?.filter((condition) => conditions.includes(condition));
       this.required.set(owner, shared ?? conditions);
     }
-    expressions.forEach((key, position) => {
-      if (key === undefined) return;
-      if (places[position].anyLiteral) family.open.add(key);
-      for (const value of places[position].constants) family.constants.add([key, value]);
+    expressions.forEach((expressionId, position) => {
+      if (expressionId === undefined) return;
+      if (places[position].anyLiteral) family.takesAnyLiteral.add(expressionId);
+      for (const value of places[position].constants) family.constants.add([expressionId, value]);
     });
   }
 
   private notePasted(entry: Entry): void {
-    entry.shape.expressions.forEach((key, position) => {
-      if (key === undefined || isLocalKey(key) || !entry.places[position].pasted) return;
-      const byTable = this.pasted.get(key) ?? new Map<string, Entry>();
-      this.pasted.set(key, byTable);
+    entry.shape.expressions.forEach((expressionId, position) => {
+      if (expressionId === undefined || isLocalExpression(expressionId) || !entry.places[position].pasted) return;
+      const byTable = this.pasted.get(expressionId) ?? new Map<string, Entry>();
+      this.pasted.set(expressionId, byTable);
       for (const table of tablesOf(entry.shape)) if (!byTable.has(table)) byTable.set(table, entry);
     });
   }

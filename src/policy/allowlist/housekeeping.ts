@@ -18,9 +18,9 @@ const HARMLESS_SETTINGS = new Set([
 ]);
 
 /** How drivers and pools check and reset a connection. A catalog read is not among them: it can call any function. */
-const PROBE =
+const CONNECTION_CHECK =
   /^select (VALUE\d*|(pg_catalog \. )?(version|current_schema|current_database|pg_backend_pid|pg_is_in_recovery|pg_advisory_unlock_all) \( \))( as \w+)?( ;)*$/;
-const MAX_PROBE_LENGTH = 1000;
+const MAX_QUERY_LENGTH = 1000;
 
 const CAST = String.raw`(?: :: (?:text|varchar|bool|boolean))?`;
 /** The setting has to be named by a literal, whose slot the group holds. */
@@ -29,18 +29,18 @@ const SETS_CONFIG = new RegExp(`^select ${SET_CONFIG}(?: , ${SET_CONFIG})*(?: ;)
 
 /** The slots that have to name harmless settings. Undefined if the query is no chore at all. */
 function checkQuery(key: string, firstSlot: number): number[] | undefined {
-  if (key.length > MAX_PROBE_LENGTH) return undefined;
+  if (key.length > MAX_QUERY_LENGTH) return undefined;
   // Words come in lower case, so none can pass for VALUE.
   const words = tokenize(key).map(({ type, text, number }) =>
     type === 'literal' ? `VALUE${firstSlot + number}` : type === 'parameter' ? 'VALUE' : text,
   );
   const text = words.join(' ');
-  if (PROBE.test(text)) return [];
+  if (CONNECTION_CHECK.test(text)) return [];
   if (!SETS_CONFIG.test(text)) return undefined;
   return Array.from(text.matchAll(new RegExp(SET_CONFIG, 'g')), ([, slot]) => Number(slot));
 }
 
-function isChore({ kind, name }: Command, key: string): boolean {
+function isHousekeepingCommand({ kind, name }: Command, key: string): boolean {
   if (kind === 'set') return HARMLESS_SETTINGS.has(name.toLowerCase());
   // Notifications carry the application's data.
   if (kind === 'session') return !/^listen/i.test(key);
@@ -55,7 +55,7 @@ function checkShape({ unparsable, commands, key, marks }: Shape): number[] | nul
   for (const [index, command] of commands.entries()) {
     while (marks[firstSlot] < command.at) firstSlot++;
     const part = key.slice(command.at, commands[index + 1]?.at);
-    const slots = command.kind === 'query' ? checkQuery(part, firstSlot) : isChore(command, part) && [];
+    const slots = command.kind === 'query' ? checkQuery(part, firstSlot) : isHousekeepingCommand(command, part) && [];
     if (!slots) return null;
     settings.push(...slots);
   }

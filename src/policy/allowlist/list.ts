@@ -12,10 +12,10 @@ import { Families } from './families.js';
 import { type HiddenSearch, KnownConditions } from './hidden.js';
 import { isHousekeeping } from './housekeeping.js';
 import type { LiteralChecks } from './literals.js';
-import { earlyComments, type Evidence, holdsCode, Suspect, suspectInvalid } from './suspects.js';
+import { earlyComments, type PasteIndexes, commentHasSql, Suspect, suspectInvalid } from './suspects.js';
 
 /** All that the allowlist can say of a shape. What is left for each statement is to compare some of its literals. */
-interface Standing {
+interface Assessment {
   readonly candidates: readonly Candidate[];
   /** Passes if each data literal is a listed constant. */
   readonly constants: LiteralChecks | undefined;
@@ -34,13 +34,13 @@ const UNREADABLE: Breakout = { kind: 'unreadable', at: 0 };
 /** A loaded allowlist. It judges each shape once, so the cost for a statement does not grow with the file. */
 export class EntryList implements Allowlist {
   private readonly exact: ExactIndex;
-  private readonly evidence: Evidence;
+  private readonly indexes: PasteIndexes;
   private readonly conditions: KnownConditions;
   private readonly anyPastes: boolean;
-  private readonly standings = new WeakMap<Shape, Standing>();
+  private readonly assessments = new WeakMap<Shape, Assessment>();
   /** Each rule asks in turn about the same statement. */
   private lastShape: Shape | undefined;
-  private lastStanding: Standing | undefined;
+  private lastAssessment: Assessment | undefined;
 
   constructor(
     readonly entries: readonly Entry[],
@@ -50,7 +50,7 @@ export class EntryList implements Allowlist {
   ) {
     const families = new Families(entries, constants);
     this.exact = new ExactIndex(entries, constants, version);
-    this.evidence = { anchors: new Anchors(entries, (entry) => families.binds(entry)), families, constants };
+    this.indexes = { anchors: new Anchors(entries, (entry) => families.binds(entry)), families, constants };
     this.conditions = new KnownConditions(entries);
     this.anyPastes = entries.some(pastes);
   }
@@ -73,7 +73,7 @@ export class EntryList implements Allowlist {
 
   /** The first entry that covers the statement. */
   match(statement: Statement): Entry | undefined {
-    const { candidates } = this.standingOf(statement.shape);
+    const { candidates } = this.assessmentOf(statement.shape);
     for (let index = 0; index < candidates.length; index++) {
       if (candidates[index].checks.passes(statement)) return candidates[index].entry;
     }
@@ -83,12 +83,12 @@ export class EntryList implements Allowlist {
   acceptsLiterals(statement: Statement): boolean {
     // In version 1 only a whole entry does that.
     if (this.version === 1) return false;
-    const standing = this.standingOf(statement.shape);
-    return standing.constants?.passes(statement) === true || isCovered(statement, standing);
+    const assessment = this.assessmentOf(statement.shape);
+    return assessment.constants?.passes(statement) === true || isCovered(statement, assessment);
   }
 
   firstUnlistedLiteral(statement: Statement): number | undefined {
-    const slot = this.standingOf(statement.shape).constants?.firstFailure(statement) ?? -1;
+    const slot = this.assessmentOf(statement.shape).constants?.firstFailure(statement) ?? -1;
     return slot < 0 ? undefined : slot;
   }
 
@@ -96,14 +96,14 @@ export class EntryList implements Allowlist {
     if (!this.anyPastes) return undefined;
     const { shape } = statement;
     if (shape.unparsable) return this.findInUnreadable(statement);
-    const standing = this.standingOf(shape);
-    const { suspect, early, hidden } = standing;
+    const assessment = this.assessmentOf(shape);
+    const { suspect, early, hidden } = assessment;
     if (!suspect) return undefined;
     let slot = hidden ? hidden.find(statement) : -1;
-    if (slot < 0 && !standing.commented) slot = findCutOff(statement);
-    if (slot < 0 && !standing.commented && early.length > 0)
-      slot = early.find((one) => holdsCode(statement, one)) ?? -1;
-    if (slot < 0 && (listed || isCovered(statement, standing))) return undefined;
+    if (slot < 0 && !assessment.commented) slot = findCutOff(statement);
+    if (slot < 0 && !assessment.commented && early.length > 0)
+      slot = early.find((one) => commentHasSql(statement, one)) ?? -1;
+    if (slot < 0 && (listed || isCovered(statement, assessment))) return undefined;
     const suspicion = suspect.test(statement);
     if (!suspicion || (shape.commands.length === 1 && !mayBeCut(statement) && isHousekeeping(statement)))
       return undefined;
@@ -114,23 +114,23 @@ export class EntryList implements Allowlist {
 
   /** Padding can push injected text past any limit of ours, so what the server may run and we cannot read counts. */
   private findInUnreadable(statement: Statement): Breakout | undefined {
-    const found = statement.shape.unparsable?.invalid ? suspectInvalid(statement, this.evidence.anchors) : 'unknown';
+    const found = statement.shape.unparsable?.invalid ? suspectInvalid(statement, this.indexes.anchors) : 'unknown';
     return found === 'unknown' ? UNREADABLE : found && { kind: 'structure', entry: found.entry.name, at: found.at };
   }
 
-  private standingOf(shape: Shape): Standing {
-    if (shape === this.lastShape && this.lastStanding) return this.lastStanding;
-    let standing = this.standings.get(shape);
-    if (!standing) this.standings.set(shape, (standing = this.judge(withComposition(shape))));
+  private assessmentOf(shape: Shape): Assessment {
+    if (shape === this.lastShape && this.lastAssessment) return this.lastAssessment;
+    let assessment = this.assessments.get(shape);
+    if (!assessment) this.assessments.set(shape, (assessment = this.assess(withComposition(shape))));
     this.lastShape = shape;
-    return (this.lastStanding = standing);
+    return (this.lastAssessment = assessment);
   }
 
-  private judge(shape: Shape): Standing {
-    const { families } = this.evidence;
+  private assess(shape: Shape): Assessment {
+    const { families } = this.indexes;
     const candidates = this.exact.candidatesFor(shape);
-    const suspect = this.anyPastes && !shape.unparsable ? Suspect.of(shape, this.evidence) : undefined;
-    const early = suspect ? earlyComments(shape, this.evidence.anchors) : [];
+    const suspect = this.anyPastes && !shape.unparsable ? Suspect.of(shape, this.indexes) : undefined;
+    const early = suspect ? earlyComments(shape, this.indexes.anchors) : [];
     const hasData = shape.firstData >= 0;
     return {
       candidates,
@@ -144,5 +144,5 @@ export class EntryList implements Allowlist {
   }
 }
 
-const isCovered = (statement: Statement, { family, commented }: Standing) =>
+const isCovered = (statement: Statement, { family, commented }: Assessment) =>
   family !== undefined && (commented || !mayBeCut(statement)) && family.passes(statement);

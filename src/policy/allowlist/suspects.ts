@@ -7,7 +7,7 @@ import { makeOutline } from '../../sql/outline.js';
 import type { Outline, Shape } from '../../sql/shape.js';
 import { slotText, type Statement } from '../../sql/statement.js';
 import { findMarks, lowerAscii, tokenize } from '../../sql/tokens.js';
-import type { Anchors, Sighting } from './anchors.js';
+import type { Anchors, AnchorMatch } from './anchors.js';
 import { checkData, type Constants } from './constants.js';
 import type { Entry } from './entry.js';
 import type { Families } from './families.js';
@@ -22,7 +22,7 @@ export interface Suspicion {
 }
 
 /** Of a statement that cannot be parsed, this much is compared with the anchors. */
-const MAX_HEAD_BYTES = 64 * 1024;
+const MAX_LEADING_BYTES = 64 * 1024;
 /** The place is looked for in the key by this many of the words before it. */
 const LOCATING_WORDS = 5;
 /** A driver leaves its own placeholder as it is in a comment or a string. It stands where an operand does. */
@@ -30,8 +30,8 @@ const PARAMETER =
   /\$\d|(?:[-+*/%|&~=<>(,[]|\b(?:i?like|between|and|or|not|when|then|else|in|from|to|zone|escape|limit|offset|first|next|select)\s)\s*(?:\?|:[a-z])/i;
 
 /** Where a sighting is in the key. An outline has no offsets, and its lists are folded. */
-function findInKey(key: string, words: Words, { word }: Sighting): { previousEnd: number; start: number } {
-  const tokens = tokenize(key.slice(0, MAX_HEAD_BYTES));
+function findInKey(key: string, words: Words, { word }: AnchorMatch): { previousEnd: number; start: number } {
+  const tokens = tokenize(key.slice(0, MAX_LEADING_BYTES));
   for (let length = Math.min(word, LOCATING_WORDS); length > 0; length--) {
     const before = words.list.slice(word - length, word);
     const found = tokens.findIndex((_, at) =>
@@ -47,7 +47,7 @@ function findInKey(key: string, words: Words, { word }: Sighting): { previousEnd
 /** The comments of a shape, by the word that each follows. */
 function commentsByWord({ key, marks, comments }: Shape): Map<string, number[]> {
   const byWord = new Map<string, number[]>();
-  const tokens = comments.inner.length > 0 ? tokenize(key.slice(0, MAX_HEAD_BYTES)) : [];
+  const tokens = comments.inner.length > 0 ? tokenize(key.slice(0, MAX_LEADING_BYTES)) : [];
   let next = 0;
   for (const slot of comments.inner) {
     while (next < tokens.length && tokens[next].start < marks[slot]) next++;
@@ -58,27 +58,27 @@ function commentsByWord({ key, marks, comments }: Shape): Map<string, number[]> 
   return byWord;
 }
 
-interface Located {
-  readonly sighting: Sighting;
+interface LocatedMatch {
+  readonly match: AnchorMatch;
   /** The words of the outline that it was found in. */
   readonly words: Words;
   /** Gives the offset of the place in the key. */
   readonly locate: () => number;
 }
 
-function* sightingsIn(shape: Shape, anchors: Anchors): Generator<Located> {
+function* anchorMatchesIn(shape: Shape, anchors: Anchors): Generator<LocatedMatch> {
   const bound = shape.parameters.count > 0 && shape.firstData < 0;
   // An injected row can fold into a NULL of the programmer's row, and change the text before the place. In the outline of
   // version 1 it does not.
   for (const outline of shape.outlineV1 ? [shape.outline, shape.outlineV1] : [shape.outline]) {
     const words = anchors.wordsOf(outline);
-    for (const sighting of anchors.find(words, { outline, bound, stacked: shape.commands.length > 1 })) {
+    for (const match of anchors.find(words, { outline, bound, stacked: shape.commands.length > 1 })) {
       const locate = () => {
-        const position = words.positions[sighting.word];
+        const position = words.positions[match.word];
         const slot = position < 0 ? -1 : outline.positionOf.indexOf(position);
-        return slot < 0 ? findInKey(shape.key, words, sighting).start : shape.marks[slot];
+        return slot < 0 ? findInKey(shape.key, words, match).start : shape.marks[slot];
       };
-      yield { sighting, words, locate };
+      yield { match, words, locate };
     }
   }
 }
@@ -91,17 +91,17 @@ export function earlyComments(shape: Shape, anchors: Anchors): number[] {
   const { key, marks, comments, firstData } = shape;
   const early = comments.inner.slice(0, comments.inner.length - comments.late.length);
   if (early.length === 0) return early;
-  for (const { sighting, words } of sightingsIn(shape, anchors)) {
-    const { quoted, needs } = sighting;
+  for (const { match, words } of anchorMatchesIn(shape, anchors)) {
+    const { quoted, needs } = match;
     if (needs === 'nothing' ? quoted : needs !== 'hidden-parameter' || firstData < 0) continue;
-    const { previousEnd } = findInKey(key, words, sighting);
+    const { previousEnd } = findInKey(key, words, match);
     return early.filter((slot) => marks[slot] >= previousEnd);
   }
   return [];
 }
 
 /** A block comment can reach from one cell of a row to another. A `--` comment that hid only cells would fail. */
-export const holdsCode = (statement: Statement, slot: number): boolean =>
+export const commentHasSql = (statement: Statement, slot: number): boolean =>
   (isLineComment(statement, slot) ? /[=<>]/ : /['=,<>]/).test(slotText(statement, slot));
 
 /** What makes the statements of one shape suspect. */
@@ -117,14 +117,14 @@ export class Suspect {
   ) {}
 
   /** Undefined if no statement of the shape is suspect. */
-  static of(shape: Shape, { anchors, families, constants }: Evidence): Suspect | undefined {
+  static of(shape: Shape, { anchors, families, constants }: PasteIndexes): Suspect | undefined {
     const { outline, comments } = shape;
     const quotedNames = encode(outline.text.match(/"[^"]*"/g)?.join('') ?? '');
     let hiding: readonly number[] | undefined;
     const byCondition = new Map<string, Conditional>();
     let following: Map<string, number[]> | undefined;
-    for (const { sighting, words, locate } of sightingsIn(shape, anchors)) {
-      const { entry, needs, landmark } = sighting;
+    for (const { match, words, locate } of anchorMatchesIn(shape, anchors)) {
+      const { entry, needs, landmark } = match;
       // What a comment, a string or a quoted name must have swallowed for the statement to be suspect.
       const swallowed = needs === 'hidden-parameter' ? PARAMETER : landmark?.pattern;
       if (needs === 'nothing' || swallowed?.test(quotedNames)) {
@@ -139,13 +139,13 @@ export class Suspect {
         });
       }
       if (needs === 'comment-here') {
-        const before = words.list[sighting.word - 1];
+        const before = words.list[match.word - 1];
         const slots = (following ??= commentsByWord(shape)).get(before) ?? [];
         byCondition.set(`after ${before}`, { entry, slots, test: () => true });
       }
       if (!swallowed) continue;
       hiding ??= [...comments.inner, ...stringsOf(shape)];
-      byCondition.set(swallowed.source, { entry, slots: hiding, test: holds(swallowed) });
+      byCondition.set(swallowed.source, { entry, slots: hiding, test: slotMatches(swallowed) });
     }
     const conditional = [...byCondition.values()].filter(({ slots }) => slots.length > 0);
     const isPasted = families.pastingEntries(shape);
@@ -176,7 +176,7 @@ interface Conditional {
 }
 
 /** What the allowlist knows of pasted places. */
-export interface Evidence {
+export interface PasteIndexes {
   readonly anchors: Anchors;
   readonly families: Families;
   readonly constants: Constants;
@@ -185,15 +185,16 @@ export interface Evidence {
 const cutsOff = (name: string) => (statement: Statement, slot: number) =>
   isLineComment(statement, slot) && lowerAscii(slotText(statement, slot)).includes(name);
 
-const holds = (pattern: RegExp) => (statement: Statement, slot: number) => pattern.test(slotText(statement, slot));
+const slotMatches = (pattern: RegExp) => (statement: Statement, slot: number) =>
+  pattern.test(slotText(statement, slot));
 
 /** The key of a text that is not SQL, as far as it can be made. */
-function headKey({ text, shape }: Statement): string | undefined {
-  if (shape.key !== '') return shape.key.slice(0, MAX_HEAD_BYTES).replace(/\0$/, '');
+function leadingKey({ text, shape }: Statement): string | undefined {
+  if (shape.key !== '') return shape.key.slice(0, MAX_LEADING_BYTES).replace(/\0$/, '');
   // The lexer stopped where a string, a comment or a quoted name opens and never closes.
   const at = shape.unparsable?.at ?? 0;
   const lexed =
-    at > MAX_HEAD_BYTES ? undefined : lex(text.slice(0, at), { ...DEFAULT_DIALECT, encoding: shape.encoding });
+    at > MAX_LEADING_BYTES ? undefined : lex(text.slice(0, at), { ...DEFAULT_DIALECT, encoding: shape.encoding });
   if (!lexed || 'reason' in lexed) return undefined;
   return maskNames(lexed).key + ('/"'.includes(text[at]) ? '' : MARK + Kind.String);
 }
@@ -203,7 +204,7 @@ function headKey({ text, shape }: Statement): string | undefined {
  * beginning cannot be read.
  */
 export function suspectInvalid(statement: Statement, anchors: Anchors): Suspicion | 'unknown' | undefined {
-  const key = headKey(statement);
+  const key = leadingKey(statement);
   if (key === undefined) return 'unknown';
   const roles = new Uint8Array(findMarks(key).length);
   const outline: Outline = makeOutline({
@@ -215,5 +216,5 @@ export function suspectInvalid(statement: Statement, anchors: Anchors): Suspicio
   for (const { entry, needs } of anchors.find(anchors.wordsOf(outline), { outline, bound: false, stacked: false })) {
     if (needs === 'nothing') return { entry, at: statement.shape.unparsable?.at ?? 0 };
   }
-  return statement.shape.key.length > MAX_HEAD_BYTES ? 'unknown' : undefined;
+  return statement.shape.key.length > MAX_LEADING_BYTES ? 'unknown' : undefined;
 }

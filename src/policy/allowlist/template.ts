@@ -19,7 +19,7 @@ export class EntryError extends Error {
 }
 
 /** Undefined if `read` throws an EntryError. */
-export function unlessMistaken<T>(read: () => T): T | undefined {
+export function ignoreEntryError<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {

@@ -1,4 +1,4 @@
-import { mendedExcerpt } from '../../sql/mended.js';
+import { suggestedExcerpt } from '../../sql/suggestion.js';
 import { Holds } from '../../sql/shape.js';
 import type { Rule } from '../rule.js';
 
@@ -9,7 +9,7 @@ export const foreignPlaceholder: Rule = {
   explain({ shape: { styles, outline } }) {
     const { style, at } = styles.find((placeholder) => placeholder.style !== '$1') ?? styles[0];
     const position = outline.holds.findIndex((holds) => (holds & Holds.Parameter) !== 0);
-    const example = position < 0 ? '$1' : mendedExcerpt(outline, position);
+    const example = position < 0 ? '$1' : suggestedExcerpt(outline, position);
     return {
       message: `a placeholder of the ${style} style reached the server`,
       hint: `Let the driver bind it, or number it: ${example}`,

@@ -1,4 +1,4 @@
-import { mendedExcerpt } from '../../sql/mended.js';
+import { suggestedExcerpt } from '../../sql/suggestion.js';
 import type { Rule } from '../rule.js';
 
 export const inlineLiteral: Rule = {
@@ -11,7 +11,7 @@ export const inlineLiteral: Rule = {
     const slot = allowlist?.firstUnlistedLiteral(statement) ?? firstData;
     return {
       message: 'a value is written into the SQL text',
-      hint: `Bind it as a parameter: ${mendedExcerpt(outline, outline.positionOf[slot])}`,
+      hint: `Bind it as a parameter: ${suggestedExcerpt(outline, outline.positionOf[slot])}`,
       at: signs.get(slot) ?? marks[slot],
     };
   },

@@ -11,15 +11,16 @@ const CONTROL: readonly CommandKind[] = [
   'deallocate',
 ];
 
-const counts = ({ kind, catalog }: Command) => !catalog && !CONTROL.includes(kind);
+const doesWork = ({ kind, catalog }: Command) => !catalog && !CONTROL.includes(kind);
 
 export const stackedStatements: Rule = {
   id: 'stacked-statements',
   sqlstate: '42501',
-  test: ({ shape: { commands } }) => commands.length > 1 && commands.findIndex(counts) < commands.findLastIndex(counts),
+  test: ({ shape: { commands } }) =>
+    commands.length > 1 && commands.findIndex(doesWork) < commands.findLastIndex(doesWork),
   explain: ({ shape: { commands } }) => ({
     message: 'a second statement follows in the same text',
     hint: "Send each statement by itself, or use the driver's batches.",
-    at: commands.filter(counts)[1].at,
+    at: commands.filter(doesWork)[1].at,
   }),
 };

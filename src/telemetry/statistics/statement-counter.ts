@@ -4,7 +4,7 @@ import type { RuleSet } from '../../policy/verdict.js';
 import { isHousekeeping } from '../../policy/allowlist/housekeeping.js';
 import { digest } from '../../sql/canonical.js';
 import { mayBeCut } from '../../sql/comments.js';
-import { isLocalKey } from '../../sql/expressions.js';
+import { isLocalExpression } from '../../sql/expressions.js';
 import { MARK } from '../../sql/lexer.js';
 import type { Shape } from '../../sql/shape.js';
 import type { Execution } from '../execution.js';
@@ -50,7 +50,7 @@ export function nameRules(counts: readonly number[]): Counts {
 
 /** Names the positions that are judged together. It is made from the statement's structure, and from no value. */
 const groupOf = (key: string | undefined, tables: string) =>
-  key === undefined || isLocalKey(key) ? undefined : digest(`${key}\0${tables}`).slice(1, 17);
+  key === undefined || isLocalExpression(key) ? undefined : digest(`${key}\0${tables}`).slice(1, 17);
 
 /** The statistics of one fingerprint. Times are those of performance.now(). */
 export class StatementCounter {

@@ -12,7 +12,7 @@ interface Job {
 }
 
 /** A thread that runs one job at a time. Each connection waits for its own job, which bounds the queue. */
-export class ParserLane {
+export class ParserWorker {
   private readonly queue: Job[] = [];
   private worker: Worker | undefined;
   private idle: NodeJS.Timeout | undefined;

@@ -6,7 +6,7 @@ const EXCERPT_LENGTH = 60;
 const CLAUSE = /.*\b(?=(?:SELECT|WHERE|SET|VALUES|ON|AND|OR|HAVING|WHEN|FROM|CALL) )/s;
 
 /** The statement as it should be written: `$n` for each parameter and data literal, and `?` for other literals. */
-function mendedSql(outline: Outline): string {
+function suggestedSql(outline: Outline): string {
   let parameters = 0;
   return fillOutline(outline, (holds) =>
     holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : (blankText(holds) ?? '?'),
@@ -14,10 +14,10 @@ function mendedSql(outline: Outline): string {
 }
 
 /** The part of the mended statement that leads up to a position. */
-export function mendedExcerpt(outline: Outline, position: number): string {
+export function suggestedExcerpt(outline: Outline, position: number): string {
   let end = 0;
   for (let seen = 0; seen <= position; seen++) end = outline.text.indexOf(MARK, end) + 1;
-  const upToIt = mendedSql({ ...outline, text: outline.text.slice(0, end) });
+  const upToIt = suggestedSql({ ...outline, text: outline.text.slice(0, end) });
   const tail = upToIt.length > EXCERPT_LENGTH ? upToIt.slice(-EXCERPT_LENGTH).replace(/^\S* /, '') : upToIt;
   const excerpt = tail.replace(CLAUSE, '');
   const open = excerpt.split('(').length - excerpt.split(')').length;
