@@ -17,7 +17,7 @@ const isLocation = (field: string) => field.endsWith('location') || field.includ
 /** 144 bits of SHA-256. An attacker chooses the text, so a weaker hash would not do. */
 export const digest = (text: string): string => `#${sha256(Buffer.from(text, 'utf16le'), 'base64').slice(0, 24)}`;
 
-export interface CanonicalOptions {
+interface CanonicalOptions {
   readonly isLiteral: (node: Node) => boolean;
   /** Whether `a.kind` differs from `b.kind`. */
   readonly qualifiers: boolean;

@@ -10,7 +10,7 @@ const EXPRESSIONS =
   /^(A_Expr|FuncCall|CaseExpr|CoalesceExpr|MinMaxExpr|SubLink|A_Indirection|NullTest|Json\w+Expr|XmlExpr)$/;
 
 /** Where a literal stands. `path` tells apart the literals of one expression. */
-export type Enclosure =
+type Enclosure =
   | { readonly kind: 'expression'; readonly node: Node; readonly path: string }
   | { readonly kind: 'column'; readonly name: string }
   /** Such as a VALUES list in FROM, or an argument of EXECUTE. */

@@ -82,7 +82,7 @@ function findReused(tokens: readonly Token[]): Set<number> {
 }
 
 /** What an outline is made from. `roles` and `signs` are those of the Shape. */
-export interface OutlineInput {
+interface OutlineInput {
   readonly tokens: readonly Token[];
   readonly roles: Uint8Array;
   readonly signs: ReadonlyMap<number, number>;

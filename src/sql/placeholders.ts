@@ -14,7 +14,7 @@ const NEEDS_BEFORE: Record<string, string> = { first: 'fetch', next: 'fetch', zo
 /** Operators of jsonb, the geometric types, hstore and ltree, and JDBC's way of writing them. */
 const QUESTION_OPERATORS = new Set('? ?| ?& ?- ?# ?-| ?|| @? ?@> ?<@ ?~ ?@ ^? ?? ??| ??& @??'.split(' '));
 
-export interface Placeholders {
+interface Placeholders {
   /** The tokens, with one of type `placeholder` for each foreign one. */
   readonly tokens: Token[];
   /** The first placeholder of each style, `$n` included, in order. */

@@ -17,13 +17,13 @@ const INLINE_TEXT_BYTES = 256 * 1024;
 const MEMORY_PER_KEY_BYTE = 1024;
 const availableMemory = () => Math.min(process.constrainedMemory() || Infinity, totalmem());
 
-export interface ReaderLimits {
+interface ReaderLimits {
   readonly statement_depth: number;
   readonly shapes: number;
   readonly shape_bytes: number;
 }
 
-export interface ShapeCounts {
+interface ShapeCounts {
   hits: number;
   misses: number;
   evictions: number;

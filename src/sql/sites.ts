@@ -11,7 +11,7 @@ import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
 const MAX_NAME_BYTES = 63;
 
 /** A statement, and the ways from its tree to its tokens. */
-export interface ParsedStatement {
+interface ParsedStatement {
   readonly key: string;
   readonly tokens: readonly Token[];
   readonly nodes: readonly Node[];

@@ -1,6 +1,6 @@
 import { Kind, MARK } from './lexer.js';
 
-export type TokenType = 'word' | 'quoted' | 'literal' | 'parameter' | 'placeholder' | 'digits' | 'operator' | 'symbol';
+type TokenType = 'word' | 'quoted' | 'literal' | 'parameter' | 'placeholder' | 'digits' | 'operator' | 'symbol';
 
 /** A token of a key. Comments are not tokens. */
 export interface Token {
@@ -28,7 +28,7 @@ const ANY_NAME = 'name';
 
 export const lowerAscii = (word: string): string => word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
-export const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
+const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
 
 /** Where each slot's mark is in the key. */
 export function findMarks(key: string): Int32Array {

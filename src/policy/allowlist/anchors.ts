@@ -9,7 +9,7 @@ import { type Entry, pastes } from './entry.js';
 import { PrefixIndex, VALUE, Words } from './words.js';
 
 /** A stretch of words after a pasted place. */
-export interface Landmark {
+interface Landmark {
   readonly text: string;
   /** The first name in it, as a byte string in lower case. A `--` comment that cuts the stretch off holds this. */
   readonly name: string;
@@ -52,7 +52,7 @@ export interface AnchorMatch {
 }
 
 /** What the shape says besides its outline. */
-export interface StatementFacts {
+interface StatementFacts {
   readonly outline: Outline;
   /** It has parameters, and no data literal. */
   readonly bound: boolean;

@@ -11,7 +11,7 @@ export interface WrittenConstant {
 }
 
 /** An expression's key, and a literal in the form that `constantAt` gives. */
-export type Constant = readonly [expressionId: string, value: string];
+type Constant = readonly [expressionId: string, value: string];
 
 /** Throws an EntryError. `loadParser` must have resolved. */
 export function compileConstant({ sql }: WrittenConstant, maxDepth: number): Constant[] {

@@ -52,7 +52,7 @@ export interface Entry extends Listing, Pattern {
   readonly shape: Shape;
 }
 
-export interface CompileOptions {
+interface CompileOptions {
   readonly maxDepth: number;
   readonly version: OutlineVersion;
 }

@@ -16,7 +16,7 @@ import type { LiteralChecks } from './literals.js';
 import { wordOf, type Words } from './words.js';
 
 /** Why a statement is suspect: the entry that it resembles, and where in its key the pasted place is. */
-export interface Suspicion {
+interface Suspicion {
   readonly entry: Entry;
   readonly at: number;
 }
