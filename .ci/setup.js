@@ -33,5 +33,6 @@ if (!Object.entries(readJson('package-lock.json').packages).every(isInstalled)) 
 for (const project of ['.', 'src/admin/page']) {
   run(process.execPath, [path.join(root, 'node_modules/typescript/bin/tsc'), '-p', project]);
 }
+fs.cpSync(path.join(root, 'src/admin/page/static'), path.join(root, 'dist/admin/page'), { recursive: true });
 
 if (process.argv.length > 2) await import('../dist/cli/main.js');

@@ -6,8 +6,6 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Statistics } from '../telemetry/statistics/types.js';
 import type { AccessControl } from './access.js';
 import { detailOf, overviewOf } from './overview.js';
-import { PAGE_HTML, PAGE_ICON } from './page-html.js';
-import { PAGE_STYLE } from './page-style.js';
 import { reply, type Route } from './server.js';
 
 const JSON_TYPE = 'application/json; charset=utf-8';
@@ -25,14 +23,15 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-const script = (name: string) => () => readFile(new URL(`page/${name}.js`, import.meta.url), 'utf8');
-
-const ASSETS = new Map<string, [type: string, read: () => string | Promise<string>]>([
-  ['/', ['text/html', () => PAGE_HTML]],
-  ['/page/style.css', ['text/css', () => PAGE_STYLE]],
-  ['/page/icon.svg', ['image/svg+xml', () => PAGE_ICON]],
+/** The page's files, by their routes. The build puts them all in one directory. */
+const ASSETS = new Map<string, { readonly type: string; readonly file: string }>([
+  ['/', { type: 'text/html', file: 'index.html' }],
+  ['/page/style.css', { type: 'text/css', file: 'style.css' }],
+  ['/page/icon.svg', { type: 'image/svg+xml', file: 'icon.svg' }],
 ]);
-for (const name of SCRIPTS) ASSETS.set(`/page/${name}.js`, ['text/javascript', script(name)]);
+for (const name of SCRIPTS) ASSETS.set(`/page/${name}.js`, { type: 'text/javascript', file: `${name}.js` });
+
+const readAsset = (file: string) => readFile(new URL(`page/${file}`, import.meta.url), 'utf8');
 
 /** In pieces, because connections wait while this process writes JSON. */
 async function* serialize({ statements, ...rest }: Statistics): AsyncGenerator<string> {
@@ -86,7 +85,7 @@ export function statisticsRoutes(access: AccessControl, gather: (undecided: bool
     if (refusal) return reply(response, refusal.status, `bindguard: ${refusal.reason}\n`);
     if (request.method !== 'GET' && request.method !== 'HEAD')
       return reply(response.setHeader('allow', 'GET, HEAD'), 405, 'method not allowed\n');
-    if (asset) return reply(response, 200, await asset[1](), `${asset[0]}; charset=utf-8`);
+    if (asset) return reply(response, 200, await readAsset(asset.file), `${asset.type}; charset=utf-8`);
     const undecided = pathname === '/api/statements' && searchParams.get('undecided') === 'true';
     const statistics = await gatherOnce(undecided).catch((error: Error) => error);
     if (statistics instanceof Error) reply(response, 503, `bindguard: ${statistics.message}\n`);

@@ -6,7 +6,7 @@ import { AccessControl } from '../../dist/admin/access.js';
 import { recorder } from '../support/statistics.js';
 import { scratch } from '../support/util.js';
 
-const GUARDED = ['/', '/page/main.js', '/page/overview', '/api/statements'];
+const GUARDED = ['/', '/page/style.css', '/page/icon.svg', '/page/main.js', '/page/overview', '/api/statements'];
 
 /** fetch does not let its caller set the Host header. */
 const ask = (port, path, options) =>
