@@ -1,7 +1,7 @@
 /** Writes the constants of a statement as items of the file's `constants` section, each with its own expression. */
 import { compileConstant, type Constants, type WrittenConstant } from '../policy/allowlist/constants.js';
 import type { Entry } from '../policy/allowlist/entry.js';
-import { readConstant } from '../policy/allowlist/literals.js';
+import { constantAsSql, readConstant } from '../policy/allowlist/literals.js';
 import { ignoreEntryError } from '../policy/allowlist/template.js';
 import { decode } from '../sql/dialect.js';
 import { enclosureOf, isLocalExpression } from '../sql/expressions.js';
@@ -183,8 +183,7 @@ export class ConstantWriter {
 /** The constants that an entry has of its own, as SQL. */
 export const valuesOfEntry = ({ places }: Entry): (Values | undefined)[] =>
   places.map(({ constants, sequence }) => {
-    const asSql = (constant: string) =>
-      decode(constant[0] === '"' ? `'${constant.slice(1).replaceAll("'", "''")}'` : constant, 'UTF8');
+    const asSql = (constant: string) => decode(constantAsSql(constant), 'UTF8');
     if (constants.size === 0) return undefined;
     return sequence ? [sequence.map(asSql)] : Array.from(constants, (constant) => [asSql(constant)]);
   });

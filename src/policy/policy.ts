@@ -1,4 +1,5 @@
 import { BlockList, isIPv4 } from 'node:net';
+import { sha256 } from '../sha256.js';
 import { type Level, REWRITABLE_RULES, RULE_IDS, type RuleId } from './rule-ids.js';
 import type { Allowlist } from './rule.js';
 import { BIT, type RuleSet } from './verdict.js';
@@ -73,6 +74,17 @@ export function possibleOverrides(subject: PartialSubject, { overrides }: Policy
   const certain = overrides.findIndex((override) => matches(override, subject, false));
   const earlier = certain < 0 ? overrides : overrides.slice(0, certain);
   return [...earlier.filter((override) => matches(override, subject, true)), overrides[certain]];
+}
+
+const digests = new WeakMap<PolicySettings, string>();
+
+/** Equal for settings under which the same calls break the same rules, and block mode would refuse the same ones. */
+export function digestOf(settings: PolicySettings): string {
+  const { mode, rules, overrides, unsafe_rewrite } = settings;
+  const digest =
+    digests.get(settings) ?? sha256(JSON.stringify([mode, rules, overrides, unsafe_rewrite]), 'hex').slice(0, 16);
+  digests.set(settings, digest);
+  return digest;
 }
 
 /** The settings that "would block mode refuse it?" asks about. */

@@ -25,28 +25,30 @@ export const senderOf = (fields) => ({
 });
 const USUAL_SENDER = senderOf();
 
-/** One worker's statistics without a proxy around them. `send` judges SQL as a session does, and reports it. */
-export function recorder({ undecided = false, ...settings } = {}, key = undefined) {
+/** One worker's statistics without a proxy. `send` judges SQL as a session does. `list` is a loaded allowlist. */
+export function recorder({ undecided = false, list, ...settings } = {}, key = undefined) {
   let config = configSchema.parse(settings);
+  let allowlist = list;
   const tally = new Tally();
   const reader = new Reader(config.limits, tally.shapes);
   const table = new StatementTable(config, tally, key);
   const identity = { id: randomUUID(), since: Date.now() };
 
-  async function send(sql, { sender = USUAL_SENDER, now = performance.now(), dialect, listing, ...outcome } = {}) {
+  async function send(sql, { sender = USUAL_SENDER, now = performance.now(), dialect, ...outcome } = {}) {
     const statement = await reader.read(dialect ? sql : encode(sql), { ...DEFAULT_DIALECT, ...dialect });
     const { enabled, blocks } = policyFor(sender, config, undefined);
-    const use = { ...QUERY_USE, message: 'Bind', values: statement.shape.parameters.count, listing };
+    const listing = allowlist?.match(statement);
+    const use = { ...QUERY_USE, message: 'Bind', values: statement.shape.parameters.count, allowlist, listing };
     const broken = judge(statement, use, enabled);
     const blocked = broken & blocks;
     const usual = { mended: 0, failed: blocked !== 0, seconds: 0.001, fallback: undefined, slowPlan: false };
-    table.observe({ statement, broken, blocked, ...usual, ...outcome }, sender, now);
+    table.observe({ statement, allowlist, listing, broken, blocked, ...usual, ...outcome }, sender, now);
   }
 
   /** What the proxy publishes, if `others` are its other workers. */
   async function statistics(...others) {
     const records = await Promise.all([table, ...others.map((other) => other.table)].map((one) => one.record()));
-    return buildStatistics(records, { ...identity, config, key: table.key }, undecided);
+    return buildStatistics(records, { ...identity, config, allowlist, key: table.key }, undecided);
   }
 
   return {
@@ -59,7 +61,10 @@ export function recorder({ undecided = false, ...settings } = {}, key = undefine
     async repeat(times, sql, options) {
       for (let n = 0; n < times; n++) await send(typeof sql === 'string' ? sql : sql(n), options);
     },
-    reload: (next) => table.reconfigure((config = configSchema.parse(next))),
+    reload({ list, ...next }) {
+      allowlist = list;
+      table.reconfigure((config = configSchema.parse(next)));
+    },
 
     /** Serves the page and /api/ on loopback. `boundTo` is the address that the access control is told of. */
     async serve(t, { boundTo = '127.0.0.1', gather = statistics } = {}) {

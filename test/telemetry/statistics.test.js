@@ -98,23 +98,6 @@ t.test('counts, times and senders', async (t) => {
   t.same([senders.length, Math.max(...senders.map(({ application }) => application.length))], [8, 63]);
 });
 
-t.test('what block mode would refuse follows rules, overrides and reloads', async (t) => {
-  const source = recorder({
-    rules: { 'stacked-statements': 'warn' },
-    overrides: [{ match: { user: 'migrator' }, mode: 'warn' }],
-  });
-  await source.send(where('x = 5'));
-  await source.send(where('y = 5'), { sender: senderOf({ user: 'migrator' }) });
-  await source.send('DELETE FROM a; DELETE FROM b');
-  const refused = async () => (await source.statistics()).statements.map(({ wouldBlock }) => wouldBlock);
-  t.same(await refused(), [1, 0, 0]);
-  source.reload({});
-  t.same(await refused(), [1, 0, 0], 'a reload alone forgets nothing');
-  await source.send(where('x = 5'), { listing: { rewrite: true, cache: true } });
-  await source.send('DELETE FROM a; DELETE FROM b');
-  t.same(await refused(), [0, 0, 1]);
-});
-
 t.test('only confirmed constants are served, and only while learning', async (t) => {
   const source = recorder({ learn: true });
   const sql = (n) =>

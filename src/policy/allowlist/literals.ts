@@ -18,6 +18,10 @@ export function constantAt(statement: Statement, slot: number, negative = statem
   return shape.encoding === 'UTF8' || isAscii(constant) ? constant : encode(decode(constant, shape.encoding));
 }
 
+/** The way back from `constantAt`: a byte string of SQL. */
+export const constantAsSql = (constant: string): string =>
+  constant[0] === '"' ? `'${constant.slice(1).replaceAll("'", "''")}'` : constant;
+
 /** Enough of a statement for `constantAt`, without the parser; or else why the text cannot be read. */
 export function lexOnly(sql: string): Statement | string {
   if (sql.includes(MARK)) return 'it holds a zero byte';

@@ -1,7 +1,7 @@
 import { describePolicy } from '../../policy/status.js';
 import { Holds } from '../../sql/shape.js';
-import { type InForce, judgeStatement } from './judge.js';
-import { mapYielding } from './map-yielding.js';
+import { type InForce, Judge } from './judge.js';
+import { mapYielding, mapYieldingAsync } from './map-yielding.js';
 import { mergeRecords } from './merge-records.js';
 import { passwordTest } from './passwords.js';
 import type { Candidate, PositionRecord, WorkerRecord } from './record.js';
@@ -75,8 +75,9 @@ export async function buildStatistics(
 ): Promise<Statistics> {
   const { id, since, config, allowlist } = viewer;
   const { totals, timeline, statements } = await mergeRecords(records);
-  const sampled = await mapYielding(statements, (statement) => ({
-    counts: { ...statement.counts, ...judgeStatement(statement) },
+  const judge = new Judge(viewer);
+  const sampled = await mapYieldingAsync(statements, async (statement) => ({
+    counts: { ...statement.counts, ...(await judge.judge(statement)) },
     positions: statement.positions.map((position) => sampleOf(position, statement.counts)),
   }));
   const stateOf = judgeByExpression(sampled.flatMap(({ positions }) => positions));

@@ -1,4 +1,4 @@
-import { policyFor, type PolicySettings, type Subject, withBlockMode } from '../../policy/policy.js';
+import { digestOf, policyFor, type PolicySettings, type Subject, withBlockMode } from '../../policy/policy.js';
 import { ALL_RULES, idsIn, type RuleSet, ruleSetOf } from '../../policy/verdict.js';
 import type { Execution } from '../execution.js';
 import { addCallGroup } from './call-groups.js';
@@ -13,6 +13,7 @@ export const shortName = (name: string): string => copyOf(name.slice(0, MAX_NAME
 /** What the statistics need of a connection. It holds until the next reload. */
 export interface Connection {
   readonly subject: CallGroup['subject'];
+  readonly policy: string;
   readonly untested: RuleSet;
   /** The rules for which `mode: block` would refuse its statements. */
   readonly wouldBlock: RuleSet;
@@ -25,6 +26,7 @@ export function describeConnection(subject: Subject, settings: PolicySettings): 
   );
   return {
     subject: { user, database, application, client: subject.client },
+    policy: digestOf(settings),
     untested: ALL_RULES & ~policyFor(subject, settings, undefined).enabled,
     wouldBlock: policyFor(subject, withBlockMode(settings), undefined).blocks,
   };
@@ -33,6 +35,7 @@ export function describeConnection(subject: Subject, settings: PolicySettings): 
 /** A CallGroup in the form that is quick to compare and to add to. */
 interface Counter {
   subject: CallGroup['subject'];
+  readonly policy: string | null;
   readonly allowlist: string | null;
   readonly matched: boolean;
   readonly untested: RuleSet;
@@ -45,6 +48,7 @@ interface Counter {
 
 const toCounter = (group: CallGroup): Counter => ({
   subject: group.subject,
+  policy: group.policy,
   allowlist: group.allowlist,
   matched: group.matched,
   untested: ruleSetOf(group.untested),
@@ -79,7 +83,7 @@ export class CallCounter {
 
   count(execution: Execution, connection: Connection, now: number): void {
     const { broken, blocked } = execution;
-    const { subject, untested } = connection;
+    const { subject, policy, untested } = connection;
     const allowlist = execution.allowlist?.digest ?? '';
     const matched = execution.listing !== undefined;
     const wouldBlock = (blocked | (broken & connection.wouldBlock)) !== 0;
@@ -87,14 +91,25 @@ export class CallCounter {
       const counter = this.counters[index];
       if (counter.broken !== broken || counter.blocked !== blocked || counter.untested !== untested) continue;
       if (counter.matched !== matched || counter.wouldBlock !== wouldBlock || counter.allowlist !== allowlist) continue;
-      if (!includes(counter.subject, subject)) continue;
+      if (counter.policy !== policy || !includes(counter.subject, subject)) continue;
       const { client } = counter.subject;
       if (client !== null && client !== subject.client) counter.subject = { ...counter.subject, client: null };
       counter.calls++;
       counter.lastSeen = now;
       return;
     }
-    const added = { subject, allowlist, matched, untested, broken, blocked, wouldBlock, calls: 1, lastSeen: now };
+    const added = {
+      subject,
+      policy,
+      allowlist,
+      matched,
+      untested,
+      broken,
+      blocked,
+      wouldBlock,
+      calls: 1,
+      lastSeen: now,
+    };
     this.counters = addCallGroup(this.counters.map(toGroup), toGroup(added)).map(toCounter);
   }
 

@@ -15,10 +15,11 @@ function loss(a: CallGroup, b: CallGroup): number {
   const names = SUBJECT_KEYS.filter((key) => key !== 'client' && a.subject[key] !== b.subject[key]).length;
   return (
     names +
-    4 * Number(a.allowlist !== b.allowlist || a.matched !== b.matched || !sameRules(a.untested, b.untested)) +
-    8 * Number(!sameRules(a.blocked, b.blocked)) +
-    16 * Number(a.wouldBlock !== b.wouldBlock) +
-    32 * Number(!sameRules(a.broken, b.broken))
+    4 * Number(a.policy !== b.policy || a.allowlist !== b.allowlist) +
+    8 * Number(a.matched !== b.matched || !sameRules(a.untested, b.untested)) +
+    16 * Number(!sameRules(a.blocked, b.blocked)) +
+    32 * Number(a.wouldBlock !== b.wouldBlock) +
+    64 * Number(!sameRules(a.broken, b.broken))
   );
 }
 
@@ -27,6 +28,7 @@ function combine(a: CallGroup, b: CallGroup): CallGroup {
   const [user, database, application, client] = SUBJECT_KEYS.map((key) => common(a.subject[key], b.subject[key]));
   return {
     subject: { user, database, application, client },
+    policy: common(a.policy, b.policy),
     allowlist: common(a.allowlist, b.allowlist),
     matched: a.matched && b.matched,
     untested: union(a.untested, b.untested),
