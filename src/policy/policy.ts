@@ -1,3 +1,4 @@
+/** Works out from the configuration what each rule does on one connection: nothing, warn, block or rewrite. */
 import { BlockList, isIPv4 } from 'node:net';
 import { sha256 } from '../sha256.js';
 import { type Level, REWRITABLE_RULES, RULE_IDS, type RuleId } from './rule-ids.js';
@@ -15,6 +16,7 @@ export interface Subject {
   readonly client: string;
 }
 
+/** Other settings for the connections that `match` describes. Of several overrides, the first that matches applies. */
 export interface Override {
   readonly match: { readonly [K in keyof Subject]?: OneOrMore };
   readonly mode?: Level;
@@ -34,17 +36,21 @@ export interface PolicySettings {
 
 /** What applies to one connection until the next reload. */
 export interface Policy {
+  /** The rules that are tested. One that is in neither `blocks` nor `rewrites` only warns. */
   readonly enabled: RuleSet;
   readonly blocks: RuleSet;
   readonly rewrites: RuleSet;
+  /** Whether literals are replaced with parameters. */
   readonly lifts: boolean;
+  /** Whether we keep statements prepared on the server, to use them again. */
   readonly caches: boolean;
   readonly allowlist: Allowlist | undefined;
 }
 
+/** The level of a rule that the configuration does not set by name. */
 function levelByMode(rule: RuleId, mode: Level): Level {
   if (rule === 'unlisted-statement') return 'off';
-  // It came after the first release, so it refuses nothing until it is told to.
+  // This rule is newer than release 0.1.0. An upgrade must not start to refuse statements, so it only warns by default.
   if (rule === 'injected-sql') return mode === 'off' ? 'off' : 'warn';
   if (mode !== 'rewrite' || REWRITABLE_RULES.includes(rule)) return mode;
   return rule === 'unparsable' || rule === 'stacked-statements' ? 'warn' : 'block';
@@ -61,7 +67,7 @@ function inNetwork(address: string, network: string): boolean {
 /** A subject of which some values, given as null, are not known. */
 export type PartialSubject = { readonly [K in keyof Subject]: string | null };
 
-/** `unknown` is the answer for a value that is not known. */
+/** Whether the override applies to the subject. A value that is not known counts as a match if `unknown` is true. */
 const matches = ({ match }: Override, subject: PartialSubject, unknown: boolean) =>
   (Object.keys(match) as (keyof Subject)[]).every((key) => {
     const value = subject[key];
@@ -87,7 +93,7 @@ export function digestOf(settings: PolicySettings): string {
   return digest;
 }
 
-/** The settings that "would block mode refuse it?" asks about. */
+/** The same settings in block mode, to work out which statements that mode would refuse. */
 export const withBlockMode = (settings: PolicySettings): PolicySettings => ({
   ...settings,
   mode: 'block',
@@ -105,7 +111,7 @@ export function policyOf(
   allowlist: Allowlist | undefined,
 ): Policy {
   const mode = override?.mode ?? settings.mode;
-  // An override that turns the policy off means all of it.
+  // `mode: off` in an override also turns off the rules that the top level sets by name.
   const levels = { ...(override?.mode === 'off' ? {} : settings.rules), ...override?.rules };
   const at = (...wanted: Level[]) =>
     RULE_IDS.reduce((set, id) => (wanted.includes(levels[id] ?? levelByMode(id, mode)) ? set | BIT[id] : set), 0);

@@ -1,3 +1,5 @@
+/** The names of the rules, and of what can be done when one is broken. Both appear in configurations and metrics. */
+
 /** In order of precedence: of several rules that refuse a statement, the client hears of the first. */
 export const RULE_IDS = [
   'mixed-placeholders',
@@ -16,7 +18,7 @@ export const RULE_IDS = [
 
 export type RuleId = (typeof RULE_IDS)[number];
 
-/** The rules whose findings can be mended, and so may be set to `rewrite`. */
+/** The rules whose violations bindguard can repair. Only these may be set to `rewrite`. */
 export const REWRITABLE_RULES: readonly RuleId[] = ['foreign-placeholder', 'list-parameter', 'inline-literal'];
 
 export const ACTIONS = ['warn', 'block', 'rewrite'] as const;

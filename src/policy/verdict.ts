@@ -1,3 +1,4 @@
+/** Tests a statement against the rules. The "verdict" is the set of rules that it breaks. */
 import type { Statement } from '../sql/statement.js';
 import { RULE_IDS, type RuleId } from './rule-ids.js';
 import type { Rule, Use } from './rule.js';
@@ -39,7 +40,7 @@ const RULES: readonly Rule[] = [
   statementLimit,
 ].sort((a, b) => BIT[a.id] - BIT[b.id]);
 
-/** In order of precedence. */
+/** The rules of a set, in order of precedence. */
 export const rulesIn = (set: RuleSet): Rule[] => RULES.filter(({ id }) => set & BIT[id]);
 
 /** Those of the `enabled` rules that the statement breaks. */

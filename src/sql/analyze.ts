@@ -1,3 +1,4 @@
+/** Works out the shape of a key: parses it, and gathers what the other files of this folder find in the tree. */
 import { classifyStatement } from './commands.js';
 import { findComments, NO_COMMENTS } from './comments.js';
 import { findExpressions } from './expressions.js';
@@ -12,12 +13,16 @@ import { findSites } from './sites.js';
 import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
 import { childOf, locationOf, type Node } from './tree.js';
 
+/** A Parse declares at most this many parameter types. */
 const MAX_GAPS = 65_535;
-/** Past these nothing is repaired: edits are applied on the main thread, where more would hold up other connections. */
+/**
+ * Limits on the placeholders and lists that get edits for their repair. Edits are applied on the main thread, where
+ * more would hold up other connections.
+ */
 const MAX_NUMBERED = 65_535;
 const MAX_LISTS = 1000;
 const EDITS_PER_LIST = 4;
-/** The count is within these: FETCH ABSOLUTE - 1. */
+/** The count of a FETCH or MOVE is among its first four tokens, as in `FETCH ABSOLUTE - 1`. */
 const MAX_FETCH_TOKENS = 4;
 
 /** One way to read the tokens of a key. */
@@ -28,7 +33,11 @@ interface Reading {
   readonly parsed: Parsed | Unparsable;
 }
 
-/** `id=?1` is sound SQL, with an operator `=?`. It is taken that way only where the other reading makes no sense. */
+/**
+ * Decides whether `?`, `:name` and the like are placeholders. Some texts parse either way: `id=?1` is also valid SQL,
+ * with an operator `=?`. We take them for placeholders if that gives a statement which can have parameters, or if the
+ * text does not parse as written.
+ */
 function chooseReading(key: string, maxDepth: number): Reading {
   const written = tokenize(key);
   const { tokens, styles } = findPlaceholders(key, written);
@@ -51,6 +60,7 @@ function chooseReading(key: string, maxDepth: number): Reading {
   return 'reason' in plain.parsed ? repaired : plain;
 }
 
+/** `references` are the tokens of the parameters that a Bind has to fill. */
 function countParameters(references: readonly Token[]): Parameters {
   const used = new Set(references.map(({ number }) => number));
   const count = references.reduce((highest, { number }) => Math.max(highest, number), 0);
@@ -63,14 +73,14 @@ function countParameters(references: readonly Token[]): Parameters {
   return { count, lastGap, gaps: new Uint16Array(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
 }
 
-/** `data` holds each data literal with its slot. */
+/** For each position of the outline, its expression and table. `data` pairs each data literal's node with its slot. */
 function expressionsByPosition(
   nodes: readonly Node[],
   data: readonly [Node, number][],
   { positionOf }: Outline,
   isLiteral: (node: Node) => boolean,
 ): Pick<Shape, 'expressions' | 'expressionTables'> {
-  // All the literals of one position have one expression, so the first speaks for them.
+  // The literals that were folded into one position share their expression, so only the first is looked at.
   const byPosition = new Map(data.toReversed().map(([node, slot]) => [positionOf[slot], node]));
   const found = findExpressions(nodes, [...byPosition.values()], isLiteral);
   const expressions: (string | undefined)[] = [];
@@ -82,7 +92,7 @@ function expressionsByPosition(
   return { expressions, expressionTables };
 }
 
-/** Stands for a text that the lexer or the parser cannot read, or that is not read at all. */
+/** The shape of a text that the lexer or the parser cannot read, or that is not read at all. */
 export function unreadableShape(unparsable: Unparsable, encoding: string, key = ''): Shape {
   const marks = findMarks(key);
   const roles = new Uint8Array(marks.length);
@@ -112,7 +122,7 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
   };
 }
 
-/** Runs the parser on a key. Throws a ParserFailure if that breaks down. */
+/** Works out the shape of a key. Throws a ParserFailure if the parser breaks down. */
 export function analyze(key: string, encoding: string, maxDepth: number, composes = true): Shape {
   const { tokens, styles, bareLists, parsed } = chooseReading(key, maxDepth);
   if ('reason' in parsed) return { ...unreadableShape(parsed, encoding, key), styles };
@@ -135,10 +145,14 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
   const data: [Node, number][] = [];
   let composable = true;
   let sites: Sites | undefined;
-  // An escape can spell the name of a catalog table in a way that our stand-in for UESCAPE hides.
+  // With UESCAPE, a U&"..." name can spell any table. The parser gets a stand-in for the escape character, so it may
+  // see a catalog table where the server sees a user's. Such a statement is not excused as a catalog read.
   const escapedNames = tokens.some((token) => is(token, 'uescape'));
 
-  /** The grammar folds `-(-1)` into one constant, located at the first sign. */
+  /**
+   * The index of the literal token that a constant was written as, or -1. The grammar (`doNegate`) folds `-(-1)` into
+   * one constant whose location is the first sign, so signs and parentheses are skipped.
+   */
   const literalIndex = (node: Node | undefined): number => {
     if (node?.type !== 'A_Const' || node.fields.isnull) return -1;
     let index = tokenAt(node.fields.location);
@@ -169,6 +183,7 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
         const written = literalIndex(node);
         const slot = tokens[written].number;
         if (written === located + 1) signs.set(slot, tokens[located].start);
+        // A rewrite can take one minus sign into a parameter. With more signs or parentheses, the literal has to stay.
         roles[slot] = written <= located + 1 ? role : isData(role) ? Role.Pinned : Role.Syntax;
         if (isData(role)) data.push([node, slot]);
       }

@@ -21,12 +21,12 @@ export function isCatalogRelation(schema: string | undefined, name: string): boo
   return /^pg_stat(io)?_/.test(name) || (name.startsWith('pg_') && CATALOG_TABLES.has(name.slice(3)));
 }
 
-/** Functions whose arguments are not data. */
+/** Functions whose arguments name settings, sequences or other objects, and so are not the application's data. */
 export const isSystemFunction = (name: string): boolean =>
   /^(set_config|current_setting|nextval|currval|setval|to_reg\w+|has_\w+_privilege|pg_\w+)$/.test(name) ||
   CATALOG_FUNCTIONS.has(name);
 
-/** Functions that read the catalog, and that psql or pg_dump call with no table beside them. */
+/** Functions that read the catalog. psql and pg_dump call them in queries that have no FROM to recognize them by. */
 export const CATALOG_FUNCTIONS = words(`
   format_type ts_token_type obj_description col_description shobj_description acldefault pg_get_keywords
   pg_options_to_table pg_partition_ancestors pg_partition_tree`);
@@ -39,21 +39,25 @@ export const HOUSEKEEPING_FUNCTIONS = words(`
 /** Functions whose first argument names a field or a time zone. */
 export const FIELD_FUNCTIONS = words('extract date_part date_trunc timezone');
 
-/** Functions whose second argument the grammar takes from a keyword or an ESCAPE clause. */
+/** Calls that the grammar makes of other syntax, such as `LIKE ... ESCAPE '!'`. The second argument is an option. */
 export const OPTION_FUNCTIONS = words('like_escape similar_to_escape normalize is_normalized');
 
-/** Functions that take any type, so that the server cannot type a parameter. */
+/** Functions that take arguments of any type. The server cannot infer a parameter's type from such a call. */
 export const UNTYPED_FUNCTIONS = words(`
   concat concat_ws format count num_nulls num_nonnulls json_build_object jsonb_build_object json_build_array
   jsonb_build_array json_object_agg jsonb_object_agg`);
 
-/** A call of one of these is a cast if its argument is a literal, and may be another function if it is a parameter. */
+/**
+ * Built-in types. The server (`func_get_detail`) reads a call such as `date('...')` as a cast if the argument is a
+ * string literal. With a parameter it may choose a function of that name instead.
+ */
 export const TYPE_NAMES = words(`
   bit bool box bpchar bytea char cidr circle date float4 float8 inet int2 int4 int8 interval json jsonb jsonpath line lseg
   macaddr macaddr8 money name numeric oid path point polygon regclass text tid time timestamp timestamptz timetz tsquery
   tsvector uuid varbit varchar xid xid8 xml daterange int4range int8range numrange tsrange tstzrange datemultirange
   int4multirange int8multirange nummultirange tsmultirange tstzmultirange`);
 
+/** The common built-in aggregates. */
 export const AGGREGATES = words(`
   count sum avg min max array_agg string_agg bool_and bool_or every json_agg jsonb_agg json_object_agg jsonb_object_agg
   stddev stddev_pop stddev_samp variance var_pop var_samp percentile_cont percentile_disc mode any_value bit_and bit_or`);
@@ -74,7 +78,10 @@ const SCALAR_FUNCTIONS = words(`
   to_number to_timestamp to_tsquery to_tsvector transaction_timestamp translate trunc ts_headline ts_rank ts_rank_cd
   unnest upper uuidv4 uuidv7 websearch_to_tsquery width_bucket`);
 
-/** Common functions that leave the session alone and that no migration redefines. The list need not be complete. */
+/**
+ * Whether it is a built-in function that is known not to change the session's settings or prepared statements. The
+ * lists need not be complete: any other function makes its command `opaque`, which is the cautious answer.
+ */
 export const isPlainFunction = (name: string): boolean =>
   [SCALAR_FUNCTIONS, AGGREGATES, TYPE_NAMES, UNTYPED_FUNCTIONS, FIELD_FUNCTIONS, OPTION_FUNCTIONS].some((names) =>
     names.has(name),

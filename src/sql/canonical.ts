@@ -1,4 +1,7 @@
-/** Writes each subtree of a statement as a string that ignores its values, its layout and the lengths of its lists. */
+/**
+ * Gives each subtree of a statement its "canonical form": a string that ignores its values, its layout and the lengths
+ * of its lists. Frames, parts and expressions are compared by these.
+ */
 import type * as pg from '@pgsql/types';
 import { sha256 } from '../sha256.js';
 import { TYPE_NAMES } from './builtins.js';
@@ -9,9 +12,13 @@ export const VALUE = '?';
 
 /** A longer form is replaced with its digest, so that a deep tree takes linear time. */
 const MAX_FORM_LENGTH = 400;
-/** These only say whether there is a LIMIT, which is a part and not the frame. */
+/**
+ * Values of `limitOption` that only say whether there is a LIMIT. That is an optional part, and must not change the
+ * frame.
+ */
 const IMPLIED: ReadonlySet<unknown> = new Set(['LIMIT_OPTION_DEFAULT', 'LIMIT_OPTION_COUNT']);
 
+/** Fields such as `location` and `rexpr_list_end` hold offsets, which depend on the layout. */
 const isLocation = (field: string) => field.endsWith('location') || field.includes('list_');
 
 /** 144 bits of SHA-256. An attacker chooses the text, so a weaker hash would not do. */
@@ -23,7 +30,7 @@ interface CanonicalOptions {
   readonly qualifiers: boolean;
   /** Nodes that are left out of their parent's form. They still get one of their own. */
   readonly omits?: (node: Node) => boolean;
-  /** For a node, the one below it whose form its parent takes instead. */
+  /** Maps a node to a descendant whose form stands in for it in its parent's form. */
   readonly replacements?: ReadonlyMap<Node, Node>;
 }
 
@@ -36,9 +43,11 @@ export const isRepeatable = ({ type, parent, field }: Node): boolean =>
 /** psycopg casts a number, or a list of them, to the smallest of these that holds it. */
 const SIZED_TYPES = new Set(['int2', 'int4', 'int8', 'numeric']);
 
+/** Whether the node counts as one value. The forms of its children must be in `forms` already. */
 function isValue(node: Node, forms: ReadonlyMap<Node | undefined, string>, { isLiteral }: CanonicalOptions): boolean {
   const { type, fields, parent, children } = node;
-  // Drivers paste an empty list as '{}', and any other as ARRAY[...] or with a cast that depends on its items.
+  // Drivers paste an empty list as '{}', and any other as ARRAY[...] or with a cast that depends on its items. All come
+  // from the same code, so all count as one value.
   if (type === 'A_ArrayExpr') return children.every((child) => forms.get(child) === VALUE);
   if (type === 'TypeCast') {
     const { typeName = {} } = fields;
@@ -51,7 +60,7 @@ function isValue(node: Node, forms: ReadonlyMap<Node | undefined, string>, { isL
   return fields.isnull === true || isLiteral(node) || (fields.boolval !== undefined && parent?.type === 'A_Expr');
 }
 
-/** No name holds a NUL, so one ends each name beyond doubt. */
+/** One part of a name. It ends with a NUL, which no name can hold, so that two different names never give one form. */
 const nameForm = (name: pg.Node) => ('String' in name ? `"${name.String.sval}\0` : '');
 
 /** What a node says besides its children: its flags, and the names that `flatten` makes no nodes of. */
@@ -75,7 +84,10 @@ function leafForm({ type, fields }: Node, { qualifiers }: CanonicalOptions): str
   return (qualifiers ? parts : parts.slice(-1)).reduce((form, part) => form + (nameForm(part) || '*'), '');
 }
 
-/** Leaves out an arm that yields NULL beside one with the same condition, as the outline does. */
+/**
+ * Of two neighbouring CASE arms with the same condition, drops one that yields NULL. A bulk update has an arm for each
+ * row, and its form must not depend on which rows store NULL. The outline folds them in the same way.
+ */
 function withoutNullArms(arms: readonly Node[], forms: ReadonlyMap<Node | undefined, string>): Node[] {
   const yieldsNull = (arm: Node) => fieldsOf(childOf(arm, 'result'), 'A_Const')?.isnull === true;
   const kept: Node[] = [];
@@ -94,7 +106,8 @@ function withoutNullArms(arms: readonly Node[], forms: ReadonlyMap<Node | undefi
 function childForms(node: Node, forms: ReadonlyMap<Node | undefined, string>, options: CanonicalOptions): string {
   const { omits, replacements } = options;
   const children = node.type === 'CaseExpr' ? withoutNullArms(node.children, forms) : node.children;
-  // One arm of an OR is what injection adds, so repeated ones count as two and not as one.
+  // How many equal children in a row are kept. A list keeps one. An OR keeps two, so that `a = ? OR a = ?` may be any
+  // length, yet an injected `OR a = 1` beside a single such condition still changes the form.
   const repeats = isRepeatable(node) ? 1 : fieldsOf(node, 'BoolExpr')?.boolop === 'OR_EXPR' ? 2 : Infinity;
   let [text, last, run] = ['', '', 0];
   for (const child of children) {
@@ -110,7 +123,7 @@ function childForms(node: Node, forms: ReadonlyMap<Node | undefined, string>, op
 /** Two nodes have the same form only if they are the same SQL, apart from what the options ignore. */
 export function canonicalForms(nodes: readonly Node[], options: CanonicalOptions): Map<Node | undefined, string> {
   const forms = new Map<Node | undefined, string>();
-  // Children come after their parents.
+  // Children come after their parents in `nodes`, so going backwards each child's form is ready for its parent.
   for (const node of nodes.toReversed()) {
     const { type } = node;
     let form: string;

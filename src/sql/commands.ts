@@ -1,9 +1,11 @@
+/** Says what sort of command one SQL statement is, which tables it uses, and whether it only reads the catalog. */
 import type * as pg from '@pgsql/types';
 import { CATALOG_FUNCTIONS, HOUSEKEEPING_FUNCTIONS, isCatalogRelation, isPlainFunction } from './builtins.js';
 import type { Command, CommandKind } from './shape.js';
 import { childOf, fieldsOf, nameOf, type Node, type NodeOf, type NodeType, systemName } from './tree.js';
 
 const WRITES = new Set<NodeType>(['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt']);
+/** Statements that have another statement in their field `query`. */
 const QUERY_HOLDERS = new Set<NodeType>([
   'ExplainStmt',
   'DeclareCursorStmt',
@@ -35,16 +37,16 @@ const KINDS: Partial<Record<NodeType, CommandKind>> = {
 export const isWrite = (node: Node): boolean => WRITES.has(node.type);
 const isQuery = (node: Node) => node.type === 'SelectStmt' || isWrite(node);
 
-/** One statement of a parse tree. */
+/** What `classifyStatement` finds out about one SQL statement. */
 export interface ClassifiedStatement {
   readonly command: Command;
-  /** The part whose literals can be data, if there is one. */
+  /** The query, CALL or EXECUTE that it is or holds. Only literals in there can be data. */
   readonly body: Node | undefined;
   /** Its tables and views, without references to WITH queries. */
   readonly relations: readonly NodeOf<'RangeVar'>[];
-  /** All its relations are in the catalog. */
+  /** True if it reads only the catalog: through its relations or, if it has none, through functions. */
   readonly inCatalog: boolean;
-  /** Its `$n` are for a Bind to fill. */
+  /** True if a Bind has to fill its `$n`. That is not so for PREPARE, DDL, or EXPLAIN (GENERIC_PLAN). */
   readonly takesParameters: boolean;
 }
 
@@ -67,7 +69,10 @@ function commandKindOf(root: Node, body: Node | undefined, nodes: readonly Node[
   return KINDS[root.type] ?? 'definition';
 }
 
-/** The WITH queries that a node can see: those of `names` before `limit`, and those of the outer scopes. */
+/**
+ * The WITH queries that a node can refer to. `names` gives the index of each in its clause, and only those below
+ * `limit` are visible: without RECURSIVE, a WITH query sees just the ones before it.
+ */
 interface CteScope {
   readonly names: ReadonlyMap<string | undefined, number>;
   readonly limit: number;
@@ -76,6 +81,7 @@ interface CteScope {
 
 const cteName = (cte: pg.Node) => ('CommonTableExpr' in cte ? cte.CommonTableExpr.ctename : undefined);
 
+/** A name in FROM may be a table or a WITH query, and the raw tree does not say which. This keeps the tables. */
 function findRelations(nodes: readonly Node[]): NodeOf<'RangeVar'>[] {
   const scopes = new Map<Node | undefined, CteScope | undefined>();
   return nodes.filter((node): node is NodeOf<'RangeVar'> => {
@@ -90,12 +96,14 @@ function findRelations(nodes: readonly Node[]): NodeOf<'RangeVar'>[] {
     if (scope) scopes.set(node, scope);
     if (node.type !== 'RangeVar') return false;
     const { schemaname, relname } = node.fields;
+    // Neither a qualified name nor the target of a write can be a WITH query.
     if (schemaname || (node.field === 'relation' && parent && isWrite(parent))) return true;
     for (; scope; scope = scope.outer) if ((scope.names.get(relname) ?? Infinity) < scope.limit) return false;
     return true;
   });
 }
 
+/** `at` and `nameSlot` are passed on to the Command. */
 export function classifyStatement(nodes: readonly Node[], at: number, nameSlot = -1): ClassifiedStatement {
   const [root] = nodes;
   const body = bodyOf(root);
@@ -109,6 +117,7 @@ export function classifyStatement(nodes: readonly Node[], at: number, nameSlot =
   const housekeeping =
     relations.length === 0 && calls.length > 0 && calls.every((name) => HOUSEKEEPING_FUNCTIONS.has(name));
   const reads = (kind === 'query' || kind === 'prepare') && !nodes.some(isWrite);
+  // An UPDATE of the view pg_settings calls set_config.
   const setsSettings = relations.some(({ fields }) => fields.relname === 'pg_settings') && !reads;
   const genericPlan = nodes.some(({ type, fields }) => type === 'DefElem' && fields.defname === 'generic_plan');
   return {

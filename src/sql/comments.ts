@@ -1,3 +1,4 @@
+/** Finds the comments that an injection could have used to cut off the rest of a statement. */
 import { Kind } from './lexer.js';
 import type { Comments } from './shape.js';
 import { slotText, type Statement } from './statement.js';
@@ -5,6 +6,7 @@ import type { Token } from './tokens.js';
 
 export const NO_COMMENTS: Comments = { inner: [], late: [], trailing: [] };
 
+/** Sorts the comments of a key by where they stand. */
 export function findComments(key: string, marks: Int32Array, tokens: readonly Token[]): Comments {
   const start = tokens.at(0)?.start ?? Infinity;
   const isInner = (slot: number) =>
@@ -17,7 +19,7 @@ export function findComments(key: string, marks: Int32Array, tokens: readonly To
   return { inner, late: after(firstLiteral), trailing: after(end) };
 }
 
-/** A key has one mark for both kinds of comment, so this takes the text. */
+/** Whether the slot is a `--` comment. The key does not tell those from block comments, so this reads the text. */
 export const isLineComment = ({ text, spans }: Statement, slot: number): boolean => text[spans[2 * slot]] === '-';
 
 function lateLineComment(statement: Statement): number {
@@ -25,16 +27,22 @@ function lateLineComment(statement: Statement): number {
   return -1;
 }
 
-/** Whether a comment could have cut text off. A block comment at the end is how tracing tags are sent. */
+/**
+ * Whether a comment after the first literal could hide some of the programmer's text. A block comment at the very end
+ * does not count, because that is how tracing libraries send their tags.
+ */
 export function mayBeCut(statement: Statement): boolean {
   const { late, trailing } = statement.shape.comments;
   return late.length > trailing.length || lateLineComment(statement) >= 0;
 }
 
-/** What SQL has between two pasted values. */
+/** The SQL between two pasted values almost always has one of these, so a comment that hides it has one too. */
 const SQL_PUNCTUATION = /['=,<>]/;
 
-/** The slot of the first comment after a literal that runs to the end of its line, or that has SQL in it; else -1. */
+/**
+ * A stricter test than `mayBeCut`. It returns the slot of a comment after the first literal that is a `--` comment, or
+ * that stands amid the statement and has SQL punctuation in it. Returns -1 if there is none.
+ */
 export function findCutOff(statement: Statement): number {
   const { late, trailing } = statement.shape.comments;
   for (let index = 0; index < late.length - trailing.length; index++) {

@@ -1,10 +1,15 @@
 /**
- * The two settings that change how the server reads a statement. Throughout src/sql and src/rewrite, SQL text is a
- * "byte string": one character for each byte on the wire (latin1), whatever the client's encoding.
+ * Client encodings, and the other setting that decides where a string ends.
+ *
+ * Throughout src/sql and src/rewrite, SQL text is a "byte string": one character for each byte on the wire (latin1),
+ * whatever the client's encoding.
  */
+
+/** A "dialect" is the two session settings that change how the server splits a text into tokens. */
 export interface Dialect {
   /** The client_encoding, as the server names it. */
   readonly encoding: string;
+  /** standard_conforming_strings. While it is off, a backslash is an escape in a plain string too. */
   readonly standardStrings: boolean;
 }
 
@@ -24,6 +29,7 @@ const ASCII_TRAILS = new Map([
 const BECOME_ASCII = new Set(['\x81\x5f', '\x81\xb0']);
 
 const EUC = /\x8f[^]{2}|[\x80-\xff][^]/g;
+/** For each encoding, a pattern for one character of several bytes. */
 const MULTIBYTE = new Map([
   ...ASCII_TRAILS,
   ['GB18030', /[\x80-\xff](?:\d[^]{2}|[^])/g],
@@ -32,15 +38,18 @@ const MULTIBYTE = new Map([
   ...['EUC_JP', 'EUC_JIS_2004', 'EUC_CN', 'EUC_KR', 'JOHAB'].map((name) => [name, EUC] as const),
 ]);
 
-/** One encoding for each way of finding where characters end. */
+/** One encoding for each way in which `maskTrails` can treat a text. Any other behaves like one of these. */
 const ENCODING_FAMILIES = ['UTF8', 'SJIS', 'SHIFT_JIS_2004', 'GBK'];
 
 const NON_ASCII = /[\x80-\uffff]/;
 export const isAscii = (text: string): boolean => !NON_ASCII.test(text);
 
 /**
- * The text with each trailing byte moved above 0xFF, so that a lexer takes it for part of a letter.
- * Undefined if a character is cut short or would become an ASCII one.
+ * The server converts a statement to its own encoding before it scans it, so it never takes the second byte of a
+ * character for a backslash. We scan the client's bytes. To get the same result, this adds 0x100 to each such byte,
+ * which the lexer then takes for part of a letter. Offsets do not change.
+ *
+ * Returns undefined if a character is cut short, or if the server would convert it to an ASCII one.
  */
 export function maskTrails(text: string, encoding: string): string | undefined {
   const pairs = encoding === 'UTF8' ? undefined : ASCII_TRAILS.get(encoding);
@@ -54,13 +63,16 @@ export function maskTrails(text: string, encoding: string): string | undefined {
   return sound ? masked : undefined;
 }
 
-/** Positions in errors count characters. */
+/** The length of a byte string in characters, which is what the position in an ErrorResponse counts. */
 export function countCharacters(text: string, encoding: string): number {
   const multibyte = MULTIBYTE.get(encoding);
   return multibyte ? text.replace(multibyte, '.').length : text.length;
 }
 
-/** The dialects under which `text` might read differently from how it reads under `known`. */
+/**
+ * The dialects to try when we are not sure that `known` is the one that the server will read `text` with. Empty if the
+ * text is ASCII and has no backslash, since every dialect then reads it alike.
+ */
 export function rivalDialects(text: string, known: Dialect): Dialect[] {
   const encodings = isAscii(text) ? [known.encoding] : ENCODING_FAMILIES;
   const settings = text.includes('\\') ? [true, false] : [known.standardStrings];
@@ -68,6 +80,7 @@ export function rivalDialects(text: string, known: Dialect): Dialect[] {
   return encodings.flatMap((encoding) => settings.map((standardStrings) => ({ encoding, standardStrings })));
 }
 
+/** TextDecoder's names for encodings, where `decode` cannot derive them from PostgreSQL's. */
 const DECODER_LABELS: Record<string, string> = {
   SJIS: 'shift_jis',
   SHIFT_JIS_2004: 'shift_jis',

@@ -1,4 +1,10 @@
-/** Finds the expression that a literal belongs to. A constant is listed for that, and not for a statement. */
+/**
+ * Finds the expression that each data literal is part of, and gives it an id. The allowlist lists a constant such as
+ * `kind = 0` under that id, so that it passes in any statement. An id has one of three forms:
+ * - a digest, for an operand of an operator, a function or the like;
+ * - `=` and a column's name, for a value that is stored in that column;
+ * - `@` and a path in the tree, for any other literal.
+ */
 import { canonicalForms, digest, isRepeatable } from './canonical.js';
 import { isWrite } from './commands.js';
 import type { Expression } from './shape.js';
@@ -9,7 +15,7 @@ const CARRIERS = new Set<NodeType>(['TypeCast', 'CollateClause', 'A_ArrayExpr', 
 const EXPRESSIONS =
   /^(A_Expr|FuncCall|CaseExpr|CoalesceExpr|MinMaxExpr|SubLink|A_Indirection|NullTest|Json\w+Expr|XmlExpr)$/;
 
-/** Where a literal stands. `path` tells apart the literals of one expression. */
+/** What a literal is directly part of. `path` tells apart the literals of one expression or statement. */
 type Enclosure =
   | { readonly kind: 'expression'; readonly node: Node; readonly path: string }
   | { readonly kind: 'column'; readonly name: string }
@@ -23,7 +29,10 @@ const columnAt = (owner: Node | undefined, list: FieldName, at: number) => {
   return target && nameOf(target.fields);
 };
 
-/** Django inserts many rows as `INSERT INTO t (a, b) SELECT * FROM unnest(x, y)`, and one row with VALUES. */
+/**
+ * The column that an argument of unnest() is stored in. Django inserts one row with VALUES, but several with `INSERT
+ * INTO t (a, b) SELECT * FROM unnest(x, y)`, and a column must get the same id in both.
+ */
 function unnestedColumn({ parent: call, index }: Node): string | undefined {
   if (call?.type !== 'FuncCall' || nameOf(call.fields) !== 'unnest') return undefined;
   const item = call.parent?.parent;
@@ -47,11 +56,12 @@ function columnOf({ parent, field, index }: Node): string | undefined {
   return inserts ? columnAt(holder.parent, 'cols', parent.index) : undefined;
 }
 
+/** Climbs from the literal, past the nodes that only carry it, to what it is part of. */
 export function enclosureOf(literal: Node): Enclosure {
   let path = '';
   for (let node = literal; ; node = node.parent) {
     const { parent, field, index } = node;
-    // Casts and ARRAY[] come and go with the value.
+    // A driver adds a cast or ARRAY[...] for some values and not for others, so those stay out of the path.
     if (parent?.type !== 'TypeCast' && parent?.type !== 'A_ArrayExpr') {
       path += `${field}${parent && isRepeatable(parent) ? '' : index} `;
     }
@@ -66,14 +76,15 @@ export function enclosureOf(literal: Node): Enclosure {
   }
 }
 
-/** A key that means something only among statements with one frame. */
+/** Whether the id is a path in the tree, which means something only among statements with the same frame. */
 export const isLocalExpression = (id: string): boolean => id[0] === '@';
+/** Whether the id is that of a value which is stored in a column. */
 export const isColumnExpression = (id: string): boolean => id[0] === '=';
 
 /** An expression's first column is looked for among this many of its nodes. */
 const MAX_SEARCHED = 32;
 
-/** For each alias, the table's name; undefined if it names several. */
+/** For each alias, the name of its table; undefined if the statement uses the alias for different tables. */
 function tablesByAlias(nodes: readonly Node[]): Map<string | undefined, string | undefined> {
   const tables = new Map<string | undefined, string | undefined>();
   for (const node of nodes.filter((node) => node.type === 'RangeVar')) {
@@ -84,6 +95,7 @@ function tablesByAlias(nodes: readonly Node[]): Map<string | undefined, string |
   return tables;
 }
 
+/** The `t` of the expression's first column, if that is written as `t.name`. */
 function qualifierIn(expression: Node): string | undefined {
   const pending = [expression];
   for (const { type, fields, children } of pending) {

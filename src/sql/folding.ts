@@ -1,8 +1,11 @@
-/** Folds what code repeats any number of times: the items of a list, the rows of VALUES and the arms of CASE. */
+/**
+ * "Folds" what code repeats any number of times: the items of a list, the rows of VALUES and the arms of CASE. An item
+ * that is like the one before it is merged into that one, so the outline does not depend on how many there are.
+ */
 import { MARK } from './lexer.js';
 import { Holds, isBlank } from './shape.js';
 
-/** One token of an outline. A position has MARK as its text, and the slots of all the literals that were folded into it. */
+/** One token of an outline. For a position, `text` is MARK and `slots` holds every literal that was folded into it. */
 export interface Piece {
   readonly text: string;
   holds: number;
@@ -12,7 +15,10 @@ export interface Piece {
 /** A NULL or DEFAULT folds into a cell of at most this many pieces, which keeps folding linear. */
 const MAX_CELL_PIECES = 16;
 
-/** An open bracket, the rows of a VALUES, or a CASE. */
+/**
+ * A construct that is still open while an outline is made: a plain bracket (`group`), an IN list or ARRAY (`list`), the
+ * rows of a VALUES (`rows`), or a CASE (`arms`).
+ */
 export interface Nesting {
   readonly kind: 'group' | 'list' | 'rows' | 'arms';
   /** Where the previous item and the current one start among the pieces; -1 for none. */
@@ -37,7 +43,11 @@ function cellAt(pieces: readonly Piece[], start: number, end: number): Piece[] |
   return undefined;
 }
 
-/** Pairs the pieces of two items. Each pair is the piece that stays and the one, if any, that is folded into it. */
+/**
+ * Matches the previous item with the current one, piece by piece, or returns undefined if they differ. A NULL or
+ * DEFAULT matches any short cell. Each pair is the piece that stays and the one, if any, that is folded into it. `gap`
+ * is the number of pieces between the two items.
+ */
 function pairPieces(pieces: readonly Piece[], { previous, item }: Nesting, gap: number): [Piece, Piece?][] | undefined {
   const pairs: [Piece, Piece?][] = [];
   const [leftEnd, rightEnd] = [item - gap, pieces.length];
@@ -60,14 +70,14 @@ function pairPieces(pieces: readonly Piece[], { previous, item }: Nesting, gap: 
   return left === leftEnd && right === rightEnd ? pairs : undefined;
 }
 
-/** Ends the frame's current item, which the last piece belongs to, and folds it into the one before if they are alike. */
+/** Ends the current item, which runs to the last piece, and folds it into the item before if the two are alike. */
 export function endItem(pieces: Piece[], nesting: Nesting): void {
   const { kind, previous, item } = nesting;
   if (item < 0) return;
   for (let at = item; kind === 'list' && at < pieces.length; at++) {
     if (pieces[at].text === MARK) pieces[at].holds |= Holds.List;
   }
-  // A comma parts items and rows. Nothing parts arms.
+  // There is a comma between two items or rows, and nothing between two arms.
   const pairs = previous < 0 ? undefined : pairPieces(pieces, nesting, kind === 'arms' ? 0 : 1);
   nesting.item = -1;
   if (!pairs) return void (nesting.previous = item);

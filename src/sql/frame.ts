@@ -1,23 +1,27 @@
 /**
- * Splits a statement into its frame and its parts. The parts are what code puts together from optional pieces: the
- * conditions of each WHERE, the joins and DISTINCT that a filter brings with it, sort keys, LIMIT and OFFSET, and stored
- * values. The frame is all the rest.
+ * Splits a statement into its frame and its parts, so that the allowlist can accept a new combination of known pieces.
+ * The parts are what code adds or leaves out at run time: the conditions of each WHERE, the joins and DISTINCT that a
+ * filter brings with it, sort keys, LIMIT and OFFSET, and stored values. The frame is all the rest.
  */
 import { canonicalForms, digest, VALUE } from './canonical.js';
 import type { Composition, Filter } from './shape.js';
 import { childOf, nameOf, type Node, type NodeType } from './tree.js';
 
-/** A part this short is its own name. */
+/** A part is named by its canonical form up to this length, and by a digest of that beyond it. */
 const MAX_PLAIN_LENGTH = 48;
-/** No code puts a statement together from more. To pass them to the main thread would hold up other connections. */
+/**
+ * A statement with more parts gets no composition. No code builds one from so many, and to copy them from a parser
+ * thread would hold up other connections.
+ */
 const MAX_PARTS = 10_000;
+/** The nodes that have parts, and the fields that those are in. */
 const FILTERED = new Set<NodeType | undefined>(['SelectStmt', 'UpdateStmt', 'DeleteStmt', 'onConflictClause']);
 const CLAUSES = new Set<Node['field']>(['whereClause', 'sortClause', 'limitCount', 'limitOffset', 'valuesLists']);
 
 const isAssigned = ({ field, parent }: Node) =>
   field === 'val' && parent?.field === 'targetList' && parent.parent?.type !== 'SelectStmt';
 
-/** With a join, an ORM counts `DISTINCT id` where it otherwise counts `*`. */
+/** A selected count() is a part, because an ORM changes `count(*)` to `count(DISTINCT id)` when it adds a join. */
 const isCount = (node: Node) =>
   node.type === 'FuncCall' &&
   node.field === 'val' &&
@@ -29,7 +33,10 @@ const isPart = (node: Node) =>
   (CLAUSES.has(node.field) && FILTERED.has(node.parent?.type)) ||
   (isAssigned(node) && FILTERED.has(node.parent?.parent?.type));
 
-/** The joins of a SELECT, and the further items of its FROM. What is left is its first table. */
+/**
+ * Takes the FROM of a SELECT apart. `head` is its first item, and `first` the leftmost table in that, which belongs to
+ * the frame. `joins` holds each join in `head`, and the other items.
+ */
 function joinsOf(query: Node): { joins: Node[]; head?: Node; first?: Node } {
   const [head, ...joins] =
     query.type === 'SelectStmt' ? query.children.filter(({ field }) => field === 'fromClause') : [];
@@ -49,9 +56,10 @@ function conditionsOf(where: Node | undefined): Node[] {
   return conditions;
 }
 
+/** A sort by a bare column is no part, so code may sort by any column without each being listed. */
 const isPlainSort = (sort: Node) => childOf(sort, 'node')?.type === 'ColumnRef' && !('useOp' in sort.fields);
 
-/** The frame, or a part: what the queries inside it are numbered by. */
+/** The frame or a part, as a holder of queries. `queries` counts those seen so far, to give each an id within it. */
 interface Scope {
   readonly name: string;
   queries: number;
@@ -68,7 +76,8 @@ export function findComposition(
   for (const node of nodes.filter(({ type }) => type === 'SelectStmt')) {
     const { joins, head, first } = joinsOf(node);
     if (head && first) replacements.set(head, first);
-    // A join's own form is its kind, its right side and its condition.
+    // The left side is omitted, so that a join's form is only its kind, its right side and its condition. It is then
+    // the same whichever joins come before it.
     for (const join of joins) joined.add(join.field === 'fromClause' && join !== head ? join : childOf(join, 'larg'));
   }
   const omits = (node: Node) => isPart(node) || joined.has(node);
@@ -78,7 +87,7 @@ export function findComposition(
   const frame = digest(statements.map(([root]) => forms.get(root)).join(';'));
   const whole: Scope = { name: frame, queries: 0 };
   const scopes = new Map<Node | undefined, Scope>();
-  /** Saves a digest for each cell of a long VALUES list. */
+  /** The name of each form so far, so that the equal cells of a long VALUES list are not hashed again and again. */
   const names = new Map<string, string>();
 
   function addPart(label: string, node: Node | undefined): string {
@@ -89,10 +98,12 @@ export function findComposition(
     if (node) scopes.set(node, { name, queries: 0 });
     return name;
   }
-  /** A plain value needs no part: whether a literal may stand there is judged by its column. */
+  /**
+   * A plain value is no part. Whether a literal may be stored there is decided by its expression, which is the column.
+   */
   const addValue = (label: string, node: Node | undefined) => forms.get(node) !== VALUE && addPart(label, node);
 
-  /** Without the qualifiers of plain columns, which an ORM adds when it nests the query. */
+  /** A query's select list, without the qualifiers of plain columns, which an ORM adds when it nests the query. */
   const selectListOf = ({ children }: Node) =>
     JSON.stringify(
       children
@@ -107,13 +118,15 @@ export function findComposition(
     const owner = `${scope.name}.${scope.queries++}`;
     const { joins, first } = joinsOf(query);
     if (first) scopes.set(first, scope);
-    // An ORM wraps a query in another to count or to join. It has the same filters wherever it stands.
+    // An ORM may wrap a query in another, to count or to join, and it has the same filters there. So the parts of a
+    // SELECT are labelled by its select list and first table, and not by where it stands.
     const label = first ? digest(`${selectListOf(query)} ${forms.get(first)}`) : owner;
     filters.push({ owner: `${owner} from`, conditions: joins.map((join) => addPart(`${label} join`, join)) });
     addPart(`${label} distinct ${'distinctClause' in query.fields}`, undefined);
     const conditions = new Set<string>();
     for (const condition of conditionsOf(childOf(query, 'whereClause'))) {
       const name = addPart(`${label} where`, condition);
+      // An injection could repeat a known condition, so a repetition is a part of its own.
       if (conditions.has(name)) parts.add(`${name} again`);
       conditions.add(name);
     }

@@ -1,30 +1,49 @@
+/**
+ * Finds the literals and comments of a statement in one pass, and replaces them with marks. This runs for every
+ * statement. It must agree with PostgreSQL's scanner (scan.l) on where each one ends, or text that the server takes for
+ * SQL could pass for a value.
+ */
 import { type Dialect, isAscii, maskTrails } from './dialect.js';
 
-/** In a key, each literal and comment is this character and its Kind. No statement holds one: the protocol forbids it. */
+/**
+ * A "mark" is this character followed by a Kind. It cannot be mistaken for the client's text, because a zero byte ends
+ * a string in the protocol.
+ */
 export const MARK = '\0';
 
-/** All that a verdict or a rewrite may know of a literal without its value. */
+/**
+ * What a mark says about the text that it replaces. Statements with equal keys share one verdict and one rewrite plan,
+ * so every difference between literals that matters to those needs a kind of its own. Numbers are told apart as
+ * `make_const` types them: int4 if they fit, else int8, else numeric.
+ */
 export const Kind = {
   Comment: 'c',
   Int4: 'i',
   /** 2147483648, which is an int4 only when negated. */
   Int4Edge: 'j',
   Int8: 'l',
+  /** 9223372036854775808, which is an int8 only when negated. */
   Int8Edge: 'm',
   Numeric: 'n',
-  /** Hexadecimal and the like, which not every server version reads. */
+  /** A number with 0x, 0o, 0b or an underscore, which servers before PostgreSQL 16 do not read. */
   OddNumber: 'x',
-  /** A digit of `1=1` or `1=0`. */
+  /** A digit of `1=1`, `1=0` or the like, which query builders write for a condition that is always true or false. */
   Truth: 't',
   String: 's',
+  /** A string of nothing but % and _, as in `LIKE '%' || $1`. */
   Wildcards: 'w',
-  /** A string whose value only the server can tell: it has several parts, or escapes beyond the simple ones. */
+  /** A string that we do not decode: U&'...', one that continues on another line, or one with a rarer escape. */
   OddString: 'z',
-  /** Has a backslash while standard_conforming_strings is off, and so makes the server warn. */
+  /** A plain string with a backslash while standard_conforming_strings is off. The server may warn about it. */
   LegacyString: 'k',
+  /** N'...'. */
   National: 'N',
+  /** B'...' or X'...'. */
   Bits: 'b',
-  /** A comment that stays in the text: a planner hint, or one whose encoding the server has to check. */
+  /**
+   * A comment that a rewrite must not drop: a planner hint, or one with bytes beyond ASCII, which the server would
+   * reject if they were invalid in the client's encoding.
+   */
   KeptComment: 'h',
   /** The name of a savepoint, a cursor or a prepared statement. `maskNames` marks these, after the lexer. */
   Name: 'o',
@@ -32,9 +51,15 @@ export const Kind = {
 export type Kind = (typeof Kind)[keyof typeof Kind];
 
 export interface Lexed {
-  /** The text with a mark in place of each literal and comment. Equal keys always deserve equal verdicts. */
+  /**
+   * The "key" of a statement is its text with a mark in place of each literal and comment. Statements that differ only
+   * in their values have one key, so the parser has to run only once for them all.
+   */
   readonly key: string;
-  /** Where each mark's text starts and ends. Marks are numbered, and mark n is called slot n. */
+  /**
+   * The marks are numbered from 0, and the nth is called "slot" n. What it replaced runs from `spans[2 * n]` up to
+   * `spans[2 * n + 1]` in the text.
+   */
   readonly spans: ArrayLike<number>;
 }
 
@@ -43,9 +68,10 @@ export interface LexError {
   readonly at: number;
 }
 
-/** The one fault that a server may accept: PostgreSQL 14 reads `1a` as `1 a`. */
+/** A server may accept a text that has this error: PostgreSQL 14 reads `1a` as `1 a`, and later ones reject it. */
 export const TRAILING_JUNK = 'trailing junk after a number';
 
+/** What a character can start. WORD_PARTS and the loop that fills CLASSES depend on this order. */
 const enum Class {
   Other,
   Letter,
@@ -58,6 +84,7 @@ const enum Class {
   Dot,
 }
 
+/** As in scan.l, each byte from 0x80 is a letter. So are the codes above 0xFF that `maskTrails` makes. */
 const CLASSES = new Uint8Array(0x200).fill(Class.Letter, 0x80);
 for (let code = 0; code < 0x80; code++) {
   const character = String.fromCharCode(code);
@@ -82,7 +109,10 @@ const SIMPLE_ESCAPES = `\\bfnrt`;
 /** `?1` has at most this many digits: no statement takes more than 65,535 parameters. */
 const PLACEHOLDER_DIGITS = 5;
 
-/** The kind of the literal whose end was found last. Returning both would cost an object for each literal. */
+/**
+ * A second result of the functions below that find a literal's end: the kind of that literal. To return the two
+ * together would allocate an object for each literal.
+ */
 let kind: Kind = Kind.String;
 
 const classOf = (code: number): Class => CLASSES[code];
@@ -95,7 +125,7 @@ function matchEnd(pattern: RegExp, text: string, at: number): number {
   return pattern.test(text) ? pattern.lastIndex : -1;
 }
 
-/** One pass over a statement, which follows PostgreSQL's scanner as far as literals and comments go. */
+/** Makes the key of a byte string. Offsets in a LexError are into that string. */
 export function lex(source: string, dialect: Dialect): Lexed | LexError {
   const text = maskTrails(source, dialect.encoding);
   if (text === undefined) return { reason: `a character cannot be read safely as ${dialect.encoding}`, at: 0 };
@@ -103,6 +133,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
   const spans: number[] = [];
   let key = '';
   let copied = 0;
+  // Where the second digit of the last `1=1` is, so that it gets the same kind as the first.
   let truthAt = -1;
 
   for (let at = 0; at < length;) {
@@ -113,6 +144,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
         continue;
       case Class.Letter:
         at = wordEnd(text, at);
+        // Only a word of one letter can be the prefix of a string: E'', B'', X'', N'' or U&''.
         if (at - start > 1 || at === length) continue;
         if (text.charCodeAt(at) === QUOTE && 'eEbBxXnN'.includes(text[start])) {
           at = prefixedStringEnd(text, start, dialect);
@@ -155,6 +187,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
         at = numberEnd(text, start);
         if (at < length && isWordPart(text.charCodeAt(at))) return { reason: TRAILING_JUNK, at };
         if (kind !== Kind.Int4) break;
+        // The digits of the placeholder `?1` are no value, so they stay in the key.
         if (start > 0 && text.charCodeAt(start - 1) === 0x3f && copied < start && at - start <= PLACEHOLDER_DIGITS) {
           continue;
         }
@@ -181,6 +214,7 @@ function lineEnd(text: string, at: number): number {
   return at;
 }
 
+/** Block comments nest in PostgreSQL. Returns -1 if this one never closes. */
 function blockCommentEnd(text: string, at: number): number {
   for (let depth = 1; at < text.length;) {
     const code = text.charCodeAt(at++);
@@ -234,7 +268,10 @@ function prefixedStringEnd(text: string, start: number, dialect: Dialect): numbe
   return end;
 }
 
-/** `at` is just past the opening quote. */
+/**
+ * Where the string ends, or -1 if it never does. `at` is just past the opening quote. `escapes` says whether a
+ * backslash escapes the next character, and `doubling` whether two quotes stand for one.
+ */
 function stringEnd(text: string, at: number, escapes: boolean, doubling: boolean): number {
   kind = Kind.String;
   while (at < text.length) {
@@ -252,7 +289,10 @@ function stringEnd(text: string, at: number, escapes: boolean, doubling: boolean
   return -1;
 }
 
-/** Two strings with a line break between them are one, and the second part keeps the first's escapes. */
+/**
+ * SQL joins two strings that have only white space with a line break between them (`quotecontinue` in scan.l), and
+ * reads the second with the escapes of the first. Returns the offset past the second's opening quote, or -1.
+ */
 function continuation(text: string, at: number): number {
   for (let broken = false; at < text.length;) {
     const code = text.charCodeAt(at++);

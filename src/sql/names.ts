@@ -1,10 +1,11 @@
 /**
- * Drivers and ORMs make up a new name for each savepoint, cursor and prepared statement. With those names in the key,
- * each would be a shape and a fingerprint of its own, so they are replaced with marks, as literals are.
+ * Masks the names of savepoints, cursors and prepared statements. Drivers and ORMs make up a new one each time. If it
+ * stayed in the key, each statement would need the parser and get a fingerprint of its own. So the name is replaced
+ * with a mark, as a literal is.
  */
 import { Kind, type Lexed, MARK } from './lexer.js';
 
-/** The server cuts a longer name and sends a notice, so such a name stays in the key. */
+/** The server truncates a longer name (`truncate_identifier`), so its text is not the real name. It is not masked. */
 const MAX_NAME_BYTES = 63;
 
 const LETTER = String.raw`\w$\x80-\uffff`;
@@ -12,13 +13,13 @@ const LETTER = String.raw`\w$\x80-\uffff`;
 const GAP = String.raw`(?:[ \t\n\r\f\v]|\0[ch])*`;
 const word = (words: string) => `(?:${words})(?![${LETTER}])${GAP}`;
 const NAME = String.raw`((?:"[^"]*")+(?!")|[a-z_\x80-\uffff][${LETTER}]*(?![${LETTER}&]))`;
-/** A name that ends its statement. ALL is a keyword there. */
+/** A name at the end of its statement. In that place ALL is a keyword, as in `CLOSE ALL`, and not a name. */
 const LAST_NAME = `(?!${word('all')})${NAME}(?=${GAP}(?:;|$))`;
 const FETCH_COUNT = String.raw`(?:[-+]${GAP})?(?:\0[^ch]${GAP})?`;
 const DIRECTION = word('next|prior|first|last|absolute|relative|forward|backward|all');
 const EXPLAIN = String.raw`${word('explain')}(?:\([^()";]*\)${GAP}|(?:${word('analy[sz]e|verbose')}){0,2})`;
 
-/** Each alternative ends with the name, as its one capturing group. */
+/** The commands that take such a name. Each alternative ends with the name, which is its only capturing group. */
 const NAMING = new RegExp(
   `${GAP}(?:${[
     `${word('savepoint|close')}${LAST_NAME}`,
@@ -33,7 +34,10 @@ const NAMING = new RegExp(
   'iy',
 );
 
-/** The places where NAMING is tried, and the quoted identifiers, in which it is not. */
+/**
+ * Finds where else to try NAMING than at the start: after a semicolon, and at WHERE CURRENT. Quoted identifiers are
+ * matched only to skip them, since they may hold either.
+ */
 const STARTS = new RegExp(String.raw`"[^"]*"|;|(?<=[^${LETTER}]|\0[^])where(?=${GAP}current)`, 'gi');
 
 /** Where each name starts and ends in the key. */
@@ -51,7 +55,7 @@ function findNames(key: string): [start: number, end: number][] {
   return names.filter(([start], index) => index === 0 || start >= names[index - 1][1]);
 }
 
-/** The same object if the key names no savepoint, cursor or prepared statement. */
+/** Gives each such name a mark and a slot. Returns `lexed` itself if there is none. */
 export function maskNames(lexed: Lexed): Lexed {
   const names = findNames(lexed.key);
   if (names.length === 0) return lexed;
@@ -60,7 +64,7 @@ export function maskNames(lexed: Lexed): Lexed {
   let copied = 0;
   let slot = 0;
   let mark = lexed.key.indexOf(MARK);
-  /** How much further on a place is in the text than in the old key. */
+  /** What to add to an offset in the old key to get the same place in the text. */
   let shift = 0;
   const copySpansBefore = (end: number) => {
     for (; mark >= 0 && mark < end; mark = lexed.key.indexOf(MARK, mark + 2), slot++) {

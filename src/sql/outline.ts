@@ -1,3 +1,4 @@
+/** Makes the Outline of a statement from its tokens, and writes an outline out as SQL for people to read. */
 import { sha256 } from '../sha256.js';
 import { decode } from './dialect.js';
 import { endItem, type Nesting, type Piece } from './folding.js';
@@ -5,7 +6,10 @@ import { Kind, MARK } from './lexer.js';
 import { Holds, isBlank, isData, type Outline, Role } from './shape.js';
 import { is, isMaskedName, type Token } from './tokens.js';
 
-/** Written in capitals, for the reader. Which words are here changes fingerprints, and nothing else. */
+/**
+ * The words that an outline writes in capitals. Fingerprints depend on this list, and the allowlist takes any other
+ * word for a name.
+ */
 const KEYWORDS = new Set(
   `all alter and any as asc begin between by call case cast close commit conflict copy create cross deallocate declare
    default delete desc discard distinct do drop else end escape except execute exists explain false fetch filter for
@@ -26,6 +30,7 @@ const QUOTED_KINDS: readonly string[] = [
   Kind.Bits,
 ];
 
+/** Joins tokens with the one way of spacing that outlines have. */
 export function spaced(pieces: readonly string[]): string {
   let text = '';
   let last = '(';
@@ -89,6 +94,7 @@ interface OutlineInput {
   readonly encoding: string;
 }
 
+/** The tokens of the outline, with lists, rows and CASE arms folded. */
 function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersion): Piece[] {
   const pieces: Piece[] = [];
   const signAt = new Set(signs.values());
@@ -145,7 +151,10 @@ function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersio
   return pieces;
 }
 
-/** Version 1 allowlists tell apart generated names, NULL from a parameter, and CASE expressions by their length. */
+/**
+ * The version of the allowlist file that an outline is for. Version 2 ignores three differences that version 1 keeps:
+ * generated names, a stored NULL in place of a value, and the number of arms in a CASE.
+ */
 export type OutlineVersion = 1 | 2;
 
 /** Whether the outlines of the two versions can differ. */
@@ -165,7 +174,7 @@ export function makeOutline(input: OutlineInput, version: OutlineVersion = 2): O
   return { text, holds, positionOf, fingerprint };
 }
 
-/** The keyword that a position holds, if it holds nothing else. */
+/** `NULL` or `DEFAULT` for a position that holds nothing else, and otherwise undefined. */
 export const blankText = (holds: number): string | undefined =>
   isBlank(holds) ? (holds & Holds.Null ? 'NULL' : 'DEFAULT') : undefined;
 

@@ -1,3 +1,4 @@
+/** The program that runs in a ParserWorker's thread. */
 import { parentPort } from 'node:worker_threads';
 import { analyze } from './analyze.js';
 import type { Dialect } from './dialect.js';
@@ -9,7 +10,7 @@ const jobs = {
   analyze,
   lex(text: string, dialect: Dialect): Lexed | LexError {
     const lexed = lex(text, dialect);
-    // A typed array crosses to the main thread as one copy.
+    // postMessage copies a typed array in one piece, but a plain array item by item, which would stall the main thread.
     return 'reason' in lexed ? lexed : { key: lexed.key, spans: Int32Array.from(lexed.spans) };
   },
 };

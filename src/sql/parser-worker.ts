@@ -1,7 +1,8 @@
+/** Reads long statements on another thread, so that they do not hold up other connections. */
 import { Worker } from 'node:worker_threads';
 import type { Jobs } from './parser-thread.js';
 
-/** The parser's memory never shrinks, so an idle thread is ended. */
+/** The parser is WebAssembly, whose memory never shrinks. Ending an idle thread is the only way to give it back. */
 const IDLE_MS = 10_000;
 const LIMITS = { stackSizeMb: 64, maxOldGenerationSizeMb: 3072 };
 
@@ -11,13 +12,13 @@ interface Job {
   readonly done: (result: unknown) => void;
 }
 
-/** A thread that runs one job at a time. Each connection waits for its own job, which bounds the queue. */
+/** A thread that runs one job at a time. A connection waits for its job, so the queue grows only with connections. */
 export class ParserWorker {
   private readonly queue: Job[] = [];
   private worker: Worker | undefined;
   private idle: NodeJS.Timeout | undefined;
 
-  /** Resolves with undefined if the thread dies of the job. */
+  /** Resolves with undefined if the thread dies during the job, cannot be started, or is stopped. */
   run<N extends keyof Jobs>(name: N, ...args: Parameters<Jobs[N]>): Promise<ReturnType<Jobs[N]> | undefined> {
     return new Promise((done) => {
       if (this.queue.push({ name, args, done: done as Job['done'] }) === 1) this.next();
@@ -55,6 +56,7 @@ export class ParserWorker {
 
   private spawn(): Worker {
     const worker = new Worker(new URL('./parser-thread.js', import.meta.url), { resourceLimits: LIMITS, execArgv: [] });
+    // The thread's error is never shown, which is why the thread is started without source maps.
     const died = () => {
       if (this.worker !== worker) return;
       this.worker = undefined;

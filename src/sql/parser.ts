@@ -1,3 +1,4 @@
+/** Runs PostgreSQL's own grammar (libpg-query) on the tokens of a key, and maps the tree's locations back to tokens. */
 import type { RawStmt } from '@pgsql/types';
 import { loadModule, parseSync, type SqlError } from 'libpg-query';
 import { Kind } from './lexer.js';
@@ -10,7 +11,10 @@ export const loadParser = (): Promise<void> => loadModule();
 /** The parser failed for a reason other than the statement's syntax, such as a full stack. */
 export class ParserFailure extends Error {}
 
-/** A literal of each kind that the grammar accepts wherever it accepts the real one. */
+/**
+ * A key has no values, so the parser gets a stand-in for each literal, which the grammar accepts wherever it accepts a
+ * real one of that kind. Kinds that are not listed are strings, and get '!', which is valid even after UESCAPE.
+ */
 const STAND_INS: Record<string, string | undefined> = {
   [Kind.Int4]: '1',
   [Kind.Truth]: '1',
@@ -24,22 +28,26 @@ const STAND_INS: Record<string, string | undefined> = {
 };
 
 export interface Parsed {
-  /** Each with its offset in the key, and the index of its first token. */
+  /** For each SQL statement: its nodes, its offset in the key (`at`), and the index of its first token (`first`). */
   readonly statements: readonly { readonly nodes: readonly Node[]; readonly at: number; readonly first: number }[];
   /** The index of the token at a location of the tree, or -1. */
   readonly tokenAt: (location: number | undefined) => number;
 }
 
+/** The text that the parser gets for a token. */
 function textOf(tokens: readonly Token[], index: number): string {
   const token = tokens[index];
   const escaped = is(tokens[index + 1], 'uescape') && tokens[index + 2]?.type === 'literal';
   if (escaped && token.type === 'literal' && token.text === Kind.OddString) return "u&'a'";
   if (token.type === 'literal') return STAND_INS[token.text] ?? "'!'";
-  // The parser's own numbers are 32 bits wide.
+  // The parser keeps a parameter's number in 32 bits, so a larger one is capped.
   return token.type === 'placeholder' || token.type === 'parameter' ? `$${Math.min(token.number, 1e9)}` : token.text;
 }
 
-/** Parses the tokens, mended by `edits`, with stand-ins for the literals: no value reaches the parser or its errors. */
+/**
+ * Parses the tokens with `edits` applied. Literals are replaced with stand-ins, so no value can reach the parser or its
+ * error messages. Throws a ParserFailure if the parser itself breaks down.
+ */
 export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth: number): Parsed | Unparsable {
   if (tokens.length === 0) return { statements: [], tokenAt: () => -1 };
   const byByte = new Map<number | undefined, number>();
@@ -54,8 +62,8 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
     while (edit < edits.length && edits[edit].end <= token.start) add(edits[edit++].text);
     byByte.set(bytes, index);
     if (edits[edit]?.start === token.start) add(edits[edit++].text);
-    // For N'...' the tree points past the N.
     else add(textOf(tokens, index));
+    // scan.l reads N'...' as the type NCHAR and then a string, so the constant's location is just past the N.
     if (token.type === 'literal' && token.text === Kind.National) byByte.set(bytes - "'!' ".length, index);
   });
   while (edit < edits.length) add(edits[edit++].text);
@@ -84,5 +92,5 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
   return { statements, tokenAt };
 }
 
-/** In broken SQL any word may be a value that has slipped out of its quotes. */
+/** Cuts the quoted text off a parser's message: in broken SQL, any word may be a value that has lost its quotes. */
 const withoutQuotes = (message: string) => message.replace(/( at or near)? "[^]*/, '');

@@ -1,3 +1,8 @@
+/**
+ * Finds "foreign" placeholders: those of a driver's own style, such as `?` and `:name`, which should have become `$n`
+ * before they reached the server. Also finds `IN $1`. PostgreSQL has operators that look the same, so a placeholder
+ * counts only where an operand belongs.
+ */
 import type { Edit, Placeholder, PlaceholderStyle } from './shape.js';
 import { is, pushOperators, type Token } from './tokens.js';
 
@@ -8,10 +13,10 @@ const BEFORE_OPERAND = new Set(
     /\s+/,
   ),
 );
-/** Words above that are also common column names count only after these. */
+/** These three are also common column names, so each counts as a keyword only after the word given here. */
 const NEEDS_BEFORE: Record<string, string> = { first: 'fetch', next: 'fetch', zone: 'time' };
 
-/** Operators of jsonb, the geometric types, hstore and ltree, and JDBC's way of writing them. */
+/** Real operators with a question mark: those of jsonb, geometry, hstore and ltree, and JDBC's escaped forms (`??`). */
 const QUESTION_OPERATORS = new Set('? ?| ?& ?- ?# ?-| ?|| @? ?@> ?<@ ?~ ?@ ^? ?? ??| ??& @??'.split(' '));
 
 interface Placeholders {
@@ -21,6 +26,7 @@ interface Placeholders {
   readonly styles: Placeholder[];
 }
 
+/** Whether an operand has to come after these tokens. */
 function expectsOperand(tokens: readonly Token[]): boolean {
   const last = tokens.at(-1);
   const before = tokens.at(-2);
@@ -48,7 +54,7 @@ export function findPlaceholders(key: string, source: readonly Token[]): Placeho
     tokens.push({ type: 'placeholder', text, start, end, number });
     note(style, start);
   };
-  /** The token `count` places on, if no space comes before it. */
+  /** The token at `index + count`, if it follows the one before it without a space. */
   const joined = (index: number, count: number) =>
     source[index + count]?.start === source[index + count - 1]?.end ? source[index + count] : undefined;
 
@@ -92,7 +98,7 @@ const opensSlice = (tokens: readonly Token[], subscripts: readonly boolean[]) =>
 
 function isQuestionOperator({ text }: Token, next: Token | undefined, before: readonly Token[]): boolean {
   if (!expectsOperand(before)) return QUESTION_OPERATORS.has(text);
-  // These two are also prefix operators on lines, but `?-1` is a placeholder less one.
+  // `?-` and `?|` are also prefix operators on lines. Before a number they cannot be: `?-1` is a placeholder minus 1.
   return (text === '?-' || text === '?|') && !(next?.type === 'literal' && /[ijlmnt]/.test(next.text));
 }
 
@@ -118,10 +124,10 @@ function castEnd(tokens: readonly Token[], index: number): number {
   }
 }
 
-/** The edits that mend each `IN $1`, which lacks its parentheses. */
+/** The edits that turn each `IN $1`, which is a syntax error without parentheses, into `= ANY($1)`. */
 export function findBareLists(tokens: readonly Token[]): Edit[] {
   const edits: Edit[] = [];
-  /** For each open parenthesis, whether it is that of `position(a IN b)`. */
+  /** For each open parenthesis, whether it is that of `position(a IN b)`, where `IN $1` is valid. */
   const positions: boolean[] = [];
   tokens.forEach((token, index) => {
     if (is(token, '(')) positions.push(is(tokens[index - 1], 'position'));

@@ -1,3 +1,4 @@
+/** The way into src/sql: from the text of a statement to its shape, by way of a cache. */
 import { totalmem } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
@@ -9,11 +10,17 @@ import { ParserFailure } from './parser.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
 
-/** Past these, the work would hold up other connections for more than a few milliseconds. */
+/**
+ * A longer key is parsed, and a longer text lexed, on another thread. On the main one that would hold up other
+ * connections for more than a few milliseconds.
+ */
 const INLINE_KEY_BYTES = 4 * 1024;
 const INLINE_TEXT_BYTES = 256 * 1024;
 
-/** The parser takes up to some 700 bytes for each byte of a key, and a container past its limit is killed. */
+/**
+ * The parser needs up to some 700 bytes for each byte of a key. A container that passes its memory limit is killed, so
+ * a key that might need that much is not parsed.
+ */
 const MEMORY_PER_KEY_BYTE = 1024;
 const availableMemory = () => Math.min(process.constrainedMemory() || Infinity, totalmem());
 
@@ -31,7 +38,7 @@ interface ShapeCounts {
   bytes: number;
 }
 
-/** An estimate that covers the rewrite plan too, which lives as long as its shape. */
+/** Estimates the bytes that a cached shape takes. That includes its rewrite plan, which lives as long as it does. */
 const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1 }: Shape) =>
   3000 +
   (outlineV1 ? 7 : 5) * key.length +
@@ -39,7 +46,7 @@ const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1 }: Sh
   100 * (commands.length + (composition?.parts.length ?? 0)) +
   parameters.gaps.byteLength;
 
-/** No key holds a NUL before a space. */
+/** A key has one shape for each encoding. No id can equal another key, because no key has a NUL before a space. */
 const cacheIdOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key : `${encoding}\0 ${key}`);
 
 /** A statement that is not read, with the reason. */
@@ -51,11 +58,14 @@ export const unreadable = (text: string, encoding: string, reason: string, at = 
 
 /** Turns texts into statements, and runs the parser once for each key. `loadParser` must have resolved. */
 export class Reader {
-  /** Whether short statements get their composition. Long ones always do, since they could not be read again at once. */
+  /**
+   * Whether shapes get their composition, which only an allowlist needs. A long key always gets it, because to add it
+   * later would mean parsing that key on the main thread.
+   */
   composes = true;
 
   private readonly shapes: LRUCache<string, Shape>;
-  /** Two lanes, so that a huge statement does not hold up one that is merely long. */
+  /** Two threads, so that a huge statement does not hold up one that is merely long. */
   private readonly longWorker = new ParserWorker();
   private readonly hugeWorker = new ParserWorker();
 
@@ -73,7 +83,7 @@ export class Reader {
     counts.entries = counts.bytes = 0;
   }
 
-  /** Gives a promise, which never rejects, only for a long text. */
+  /** Returns a promise only if the work goes to another thread. The promise never rejects. */
   read(text: string, dialect: Dialect): Statement | Promise<Statement> {
     if (text.length <= INLINE_TEXT_BYTES) return this.findShape(text, dialect.encoding, lex(text, dialect));
     return this.hugeWorker
@@ -91,7 +101,8 @@ export class Reader {
       const invalid = lexed.reason.startsWith('unterminated');
       return { text, shape: unreadableShape({ ...lexed, invalid }, encoding), spans: [] };
     }
-    // A key with a name in it is never kept, so only one that is not found has to be searched for names.
+    // The cache holds only keys whose names are masked. So a hit proves that this key has none to mask, and most
+    // statements are spared the search for them.
     let known = this.shapes.get(cacheIdOf(lexed.key, encoding));
     const { key, spans } = known ? lexed : maskNames(lexed);
     if (!known && key !== lexed.key) known = this.shapes.get(cacheIdOf(key, encoding));
@@ -109,6 +120,7 @@ export class Reader {
       if (key.length <= INLINE_KEY_BYTES)
         return { text, shape: this.cacheShape(id, analyze(key, encoding, depth, this.composes)), spans };
     } catch (error) {
+      // After a ParserFailure the key gets a second try on a parser thread, which has a larger stack.
       if (!(error instanceof ParserFailure)) throw error;
     }
     const worker = key.length > INLINE_TEXT_BYTES ? this.hugeWorker : this.longWorker;

@@ -1,3 +1,8 @@
+/**
+ * Finds the expressions that a query writes twice, once as a key of GROUP BY, ORDER BY or DISTINCT ON. The server
+ * matches the two by comparing their trees (`findTargetlistEntrySQL99`, `parseCheckAggregates`). Equal literals match,
+ * but `$1` and `$2` never do, so lifting them would make the query fail.
+ */
 import { AGGREGATES } from './builtins.js';
 import { childOf, nameOf, type Node } from './tree.js';
 
@@ -11,7 +16,9 @@ const OUTPUT_FIELDS: readonly Node['field'][] = [
 ];
 const KEY_FIELDS: readonly Node['field'][] = ['groupClause', 'sortClause', 'distinctClause'];
 
-/** The server drops a cast that changes nothing, and adds one that is needed, before it compares. */
+/**
+ * Strips casts. The server drops and adds some before it compares, so expressions may match though their casts differ.
+ */
 function uncast(node: Node): Node {
   while (node.type === 'TypeCast') node = childOf(node, 'arg')!;
   return node;
@@ -27,7 +34,10 @@ function keysOf(select: Node): Node[] {
   return keys;
 }
 
-/** Numbers the nodes so that two have one number if they differ at most in values, in qualifiers and in inner casts. */
+/**
+ * Gives two nodes the same number if they differ at most in values, qualifiers and inner casts. Also returns the nodes
+ * that hold an aggregate.
+ */
 function numberAlikeNodes(nodes: readonly Node[]): { classes: Map<Node, number>; aggregates: Set<Node> } {
   const numbers = new Map<string, number>();
   const classes = new Map<Node, number>();
@@ -44,8 +54,7 @@ function numberAlikeNodes(nodes: readonly Node[]): { classes: Map<Node, number>;
 }
 
 /**
- * The server matches a grouping or sorting expression with its other appearances by comparing them, and two
- * parameters never compare equal. This finds the expressions that may be such a pair.
+ * The expressions that the server may have to match with another. In doubt one is included, which only keeps it inline.
  */
 export function findRepeats(nodes: readonly Node[]): Set<Node> {
   const repeats = new Set<Node>();
@@ -58,6 +67,7 @@ export function findRepeats(nodes: readonly Node[]): Set<Node> {
     const keys = keysOf(select);
     const wanted = new Set(keys.map((key) => classes.get(key)));
     const grouping = keys.filter((key) => key.parent?.type !== 'SortBy');
+    // `GROUP BY 1` and `GROUP BY alias` make a key of an item of the select list.
     const byOrdinal = grouping.some((key) => key.type === 'A_Const');
     const aliases = new Set(grouping.filter((key) => key.type === 'ColumnRef').map((key) => nameOf(key.fields)));
     for (const target of select.children) {

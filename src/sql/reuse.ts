@@ -1,4 +1,7 @@
-/** Finds what, in a statement's text, makes a generic plan differ from one that is made for the values at hand. */
+/**
+ * Finds what in a statement's text could make a cached statement behave differently from one that is parsed and planned
+ * afresh. A cached one may run on a generic plan, which the server makes without knowing the values.
+ */
 import { AGGREGATES, isSystemFunction } from './builtins.js';
 import { isCell } from './roles.js';
 import { type Reuse, Role } from './shape.js';
@@ -15,22 +18,28 @@ const CONDITION_FIELDS = new Set<Node['field']>([
   'joinCondition',
   'agg_filter',
 ]);
-/** The planner cannot work these out in advance, whatever their parameters are. */
+/** Nodes that the planner cannot reduce to a constant (`eval_const_expressions`), even if it knows every parameter. */
 const NEEDS_ROWS = new Set<NodeType>(['ColumnRef', 'SubLink', 'SQLValueFunction', 'CurrentOfExpr']);
-/** Syntax that stands for comparisons, which the server looks up by these names like any other operator. */
+/** BETWEEN expands to comparisons, and the server looks those operators up by name like any other. */
 const COMPARISONS = ['=', '<', '<=', '>', '>='];
 
-/** Nor can it work out an aggregate, or a function without arguments such as now(). */
+/** Whether the node has a value only at run time: one of NEEDS_ROWS, an aggregate, or a call such as now(). */
 const needsExecution = ({ type, fields }: Node): boolean =>
   NEEDS_ROWS.has(type) || (type === 'FuncCall' && (!('args' in fields) || AGGREGATES.has(nameOf(fields))));
 
-/** Whether values that are not NULL can make it NULL. The planner then drops the other side of its comparison. */
+/**
+ * Whether the node can be NULL though no value in it is. The planner replaces a comparison with a constant NULL by
+ * NULL, and so drops the other side.
+ */
 const mayBecomeNull = ({ type, fields }: Node): boolean =>
   type === 'CaseExpr' ||
   type === 'A_Indirection' ||
   (type === 'A_Expr' && (fields.kind === 'AEXPR_NULLIF' || /^[-#]>/.test(nameOf(fields))));
 
-/** Whether it is a column of a subquery in FROM or WITH, which the planner may copy into any condition outside. */
+/**
+ * Whether the node is an output column of a subquery in FROM or WITH. The planner may merge that subquery into the
+ * outer one (`pull_up_subqueries`), so the node can end up in any condition there.
+ */
 function isPulledUp({ parent }: Node): boolean {
   const select = parent?.parent;
   const oneRow = parent?.field === 'valuesLists' && select?.children.length === 1;
@@ -51,8 +60,9 @@ function canPrunePlan(node: Node): boolean {
 }
 
 /**
- * With its values known, the planner reduces `x::int > 5 OR 'all' = 'all'` to true, and the cast never runs. A generic
- * plan runs it, and may fail. Optional filters such as `$1 IS NULL OR a = $1` also get poor generic plans.
+ * Whether the statement has a condition that depends on its values alone. Knowing them, the planner reduces `x::int > 5
+ * OR 'all' = 'all'` to true, and the cast never runs. A generic plan runs the cast, which may fail. Optional filters
+ * such as `$1 IS NULL OR a = $1` also get poor generic plans.
  */
 function hasConstantCondition(nodes: readonly Node[], roleOf: RoleOf): boolean {
   const needsRows = new Set<Node | undefined>();
@@ -68,7 +78,10 @@ function hasConstantCondition(nodes: readonly Node[], roleOf: RoleOf): boolean {
   });
 }
 
-/** The server turns such a name into an OID, or `(v).*` into a list of columns, once, and never looks again. */
+/**
+ * Whether the server may resolve the node while it parses, and never again for a prepared statement. It does so with
+ * the name in `'t'::regclass` or `nextval('s')`, which becomes an OID, and with `(v).*`, which becomes columns.
+ */
 function isResolvedOnce({ type, fields, children }: Node): boolean {
   if (type === 'A_Indirection') return children.some((child) => child.type === 'A_Star');
   const takesName =
@@ -80,12 +93,14 @@ function isResolvedOnce({ type, fields, children }: Node): boolean {
   return parts.some((part) => part.type === 'A_Const' && 'sval' in part.fields);
 }
 
+/** The names of the functions and operators that the server may look up for this node. */
 function routinesOf({ type, fields }: Node): readonly string[] {
   if (type === 'FuncCall') return [nameOf(fields)];
-  // `(v).name` too is a call if there is no such field.
+  // If `v` has no such field, the server reads `(v).name` as the call `name(v)` (`ParseFuncOrColumn`).
   if (type === 'A_Indirection') return (fields.indirection ?? []).flatMap((part) => stringOf(part) ?? []);
   if (type === 'A_Expr') return fields.kind?.includes('BETWEEN') ? COMPARISONS : [nameOf(fields)];
   if (type === 'SubLink' && fields.operName) return [stringOf(fields.operName.at(-1)) ?? ''];
+  // USING, `CASE x WHEN` and `IN (SELECT ...)` compare with an `=` that is not written.
   return type === 'JoinExpr' || type === 'CaseExpr' || type === 'SubLink' ? ['='] : [];
 }
 
@@ -97,8 +112,9 @@ function isInWhere(sublink: Node): boolean {
 }
 
 /**
- * The parser locks the tables of WITH first, and those of other subqueries clause by clause. A reused statement locks
- * FROM, then WITH, then the clauses in another order (ScanQueryForLocks). Both take FROM before WHERE.
+ * Whether the node can make a reused statement take its locks in another order. The parser locks the tables of WITH
+ * first, and those of other subqueries clause by clause. A reused statement locks FROM, then WITH, then the clauses in
+ * another order (`ScanQueryForLocks`). Both take FROM before WHERE, so a subquery in WHERE is safe.
  */
 const reordersLocks = (node: Node): boolean =>
   'withClause' in node.fields || (node.type === 'SubLink' && !isInWhere(node));

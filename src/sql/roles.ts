@@ -1,3 +1,4 @@
+/** Decides the Role of each literal: whether it is data, and whether a parameter in its place would mean the same. */
 import { FIELD_FUNCTIONS, isSystemFunction, OPTION_FUNCTIONS, TYPE_NAMES, UNTYPED_FUNCTIONS } from './builtins.js';
 import { isWrite } from './commands.js';
 import { Kind } from './lexer.js';
@@ -8,16 +9,20 @@ import { childOf, fieldsOf, nameOf, type Node, type NodeType, systemName } from 
 
 /** What a node hands down to everything below it. */
 interface Inherited {
-  /** Set where literals are not data. */
+  /** The role of the literals below, where their place makes them something other than data. */
   readonly role: Role | undefined;
+  /** Literals below must stay in the text, because the server may compare their expression with another one. */
   readonly pinned: boolean;
-  /** Select lists here supply the rows of an INSERT. */
+  /** A select list below supplies the rows of an INSERT or MERGE, so its literals are stored, and are data. */
   readonly feedsInsert: boolean;
 }
 
 const JSON_OPERATORS = new Set(['->', '->>', '#>', '#>>']);
+/** Clauses of an INSERT or MERGE whose values are not stored. */
 const FILTERS = new Set<Node['field']>(['whereClause', 'havingClause', 'quals', 'returningClause']);
+/** Nodes through which a type modifier can reach the value inside. */
 const WRAPPERS = new Set<NodeType>(['A_ArrayExpr', 'RowExpr', 'CollateClause']);
+/** The kinds whose value and type we can reproduce exactly in a parameter. */
 const LIFTABLE: ReadonlySet<string> = new Set([
   Kind.Int4,
   Kind.Int4Edge,
@@ -28,7 +33,7 @@ const LIFTABLE: ReadonlySet<string> = new Set([
   Kind.String,
   Kind.Wildcards,
 ]);
-/** Parents under which the server leaves a string untyped, or wants a constant. */
+/** Nodes under which the server infers no type for a parameter, as in `$1 IS NULL`, or demands a constant. */
 const NO_UNTYPED_PARAMETER = /^(NullTest|Json|Xml|RangeTableFunc)/;
 
 export const isString = (kind: string | undefined): boolean => kind === Kind.String || kind === Kind.Wildcards;
@@ -46,14 +51,17 @@ function roleByPlace({ type, field, index, fields }: Node, parent: Node): Role |
   if (parent.type !== 'FuncCall' || field !== 'args') return undefined;
   const name = systemName(parent.fields);
   if (index === 1 && OPTION_FUNCTIONS.has(name)) return Role.Name;
-  // With one argument, timezone() is AT LOCAL.
+  // The grammar turns `x AT LOCAL` into timezone(x), whose only argument is a value and not a zone.
   if (index === 0 && FIELD_FUNCTIONS.has(name) && parent.children.length > 1) return Role.Name;
   return isSystemFunction(name) ? Role.Syntax : undefined;
 }
 
+/** What `node` hands down, given what it got from `above`. */
 function inherit(node: Node, parent: Node, above: Inherited, repeats: ReadonlySet<Node>): Inherited {
   const { type, field, fields } = node;
   const role = roleByPlace(node, parent) ?? (type === 'SelectStmt' ? undefined : above.role);
+  // Besides `repeats`, the server compares windows with each other, and the ORDER BY of a DISTINCT aggregate with its
+  // arguments. A CYCLE clause takes only constants.
   const pinned =
     above.pinned ||
     repeats.has(node) ||
@@ -66,13 +74,16 @@ function inherit(node: Node, parent: Node, above: Inherited, repeats: ReadonlySe
   return same ? above : { role, pinned, feedsInsert };
 }
 
+/**
+ * Whether the constant names an output column, as in `ORDER BY 1` (`findTargetlistEntrySQL92`). A parameter would not.
+ */
 function isOrdinal(constant: Node): boolean {
   let node = constant;
   while (node.parent?.type === 'GroupingSet' || node.parent?.type === 'RowExpr') node = node.parent;
   return node.field === 'groupClause' || constant.field === 'distinctClause' || constant.parent?.type === 'SortBy';
 }
 
-/** Whether the value goes straight into a column of an INSERT, UPDATE or MERGE. */
+/** Whether the node is a "cell": a value that an INSERT, UPDATE or MERGE stores straight into a column. */
 export function isCell({ parent, field }: Node): boolean {
   const holder = parent?.parent;
   if (parent?.type === 'MergeWhenClause') return field === 'values';
@@ -92,18 +103,20 @@ function needsLiteralString(node: Node, parent: Node): boolean {
   if (parent.type === 'TypeCast') {
     const type = parent.fields.typeName ?? {};
     const prefixed = parent.fields.location === -1;
-    // `char 'ab'` has no length limit, and a cast to char has one.
+    // A rewrite turns `type 'value'` into a CAST, which is not always the same: `char 'ab'` has no length limit, but a
+    // cast to char cuts the value to one character.
     if (prefixed && (type.typmods || ['bpchar', 'bit'].includes(nameOf(type)))) return true;
     return nameOf(type) === 'unknown' || (nameOf(type) === 'interval' && type.typmods !== undefined);
   }
-  // The server copies the left side for each item, and may type each copy differently.
+  // For IN and BETWEEN the server may copy the left side for each comparison (`transformAExprIn`). Each copy of a
+  // literal can get its own type, but a parameter has only one.
   const left = parent.type === 'RowExpr' ? parent : node;
   if (left.field === 'lexpr' && /_IN$|BETWEEN/.test(fieldsOf(left.parent, 'A_Expr')?.kind ?? '')) return true;
   if (parent.type === 'RowExpr') return parent.parent?.type === 'TypeCast' || parent.parent?.type === 'ResTarget';
   return NO_UNTYPED_PARAMETER.test(parent.type) || NO_UNTYPED_PARAMETER.test(parent.parent?.type ?? '');
 }
 
-/** Whether the value may be read with the modifier of a column, of a row's field or of an array's element. */
+/** Whether the server may read the value with the type modifier of a column, a row's field or an array's element. */
 function takesModifier(parent: Node, writes: boolean): boolean {
   let [holder, inRow] = [parent, false];
   for (; WRAPPERS.has(holder.type) && holder.parent; holder = holder.parent) inRow ||= holder.type === 'RowExpr';
@@ -115,7 +128,10 @@ function takesModifier(parent: Node, writes: boolean): boolean {
   return writes && (holder.type === 'ResTarget' || holder.type === 'MergeWhenClause' || holder.field === 'valuesLists');
 }
 
-/** A key or a field can be computed, as in `doc -> to_char(date 'today', 'YYYY')`, from literals that are no names. */
+/**
+ * Whether the literal is itself the JSON key or field name, at most cast to text or inside ARRAY[...]. In `doc ->
+ * to_char(date 'today', 'YYYY')` it only helps to compute one, and may depend on the time.
+ */
 function isWholeName(node: Node, parent: Node): boolean {
   const asText = parent.type === 'TypeCast' && ['text', 'varchar'].includes(nameOf(parent.fields.typeName ?? {}));
   if (roleByPlace(node, parent) === Role.Name) return true;
@@ -141,8 +157,10 @@ export function findRoles(
     if (isOrdinal(node)) return Role.Syntax;
     if (counters.has(node) && (kind === Kind.Int4 || kind === Kind.Truth)) return Role.Name;
     const listed = parent.type === 'ResTarget' && node.field === 'val' && !isCell(node);
+    // A literal that is only selected, as in `SELECT 1` or `SELECT 'car' AS kind`, is neither compared nor stored.
     if (listed && !inherited.feedsInsert) return Role.Syntax;
     if (parent.type === 'FuncCall' && nameOf(parent.fields) === 'count') return Role.Name;
+    // The idioms `'%' || $1` and `1=1` hold no data.
     if (parent.type === 'A_Expr' && parent.fields.kind === 'AEXPR_OP') {
       if (kind === Kind.Wildcards && nameOf(parent.fields) === '||') return Role.Name;
       const truth = parent.children.length === 2 && parent.children.every((side) => kindOf(side) === Kind.Truth);

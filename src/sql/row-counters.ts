@@ -1,6 +1,6 @@
 /**
- * SQLAlchemy numbers the rows of a bulk insert to keep their order:
- * `SELECT p0 FROM (VALUES ($1, 0), ($2, 1)) v (p0, n) ORDER BY n`. Such numbers are never stored or compared.
+ * Finds "row counters". SQLAlchemy numbers the rows of a bulk insert to keep their order: `SELECT p0 FROM (VALUES ($1,
+ * 0), ($2, 1)) v (p0, n) ORDER BY n`. Such numbers are never stored or compared, so they are not data.
  */
 import type * as pg from '@pgsql/types';
 import { childOf, fieldsOf, type Node, stringOf } from './tree.js';
@@ -10,7 +10,10 @@ const MAX_NODES = 10_000;
 
 const namesOf = (names: readonly pg.Node[] = []) => names.map((name) => stringOf(name) ?? '*');
 
-/** The query with this FROM item, unless a join on the way could read a column without naming it. */
+/**
+ * The SELECT that has this item in its FROM. Undefined under a NATURAL or aliased join, through which a column could be
+ * read without its name appearing.
+ */
 function queryOf(item: Node): Node | undefined {
   let node = item;
   for (; node.parent?.type === 'JoinExpr'; node = node.parent) {
@@ -19,7 +22,7 @@ function queryOf(item: Node): Node | undefined {
   return node.field === 'fromClause' && node.parent?.type === 'SelectStmt' ? node.parent : undefined;
 }
 
-/** Of the columns of `values`, which `query` has in its FROM as `alias`, those that only its ORDER BY reads. */
+/** The columns of `values` that nothing but the ORDER BY of `query` reads. `alias` is the name of `values` there. */
 function sortOnlyColumns(query: Node, values: Node, alias: string | undefined, columns: readonly string[]): string[] {
   const sorted = new Set<string | undefined>();
   const read = new Set<string | undefined>();

@@ -1,84 +1,105 @@
+/** The types of what analysis finds out about a statement. They define most of the terms that src/sql uses. */
+
 /**
- * What is known of all statements that share a key. It is plain data, since a worker thread may have made it, and it
- * holds no value. Every offset is into the key.
+ * The "shape" of a statement is all that the parser can tell from its key (see `Lexed`), and so is shared by every
+ * statement with that key. It holds no value. It is plain data, because a parser thread may have to post it to the main
+ * one. Every offset in it is into the key, and not into a statement's text.
  */
 export interface Shape {
   readonly key: string;
   readonly encoding: string;
-  /** Where each slot's mark is. */
+  /** For each slot, the offset of its mark. */
   readonly marks: Int32Array;
   /** Each slot's Role. */
   readonly roles: Uint8Array;
-  /** Slots of negative numbers, and where the minus sign is. */
+  /** For the slot of each negative number, the offset of its minus sign, which is not part of the slot. */
   readonly signs: ReadonlyMap<number, number>;
-  /** The first slot that holds data, or -1. */
+  /** The first slot for which `isData` holds, or -1. */
   readonly firstData: number;
   readonly unparsable: Unparsable | undefined;
   /** One for each statement in the text. */
   readonly commands: readonly Command[];
   readonly parameters: Parameters;
-  /** The first placeholder of each style, `$n` included. Empty unless there is a foreign one. */
+  /** The first placeholder of each style, `$n` included. Empty unless there is a foreign one: one that is not `$n`. */
   readonly styles: readonly Placeholder[];
-  /** What turns foreign placeholders into `$n`. */
+  /** The edits that turn foreign placeholders into `$n`. */
   readonly numbering: readonly Edit[];
-  /** What turns each `IN $1` into `= ANY($1)`. */
+  /** The edits that turn each "bare list", an `IN $1` without parentheses, into `= ANY($1)`. */
   readonly bareLists: readonly Edit[];
   readonly singleLists: readonly SingleList[];
-  /** Set if the text is one statement that the server can take with parameters. */
+  /** Undefined unless the text is one statement that we may send with parameters in place of its literals. */
   readonly sites: Sites | undefined;
   readonly outline: Outline;
-  /** The outline as version 1 allowlists compare it, if that can differ. */
+  /** The outline as a version 1 allowlist compares it. Undefined where that is sure to equal `outline`. */
   readonly outlineV1: Outline | undefined;
-  /** For each position of the outline that holds data, the key of its expression. */
+  /** For each position of the outline that holds data, the id of its Expression. */
   readonly expressions: readonly (string | undefined)[];
   /** For each such position, the table that its column belongs to, if the text says. */
   readonly expressionTables: readonly (string | undefined)[];
   /** The names of its tables and views, without schemas, sorted. */
   readonly tables: readonly string[];
-  /** Undefined for DDL, DO and COPY, where a literal can be code or a file name, and for a huge text. */
+  /**
+   * Undefined for a huge text, and for DDL, DO and COPY, where a literal can be code or a file name. The allowlist then
+   * accepts the statement only by an exact entry.
+   */
   readonly composition: Composition | undefined;
-  /** Only an allowlist needs the composition, and to save time it was left out. */
+  /** True if the composition was left out to save time, as no allowlist needed it. `withComposition` adds it. */
   readonly compositionSkipped: boolean;
   readonly comments: Comments;
 }
 
-/** Where the comments stand. Each list holds slots, and is part of the one before. */
+/** The slots of comments, by how far into the statement they stand. Each list is the tail of the one before. */
 export interface Comments {
   /** After the first token. */
   readonly inner: readonly number[];
-  /** After the first literal too, if there is one. */
+  /** Also after the first literal, if there is one. A pasted value could have opened such a comment. */
   readonly late: readonly number[];
   /** After the last token. */
   readonly trailing: readonly number[];
 }
 
+/**
+ * What a slot is to the statement. "Data" is a value that the application should have bound as a parameter. To "lift" a
+ * literal is to replace it with a parameter, as rewrite mode does.
+ *
+ * The order matters: every role from Pinned up is data, and every role from Data up is lifted.
+ */
 export const Role = {
   /** A comment, or a masked name: no literal. */
   Comment: 0,
-  /** Not data. */
+  /** Part of how the statement is written, such as the 1 of `ORDER BY 1` or the 10 of `varchar(10)`. */
   Syntax: 1,
-  /** Not data, and never converted to a type whose reading depends on time or settings. */
+  /**
+   * Like Syntax, but known to mean the same at any time and under any settings, so a cached statement may keep it.
+   * Examples are a JSON key, the field of `date_trunc` and the digits of `1=1`.
+   */
   Name: 2,
   /** A LIMIT, OFFSET or FETCH count: not data, but lifted. */
   Count: 3,
-  /** Data that must stay in the text. */
+  /** Data that cannot be lifted, because the server would treat a parameter in its place differently. */
   Pinned: 4,
+  /** Data that can be lifted. */
   Data: 5,
-  /** Data that is stored in a column, whose type modifier reaches a literal but not a parameter. */
+  /**
+   * Data that can be lifted, and that may be read with a type modifier, as when it is stored in a column. The server
+   * reads a literal with the modifier (for an interval, see `coerce_type`), but a parameter without it.
+   */
   Assigned: 6,
 } as const;
 export type Role = (typeof Role)[keyof typeof Role];
 
 export const isData = (role: number): boolean => role >= Role.Pinned;
 
+/** Why a text could not be read. */
 export interface Unparsable {
-  /** Quotes nothing from the statement. */
+  /** It quotes nothing from the statement, so it is safe to log. */
   readonly reason: string;
   readonly at: number;
-  /** It is not SQL. Otherwise it is past one of our limits, and the server may well run it. */
+  /** True for a syntax error. Otherwise the text is past one of our limits, and the server may well run it. */
   readonly invalid?: boolean;
 }
 
+/** Replaces the stretch from `start` up to `end` with `text`. */
 export interface Edit {
   readonly start: number;
   readonly end: number;
@@ -96,9 +117,9 @@ export interface Placeholder {
 export interface Parameters {
   /** The highest number. */
   readonly count: number;
-  /** The highest number below that which is not used, or 0. */
+  /** The highest number below `count` that the statement does not use, or 0. */
   readonly lastGap: number;
-  /** The unused numbers, as far as a Parse can declare types. */
+  /** The unused numbers below `count`, up to 65,535: a Parse cannot declare types for more. */
   readonly gaps: Uint16Array;
   /** Where the first one is, where the highest is, and where `$0` is; -1 for none. */
   readonly firstAt: number;
@@ -106,11 +127,12 @@ export interface Parameters {
   readonly zeroAt: number;
 }
 
-/** `IN ($1)`. */
+/** An `IN ($1)`. It is valid SQL, but fails if the client binds an array in the belief that it becomes the list. */
 export interface SingleList {
   readonly number: number;
   /** Where the server places an error about the operator. */
   readonly at: number;
+  /** The edits that turn it into `= ANY($1)`. */
   readonly edits: readonly Edit[];
 }
 
@@ -137,40 +159,56 @@ export type CommandKind =
   /** DDL, DO and everything else. */
   | 'definition';
 
+/** One SQL statement of a text. A Query message may hold several, with semicolons between them. */
 export interface Command {
   readonly kind: CommandKind;
   readonly at: number;
-  /** The setting that it names; empty for RESET ALL. For a prepared statement's name, call `commandName`. */
+  /** The setting that a SET or RESET names; empty for RESET ALL. For a prepared statement, call `commandName`. */
   readonly name: string;
   /** The slot of the first masked name in it, or -1. */
   readonly nameSlot: number;
-  /** It, or the query that it prepares, only reads the catalog or the session's settings. */
+  /** True if it, or the query that it prepares, only reads the catalog or calls housekeeping functions. */
   readonly catalog: boolean;
-  /** It calls set_config, or code that we cannot see and that may change the session. */
+  /**
+   * True if it may change the session in a way that its text does not show: it calls set_config, or runs other code.
+   */
   readonly opaque: boolean;
 }
 
-/** What a rewrite needs besides the roles. */
+/**
+ * The "sites" of a statement are the places, besides its slots, that a rewrite may have to change. With them go the
+ * facts that decide whether the rewritten statement can be cached.
+ */
 export interface Sites {
-  /** Slots written as `type 'value'`, and where the type starts. */
+  /** For each slot written as `type 'value'`, where the type starts. `type $1` is not SQL, so it needs a CAST. */
   readonly prefixes: ReadonlyMap<number, number>;
-  /** Start, end and number of each `$n`. */
+  /** Three numbers for each `$n`: its start, its end and n. */
   readonly parameters: Int32Array;
-  /** Start and end of each NULL, TRUE and FALSE that is stored in a column. */
+  /**
+   * The start and end of each NULL, TRUE and FALSE that is stored in a column. They are lifted with the literals, so
+   * that rows with and without a NULL give one text.
+   */
   readonly cells: Int32Array;
   readonly lists: readonly List[];
   /** Tables and views, as they are written. */
   readonly relations: readonly Relation[];
   /** The types that it names and that PostgreSQL does not define, each part in quotes. */
   readonly userTypes: readonly string[];
-  /** Its rows are described only if it succeeds: it has RETURNING, or a WITH that writes, or is a CALL. */
+  /**
+   * True for a write or a CALL. In reply to a Query, the server sends their RowDescription only once they have run
+   * without error (`FillPortalStore`), and that of a plain SELECT before it runs.
+   */
   readonly describedLate: boolean;
-  /** It writes and may return rows, so a row limit can suspend it. JDBC limits the rows of every write. */
+  /**
+   * True if it writes and may return rows, so that the row limit of an Execute can suspend its portal. The limit alone
+   * does not tell, because JDBC sets one for every write.
+   */
   readonly suspendsWrite: boolean;
   readonly reuse: Reuse;
 }
 
 export interface Relation {
+  /** As it is written, with any schema and quotes. */
   readonly name: string;
   /** Without its schema or quotes, as the catalog has it. */
   readonly relname: string;
@@ -178,43 +216,59 @@ export interface Relation {
   readonly written: boolean;
 }
 
-/** What the text says about running the statement on a plan that was made for any values. */
+/**
+ * What the text says about whether it is safe to reuse a prepared statement, and with it a generic plan: one that the
+ * server made without knowing the values.
+ */
 export interface Reuse {
-  /** Why such a plan could act otherwise than one that is made for the values at hand. */
+  /**
+   * Why a reused statement could behave differently from a fresh one. With `literal`, the server resolves something in
+   * the text only once. With `constant_condition`, known values let the planner drop code that a generic plan runs.
+   */
   readonly hazard: 'literal' | 'constant_condition' | undefined;
   /** The names of the functions and operators that it uses, without their schemas. */
   readonly routines: readonly string[];
   /** Each `name` of a `t.name`, which the server takes for the call `name(t)` if there is no such column. */
   readonly columns: readonly string[];
-  /** The numbers of the `$n` that are not simply stored in a column. */
+  /** The numbers of the `$n` that are not simply stored in a column. A NULL for one can make a condition constant. */
   readonly operands: readonly number[];
   /** How often it refers to a table or view. */
   readonly references: number;
-  /** The server locks its tables in one order when it parses it, and in another when it reuses it. */
+  /**
+   * True if the server may lock its tables in one order when it parses it, and in another when it reuses it. That could
+   * bring a deadlock which the client does not have without us.
+   */
   readonly reordersLocks: boolean;
 }
 
-/** An IN list whose items are alike, and which may be made longer by repeating the last. */
+/**
+ * An IN list whose items are all of one sort. A rewrite pads it by repeating the last item, so that lists of many
+ * lengths share one prepared statement.
+ */
 export interface List {
   readonly length: number;
   readonly ofParameters: boolean;
-  /** The last item starts here, and ends at the closing parenthesis. */
+  /** The offsets of the last item and of the closing parenthesis. */
   readonly last: number;
   readonly close: number;
 }
 
-/** What each position of an outline holds, as bits. A list may hold several. */
+/**
+ * What a position of an outline holds, as bits. A position that stands for a whole list has the bits of all its items.
+ */
 export const Holds = {
   Literal: 1,
   Data: 2,
   Parameter: 4,
   Count: 8,
+  /** An item of an IN list or of ARRAY[...]. */
   List: 16,
   /** NULL or DEFAULT, as a cell of a row, the value of a SET or the result of a CASE arm. */
   Null: 32,
   Default: 64,
-  /** A string, and a number. */
+  /** The literal is a string. */
   Quoted: 128,
+  /** The literal is a number. */
   Bare: 256,
   /** A parameter whose number comes twice, or after a higher one. */
   Reused: 512,
@@ -228,29 +282,46 @@ export const Holds = {
 export const isBlank = (holds: number): boolean =>
   (holds & (Holds.Null | Holds.Default)) !== 0 && (holds & (Holds.Literal | Holds.Parameter)) === 0;
 
-/** What a data literal belongs to. The key is the same wherever, and under whatever alias, the expression stands. */
+/**
+ * The expression that a data literal is part of, such as `kind = ?`. Its `id` is the same in every statement and under
+ * every table alias, which lets the allowlist name a constant once for all statements. See expressions.ts.
+ */
 export interface Expression {
   readonly id: string;
   readonly table: string | undefined;
 }
 
-/** A statement as its frame and its optional parts; see frame.ts. The strings are only compared. */
+/**
+ * A statement as code might have put it together. The "parts" are the pieces that come and go, such as the conditions
+ * of a WHERE, and the "frame" is what remains without them. The strings are only good for comparing. See frame.ts.
+ */
 export interface Composition {
   readonly frame: string;
   readonly parts: readonly string[];
   readonly filters: readonly Filter[];
 }
 
-/** The conditions of one WHERE, or the joins of one FROM, which are among the parts. `owner` names its query, by the frame or the part that it is in. */
+/**
+ * The parts that are the conditions of one WHERE, or the joins of one FROM. `owner` identifies their query, by the
+ * frame or part that holds it and its number there.
+ */
 export interface Filter {
   readonly owner: string;
   readonly conditions: readonly string[];
 }
 
-/** The statement without its values, comments, case, spacing and the lengths of its lists, rows and CASE arms. */
+/**
+ * The "outline" of a statement is its text without values, comments, letter case and spacing, and with each list, set
+ * of rows and run of CASE arms folded into one item. So many keys have one outline, and it is the outline by which
+ * statistics and the allowlist tell statements apart.
+ */
 export interface Outline {
-  /** Unicode text with a NUL at each position: a literal, a parameter, a stored NULL, or that place in each item. */
+  /**
+   * Unicode text with a NUL at each "position": a place where a literal, a parameter or a stored NULL stands. Positions
+   * are numbered from 0. The slots of a folded list share one.
+   */
   readonly text: string;
+  /** For each position, its Holds bits. */
   readonly holds: Uint16Array;
   /** Each slot's position; -1 for a comment. */
   readonly positionOf: Int32Array;

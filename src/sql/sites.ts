@@ -1,3 +1,4 @@
+/** Decides whether a statement can be sent with parameters in place of its literals, and finds its Sites if so. */
 import { TYPE_NAMES } from './builtins.js';
 import { isWrite, type ClassifiedStatement } from './commands.js';
 import { Kind } from './lexer.js';
@@ -7,10 +8,12 @@ import { type List, type Relation, Role, type Sites } from './shape.js';
 import { is, type Token } from './tokens.js';
 import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
 
-/** The server cuts longer names, with a notice that a cached statement would not repeat. */
+/**
+ * The server truncates a longer name and sends a notice (`truncate_identifier`). A cached statement would send none.
+ */
 const MAX_NAME_BYTES = 63;
 
-/** A statement, and the ways from its tree to its tokens. */
+/** One parsed statement, with the functions that lead from its nodes to its tokens. */
 interface ParsedStatement {
   readonly key: string;
   readonly tokens: readonly Token[];
@@ -21,7 +24,11 @@ interface ParsedStatement {
   readonly literalOf: (constant: Node | undefined) => Token | undefined;
 }
 
-/** Whether the token makes the server's reading depend on the exact text. */
+/**
+ * Whether the client could notice that the server got another text. A string with a backslash and an overlong name
+ * raise messages while they are scanned, and current_query() returns the text. U&"..." is not decoded here, so it
+ * counts too.
+ */
 function needsExactText({ type, text }: Token): boolean {
   if (type === 'literal') return text === Kind.LegacyString;
   if (type === 'quoted') return text[0] !== '"' || text.length > MAX_NAME_BYTES + 2;
@@ -33,6 +40,7 @@ function relationOf(
   { fields, field, parent }: NodeOf<'RangeVar'>,
 ): Relation {
   const first = tokenAt(fields.location);
+  // The dots of a qualified name are tokens too.
   const length = fields.catalogname ? 5 : fields.schemaname ? 3 : 1;
   const parts = tokens.slice(first, first + length);
   const name = parts.map((part) => (part.type === 'word' ? part.text : key.slice(part.start, part.end))).join('');
@@ -43,13 +51,17 @@ function relationOf(
   };
 }
 
+/** The quoted name of the type, or nothing if it is built in. */
 function userTypeOf({ fields }: NodeOf<'TypeName'>): string[] {
   const parts = (fields.names ?? []).map((part) => stringOf(part) ?? '');
   const builtIn = parts.length === 1 ? TYPE_NAMES.has(parts[0]) : parts[0] === 'pg_catalog';
   return parts.length === 0 || builtIn ? [] : [parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.')];
 }
 
-/** What an item of an IN list is, if repeating it is harmless: a lifted literal or a parameter, perhaps with a cast. */
+/**
+ * A label that is equal for IN items of the same sort and cast. Undefined unless the item is safe to repeat: a literal
+ * that is lifted, or a parameter that is used nowhere else.
+ */
 function itemClass(statement: ParsedStatement, item: Node, uses: ReadonlyMap<number, number>): string | undefined {
   const cast = item.type === 'TypeCast' ? item.fields.typeName : undefined;
   const value = cast ? childOf(item, 'arg') : item;
@@ -69,7 +81,8 @@ function listOf(
   const { tokens, tokenAt } = statement;
   const items = childOf(node, 'rexpr')?.children ?? [];
   const close = tokenAt(node.fields.rexpr_list_end);
-  // A list of one is compared by other rules than a longer one.
+  // The server finds a common type for a list of several items, but compares a single one with plain `=`
+  // (`transformAExprIn`). So padding a list of one could change its meaning.
   if (items.length < 2 || close < 0) return undefined;
   const first = itemClass(statement, items[0], uses);
   if (first === undefined || items.some((item) => itemClass(statement, item, uses) !== first)) return undefined;
@@ -95,6 +108,7 @@ export function findSites(
   const lists: List[] = [];
   for (const node of nodes) {
     const { type, fields } = node;
+    // The grammar gives no location to the cast that it makes of `type 'value'`.
     if (type === 'TypeCast' && fields.location === -1) {
       const literal = statement.literalOf(childOf(node, 'arg'));
       const start = tokenAt(fields.typeName?.location);

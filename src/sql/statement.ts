@@ -1,17 +1,19 @@
+/** A statement's text together with its shape, and the functions that read values back out of the text. */
 import { countCharacters, maskTrails } from './dialect.js';
 import { Kind } from './lexer.js';
 import type { Command, Shape } from './shape.js';
 import { lowerAscii } from './tokens.js';
 
-/** One text as a client sent it. */
+/** One text as a client sent it. It may hold several SQL statements, which are the shape's `commands`. */
 export interface Statement {
   /** A byte string. Empty if the text was too long to read. */
   readonly text: string;
   readonly shape: Shape;
-  /** Where each slot starts and ends in the text. */
+  /** Where each slot starts and ends in the text, as in `Lexed`. */
   readonly spans: ArrayLike<number>;
 }
 
+/** The Kind of a slot. */
 export const kindOf = ({ key, marks }: Shape, slot: number): string => key[marks[slot] + 1];
 
 /** A slot's text as it was written, without a number's sign. */
@@ -26,7 +28,8 @@ export const literalText = (statement: Statement, slot: number): string =>
 export function nameAt(statement: Statement, slot: number): string {
   const written = slotText(statement, slot);
   if (written[0] === '"') return written.slice(1, -1).replaceAll('""', '"');
-  // The second byte of a character may look like a capital. Stored as a byte, a masked one is itself again.
+  // In some encodings the second byte of a character can equal a capital letter, and must not be lowered. `maskTrails`
+  // hides it by adding 0x100, and the trip through a latin1 Buffer takes that off again.
   return Buffer.from(lowerAscii(maskTrails(written, statement.shape.encoding) ?? written), 'latin1').toString('latin1');
 }
 
@@ -37,7 +40,7 @@ export const commandName = (statement: Statement, { name, nameSlot }: Command): 
 const [QUOTE, BACKSLASH] = [0x27, 0x5c];
 const ESCAPES: Record<number, number | undefined> = { 0x62: 0x08, 0x66: 0x0c, 0x6e: 0x0a, 0x72: 0x0d, 0x74: 0x09 };
 
-/** A loop, since `replace` takes ten times as long over a string that is full of escapes. */
+/** Undoes doubled quotes, and backslash escapes if asked. `replace` takes ten times as long if there are many. */
 function unescape(body: string, backslashes: boolean): string {
   const bytes = Buffer.allocUnsafe(body.length);
   let length = 0;
@@ -45,7 +48,7 @@ function unescape(body: string, backslashes: boolean): string {
     let code = body.charCodeAt(at);
     if (code === QUOTE) at++;
     else if (code === BACKSLASH && backslashes) code = ESCAPES[body.charCodeAt(++at)] ?? BACKSLASH;
-    // Stored as a byte, a masked trailing byte is itself again.
+    // A Buffer keeps only the low eight bits, which undoes `maskTrails`.
     bytes[length++] = code;
   }
   return bytes.toString('latin1', 0, length);
@@ -69,7 +72,7 @@ export function stringValue({ text, spans, shape }: Statement, slot: number): st
 export const hasStringValue = (shape: Shape, slot: number): boolean =>
   kindOf(shape, slot) === Kind.String || kindOf(shape, slot) === Kind.Wildcards;
 
-/** Turns an offset into the key into one into the text. */
+/** Converts an offset in the key to the same place in the text. */
 export function textOffset({ shape: { marks }, spans }: Statement, at: number): number {
   let before = 0;
   for (let after = marks.length; before < after;) {
@@ -80,6 +83,6 @@ export function textOffset({ shape: { marks }, spans }: Statement, at: number): 
   return before === 0 ? at : spans[2 * before - 1] + at - marks[before - 1] - 2;
 }
 
-/** The position, as an ErrorResponse gives it, of an offset into the key. */
+/** Converts an offset in the key to the position that an ErrorResponse would give: in characters, from 1. */
 export const errorPosition = (statement: Statement, at: number): number =>
   countCharacters(statement.text.slice(0, textOffset(statement, at)), statement.shape.encoding) + 1;

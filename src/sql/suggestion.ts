@@ -1,3 +1,7 @@
+/**
+ * Writes a statement as it should have been sent, for the hint of an error. It works from the outline, so shows no
+ * value.
+ */
 import { MARK } from './lexer.js';
 import { blankText, fillOutline } from './outline.js';
 import { Holds, type Outline } from './shape.js';
@@ -13,7 +17,7 @@ function suggestedSql(outline: Outline): string {
   );
 }
 
-/** The part of the mended statement that leads up to a position. */
+/** The end of the suggested SQL up to a position of the outline, such as `make = $1`, with its bracket closed. */
 export function suggestedExcerpt(outline: Outline, position: number): string {
   let end = 0;
   for (let seen = 0; seen <= position; seen++) end = outline.text.indexOf(MARK, end) + 1;

@@ -1,5 +1,10 @@
+/** Splits a key into tokens. Unlike the lexer, this runs for each new key and not for each statement. */
 import { Kind, MARK } from './lexer.js';
 
+/**
+ * `quoted` is a quoted identifier, and `parameter` a `$n`. `placeholder` is a foreign one such as `?`, which only
+ * `findPlaceholders` makes. `digits` is the number of a `?1`, which the lexer leaves in the key.
+ */
 type TokenType = 'word' | 'quoted' | 'literal' | 'parameter' | 'placeholder' | 'digits' | 'operator' | 'symbol';
 
 /** A token of a key. Comments are not tokens. */
@@ -13,14 +18,18 @@ export interface Token {
   readonly number: number;
 }
 
+/** White space, or one capturing group for each of TYPES, in that order. */
 const TOKEN =
   /[ \t\n\r\f\v]+|(\0[^])|((?:[uU]&)?"[^"]*")|([A-Za-z_\x80-\uffff][\w$\x80-\uffff]*)|(\$\d+)|(\d+)|([-+*/<>=~!@#%^&|`?]+)|(::|:=|\.\.|[^])/y;
 const TYPES: readonly TokenType[] = ['literal', 'quoted', 'word', 'parameter', 'digits', 'operator', 'symbol'];
 
-/** An operator may end in + or - only if it has one of these. */
+/** PostgreSQL's scanner lets an operator of several characters end in + or - only if it has one of these. */
 const UNUSUAL_OPERATOR = /[~!@#%^&|`?]/;
 
-/** A higher number is as wrong as this one, and past 2^53 counting down from it would never end. */
+/**
+ * Higher parameter numbers are read as this one, which is just as invalid. `countParameters` counts down from the
+ * highest, and past 2^53 subtracting 1 would change nothing.
+ */
 const MAX_PARAMETER = 2 ** 31 - 1;
 
 /** The word that stands for the name of any savepoint, cursor or prepared statement. */
@@ -30,7 +39,7 @@ export const lowerAscii = (word: string): string => word.replace(/[A-Z]+/g, (let
 
 const isComment = (kind: string): boolean => kind === Kind.Comment || kind === Kind.KeptComment;
 
-/** Where each slot's mark is in the key. */
+/** For each slot, the offset of its mark in the key. */
 export function findMarks(key: string): Int32Array {
   const marks: number[] = [];
   for (let at = key.indexOf(MARK); at >= 0; at = key.indexOf(MARK, at + 2)) marks.push(at);
@@ -55,6 +64,7 @@ export function tokenize(key: string): Token[] {
     } else if (type === 'operator') {
       pushOperators(tokens, text, start);
     } else if (type === 'quoted' && last?.type === 'quoted' && last.end === start && text[0] === '"') {
+      // `"a""b"` is one identifier with a quote in it.
       tokens[tokens.length - 1] = { ...last, text: last.text + text, end };
     } else if (type) {
       const number = type === 'parameter' ? Math.min(Number(text.slice(1)), MAX_PARAMETER) : -1;
@@ -64,7 +74,7 @@ export function tokenize(key: string): Token[] {
   return tokens;
 }
 
-/** `=-` is two operators. */
+/** Adds a run of operator characters, split as scan.l splits it: `=-` is `=` and `-`, but `@-` is one operator. */
 export function pushOperators(tokens: Token[], run: string, start: number): void {
   let length = run.length;
   if (!UNUSUAL_OPERATOR.test(run)) while (length > 1 && '+-'.includes(run[length - 1])) length--;
@@ -74,6 +84,7 @@ export function pushOperators(tokens: Token[], run: string, start: number): void
   }
 }
 
+/** Whether the token stands for a name that `maskNames` took out of the key. */
 export const isMaskedName = ({ type, number }: Token): boolean => type === 'word' && number >= 0;
 
 /** Whether the token is that keyword, operator or symbol. */

@@ -1,6 +1,7 @@
 /**
- * The text before a pasted value is the programmer's, whatever the value is. So a statement that has this text, its
- * anchor, may have come from that place in the code, and is suspect until the allowlist is found to cover it.
+ * Recognizes the statements that may come from code which pastes values. An injection can change everything after a
+ * pasted value, but nothing before it. So the words of an entry up to a pasted place are an "anchor": a statement that
+ * has them may come from that code, and is suspect unless the allowlist matches or covers it.
  */
 import { decode, encode } from '../../sql/dialect.js';
 import { Holds, type Outline } from '../../sql/shape.js';
@@ -8,55 +9,78 @@ import { lowerAscii } from '../../sql/tokens.js';
 import { type Entry, pastes } from './entry.js';
 import { PrefixIndex, VALUE, Words } from './words.js';
 
-/** A stretch of words after a pasted place. */
+/**
+ * A "landmark" is a run of words after a pasted place. An anchor such as `SELECT` would match unrelated statements, so
+ * it counts only if the statement also has its landmark, in the open or hidden in a comment or string.
+ */
 interface Landmark {
   readonly text: string;
-  /** The first name in it, as a byte string in lower case. A `--` comment that cuts the stretch off holds this. */
+  /** Its first name, as a byte string in lower case. If a `--` comment has cut the landmark off, it contains this. */
   readonly name: string;
-  /** Set if another value is pasted later, so that a string or a comment can reach across the stretch. */
+  /**
+   * Finds the landmark inside a slot. Set only if another value is pasted after it, because it takes one value to open
+   * a string or block comment and another to close it.
+   */
   readonly pattern: RegExp | undefined;
 }
 
 interface Anchor {
   readonly entry: Entry;
-  /** A string has to stand at the place. */
+  /** The value is pasted between quotes, so even an injected statement has a string at the place. */
   readonly quoted: boolean;
-  /** Set if the text before the place is too common to tell by: the text after it, which has to be there too. */
+  /** Set if the words before the place are too common to identify the statement. */
   readonly landmark: Landmark | undefined;
-  /** Set if the anchor stops short of this operator. Pasted text can make `>=` of `>`, or a comment of `-` or `/`. */
+  /**
+   * Set if the anchor ends before this operator, which stands just before the place. Pasted text can merge with it:
+   * `=0` turns `>` into `>=`, and `-` or `*` turns `-` or `/` into the start of a comment.
+   */
   readonly operator: string | undefined;
   /** The code may bind parameters in this statement. */
   binds: boolean;
 }
 
-/** What is known of one beginning of statements. */
+/** The anchors that start with one run of words at the beginning of a statement. */
 interface Prefix {
+  /** Those that are just these words. */
   readonly anchors: Anchor[];
-  /** If it ends with a query's first table: the anchors of single conditions, since optional filters come in any order. */
+  /**
+   * If the words end with a query's first table: an anchor for each pasted condition, from the condition's own start.
+   * Code may add its filters in any order, so the words between the table and the condition are not fixed.
+   */
   conditions?: PrefixIndex<Anchor[]>;
-  /** And the anchors of a pasted LIMIT or OFFSET, which may follow any filters and sort keys. */
+  /** Likewise, the anchors of a pasted LIMIT or OFFSET, which may come after any filters and sort keys. */
   counts?: Anchor[];
 }
 
-/** An anchor that a statement has. */
+/** An anchor that was found in a statement. */
 export interface AnchorMatch {
   readonly entry: Entry;
   /** The index of the word at the place. */
   readonly word: number;
-  /** The value is pasted between quotes, so that nothing before its string is injected. */
+  /** The value is pasted between quotes, so nothing before its string can be injected. */
   readonly quoted?: boolean;
-  /** What else it takes to be suspect: nothing, a `--` comment, a comment just before the word, or a hidden parameter. */
+  /**
+   * What else the statement must have to be suspect:
+   * - `nothing`: the anchor is enough.
+   * - `line-comment`: a `--` comment, which may have cut off the landmark or merged with a minus.
+   * - `comment-here`: a comment just before the word, which may have merged with the operator.
+   * - `hidden-parameter`: a placeholder inside a comment or string. The place holds a parameter, which an injection can
+   *   only have put there by hiding a real one.
+   */
   readonly needs: 'nothing' | 'line-comment' | 'comment-here' | 'hidden-parameter';
-  /** What that comment has to have cut off, unless a string has swallowed it. */
+  /** For `line-comment`, the landmark that is missing. A comment or a string must hold it. */
   readonly landmark?: Landmark;
 }
 
-/** What the shape says besides its outline. */
+/** What matching an anchor needs to know about a statement, besides its words. */
 interface StatementFacts {
   readonly outline: Outline;
   /** It has parameters, and no data literal. */
   readonly bound: boolean;
-  /** It has several statements. The server runs the first ones before it misses the value for a later parameter. */
+  /**
+   * The text has several statements. The server runs the first ones before it notices that a later one has a parameter
+   * without a value, so an injection can afford to add a parameter.
+   */
   readonly stacked: boolean;
 }
 
@@ -70,6 +94,7 @@ const OPERATOR = /^[-+*/<>=~!@#%^&|`?]+$/;
 /** How much longer than any listed statement the text before a pasted value may be, through joins and filters. */
 const ROOM_FOR_FILTERS = 16 * 1024;
 
+/** Whether the words before the place could just as well begin an unrelated statement. */
 function isCommon(words: Words, place: number): boolean {
   const { list } = words;
   if (!words.hasName(0, place)) return true;
@@ -77,7 +102,8 @@ function isCommon(words: Words, place: number): boolean {
   while (list[before] === '(') before--;
   if (list[before] === 'all' && before < place - 1) return false;
   if (list[before] !== ',') return BEFORE_ANY_EXPRESSION.has(list[before]);
-  // A comma parts the arguments of a call, the cells of a row, or else a select list or sort keys.
+  // After a comma it depends on the list. A select list or sort keys can go on with anything, but the arguments of a
+  // call and the cells of a row are specific.
   for (let depth = 0; before >= 0; before--) {
     if (list[before] === ')') depth++;
     else if (list[before] === '(' && depth-- === 0) return false;
@@ -86,7 +112,7 @@ function isCommon(words: Words, place: number): boolean {
   return false;
 }
 
-/** The first stretch between two values, after the place, that has a name in it. */
+/** The first run of words after the place that holds a name and no value. `lastPasted` is the last pasted word. */
 function landmarkAfter(words: Words, place: number, lastPasted: number): Landmark | undefined {
   for (let from = place + 1; from < words.list.length;) {
     const next = words.list.indexOf(VALUE, from);
@@ -115,11 +141,12 @@ function hasOwnParameter(words: Words, place: number, { holds }: Outline): boole
   let at = place;
   while (words.list[at] === '(' || (words.list[at] !== VALUE && words.list[at + 1] === '(')) at++;
   const bits = holds[words.positions[at]];
-  // An item that did not fold into the parameter is something else, and may be pasted.
+  // A list of parameters folds into one. So if another item follows, it is something else, and may be pasted.
   if (bits & Holds.List && words.list[at + 1] === ',') return false;
   return (bits & (Holds.Parameter | Holds.Literal | Holds.Reused)) === Holds.Parameter;
 }
 
+/** The statement has the anchor's words, up to `word`. Returns undefined if it still cannot come from that code. */
 function matchAnchor(
   anchor: Anchor,
   words: Words,
@@ -128,23 +155,24 @@ function matchAnchor(
 ): AnchorMatch | undefined {
   const { entry, quoted, landmark } = anchor;
   const holds = outline.holds[words.positions[word]] ?? 0;
-  // The first row may hold a NULL where a later one, which did not fold into it, holds the string.
+  // An injection can add rows, and folding can leave a NULL at the position where the pasted string was expected.
   const blank = holds & (Holds.Null | Holds.Default) && !(holds & Holds.Parameter);
   if (quoted && !(holds & Holds.Quoted) && !blank) return undefined;
-  // Injected text cannot add a parameter, since the code would bind no value for it and the server would refuse.
+  // This statement binds values, and the anchor's code binds none. An injection cannot add a parameter, because the
+  // server would refuse it for lack of a value. So the statement comes from other code.
   if (bound && !stacked && !anchor.binds && !(holds & (Holds.Literal | Holds.Parameter))) return undefined;
   if (!quoted && !stacked && hasOwnParameter(words, word, outline)) return { entry, word, needs: 'hidden-parameter' };
   const present =
     landmark === undefined ||
     words.text.includes(landmark.text) ||
-    // A pasted `!` joins the `=` after it.
+    // A value that ends in `!` turns the `=` after it into `!=`, which an outline writes as `<>`.
     words.text.includes(landmark.text.replace(/^= /, '<> ')) ||
     (words.truncated && lowerAscii(outline.text).includes(decode(landmark.name, 'UTF8')));
   if (present) return { entry, word, quoted, needs: 'nothing' };
   return { entry, word, needs: 'line-comment', landmark };
 }
 
-/** `word` is where the anchor's operator would stand. */
+/** Matches an anchor whose operator may have merged with the pasted text. `word` is where the operator would stand. */
 function matchJoinedOperator(anchor: Anchor, words: Words, word: number, facts: StatementFacts): AnchorMatch[] {
   const { entry, operator = '' } = anchor;
   const found = words.list[word];
@@ -165,7 +193,10 @@ export class Anchors {
     for (const entry of entries.filter(pastes)) this.add(entry, binds(entry));
   }
 
-  /** As much of an outline as can hold an anchor. To read all of a huge one would hold up other connections. */
+  /**
+   * The words of as much of an outline as can hold an anchor. To read all of a huge one would hold up other
+   * connections.
+   */
   wordsOf({ text }: Outline): Words {
     return new Words(text, this.longest + ROOM_FOR_FILTERS);
   }
@@ -185,13 +216,15 @@ export class Anchors {
         }
       }
       if (!counts) continue;
-      // Bound statements have a plain count too, so that alone is no reason for suspicion.
+      // A statement that binds its LIMIT has the same words as one that pastes a number. So only a count that is more
+      // than one value is suspect.
       for (const clause of words.clausesAfter(end, COUNTS)) {
         if (facts.stacked || !words.hasPlainCount(clause)) yield* matchAll(counts, clause + 1);
       }
     }
   }
 
+  /** Adds the anchors of each pasted place of the entry. */
   private add(entry: Entry, binds: boolean): void {
     const words = new Words(entry.text);
     this.longest = Math.max(this.longest, entry.text.length);

@@ -10,11 +10,12 @@ export interface WrittenConstant {
   readonly origin?: string | null;
 }
 
-/** An expression's key, and a literal in the form that `constantAt` gives. */
+/** An expression's id, and a literal in the form that `constantAt` gives. */
 type Constant = readonly [expressionId: string, value: string];
 
 /** Throws an EntryError. `loadParser` must have resolved. */
 export function compileConstant({ sql }: WrittenConstant, maxDepth: number): Constant[] {
+  // The parser takes only whole statements, so the expression is put into one.
   const context = /^\s*set\b/i.test(sql) ? 'UPDATE t' : 'SELECT FROM t WHERE';
   const template = readTemplate(`${context} ${sql}`, () => false, maxDepth);
   const { expressions, commands } = template.shape;
@@ -54,7 +55,10 @@ export class Constants {
   }
 }
 
-/** Checks each data literal against what `allowed` gives for its expression. Undefined from that allows any literal. */
+/**
+ * Makes the checks for a shape's data literals. `allowed` gives the values that an expression may have, or undefined if
+ * it may have any.
+ */
 export function checkData(
   { roles, outline, expressions }: Shape,
   allowed: (expressionId: string) => ReadonlySet<string> | undefined,

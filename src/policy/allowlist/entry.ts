@@ -1,3 +1,9 @@
+/**
+ * Compiles an "entry", one item of the allowlist's `statements`, into what statements are compared with.
+ *
+ * Throughout this folder, code "pastes" a value if it concatenates the value into the SQL text instead of binding it.
+ * An entry says where that happens with `accept_inline`.
+ */
 import type { OutlineVersion } from '../../sql/outline.js';
 import { Holds, isBlank, isData, type Outline, type Shape } from '../../sql/shape.js';
 import type { Listing } from '../rule.js';
@@ -7,7 +13,7 @@ import { EntryError, type Hole, holesOf, readTemplate } from './template.js';
 /** An entry as the file has it. */
 export interface WrittenEntry {
   readonly name: string;
-  /** Who sent the statement while it was learned. For the reader. */
+  /** Who sent the statement while it was learned. It is only a note for people, and is never compared. */
   readonly origin?: string | null;
   readonly sql: string;
   /** For a `$n`, the literals that may stand in its place. */
@@ -24,16 +30,22 @@ export interface WrittenEntry {
   readonly cache?: boolean;
 }
 
-/** What may stand at one position of an outline. Constants are in the form that `constantAt` gives. */
+/**
+ * A "place" says what an entry allows at one position of its outline. Constants have the form that `constantAt` gives.
+ */
 export interface Place {
+  /** A bound parameter is allowed, because the entry has a `$n` here or nothing but NULL or DEFAULT. */
   parameter: boolean;
   /** NULL or DEFAULT is written here. */
   blank: boolean;
+  /** Any literal is allowed, through `accept_inline` or `any_literal`. */
   anyLiteral: boolean;
+  /** The code pastes values here, so this is where an injection would start. */
   pasted: boolean;
+  /** Every value that is pasted here stands between quotes. */
   quoted: boolean;
   readonly constants: Set<string>;
-  /** Set for a list that is written out in constants, which has to come whole and in order. */
+  /** Set if the entry writes out a list of constants, such as `IN (1, 2)`. A statement must have them all, in order. */
   sequence: string[] | undefined;
 }
 
@@ -48,7 +60,7 @@ export interface Entry extends Listing, Pattern {
   readonly comments: boolean;
   /** What a statement is compared with. It differs from the entry's own pattern only in a version 1 file. */
   readonly exact: Pattern;
-  /** Parsed with a literal wherever the entry names one. */
+  /** The shape of the entry's SQL, with a literal in place of each `$n` that may be one. */
   readonly shape: Shape;
 }
 
@@ -67,6 +79,7 @@ function readConstants({ constants = {} }: WrittenEntry): Map<string, string[]> 
   return new Map(Object.entries(constants).map(([name, literals]) => [name, literals.map(read(name))]));
 }
 
+/** Throws if an option names a `$n` that the SQL lacks, or if `quoted` names one that is not pasted. */
 function checkNames(written: WrittenEntry, holes: readonly Hole[]): void {
   const names = new Set(holes.map(({ parameter }) => parameter));
   const { accept_inline: pasted = [], any_literal = [], quoted = [], constants = {} } = written;
@@ -121,7 +134,8 @@ export function compileEntry(written: WrittenEntry, { maxDepth, version }: Compi
   const { shape } = template;
   const holes = holesOf(template, 2);
   checkNames(written, holes);
-  // In version 2 a listed constant may stand for a `$n`, as in `interval $1`.
+  // A `$n` that had to be parsed as a literal, as in `interval $1`, can never be bound. That is a mistake unless the
+  // entry allows a literal there, or, in version 2, the literal is data and so could be a listed constant.
   const misplaced = holes.find(
     ({ parameter, slot }) =>
       parameter && slot >= 0 && !open.has(parameter) && !(version > 1 && isData(shape.roles[slot])),
@@ -135,4 +149,5 @@ export function compileEntry(written: WrittenEntry, { maxDepth, version }: Compi
   return { ...pattern, name, comments, exact, shape, rewrite, cache };
 }
 
+/** Whether the code pastes a value anywhere in the statement. */
 export const pastes = ({ places }: Pattern): boolean => places.some(({ pasted }) => pasted);

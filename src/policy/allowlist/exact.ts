@@ -6,7 +6,7 @@ import type { Constants } from './constants.js';
 import type { Entry, Pattern } from './entry.js';
 import { LiteralChecks, union } from './literals.js';
 
-/** An entry that fits a shape, and so covers each statement of it that has the right constants. */
+/** An entry that has a shape's outline. It matches those statements of the shape whose literals pass `checks`. */
 export interface Candidate {
   readonly entry: Entry;
   readonly checks: LiteralChecks;
@@ -14,7 +14,10 @@ export interface Candidate {
 
 const NONE: readonly never[] = [];
 
-/** The cast that ends a cell of a row. SQLAlchemy writes one after a parameter, and none after NULL. */
+/**
+ * A cast at the end of a cell of VALUES. SQLAlchemy writes one after a parameter but none after NULL, so one statement
+ * comes with and without it.
+ */
 const CAST = /::(?:[a-z_\d. [\]]|WITH|"[^"]*")+(?=[,)])/.source;
 const LEADING_CAST = new RegExp(`^${CAST}`);
 const CASTS = new RegExp(`(?<=${MARK})${CAST}`, 'g');
@@ -33,6 +36,10 @@ function hasSameText({ text, places }: Pattern, outline: Outline): boolean {
   );
 }
 
+/**
+ * What a statement with this outline must have in its slots to match the pattern, or undefined if none can match.
+ * `listed` gives the constants that the file lists for the expression at a position.
+ */
 function checksFor(pattern: Pattern, outline: Outline, listed: (position: number) => ReadonlySet<string>) {
   const { places } = pattern;
   const { holds, positionOf } = outline;
@@ -56,8 +63,8 @@ function checksFor(pattern: Pattern, outline: Outline, listed: (position: number
 }
 
 /**
- * Entries are found by the whole text of their outline, never by a hash of it. So an entry covers a text of several
- * statements only if it holds them all.
+ * The entries, by the whole text of their outline. No hash is trusted, so no collision can pass for an entry, and a
+ * text of several statements matches only an entry that has them all.
  */
 export class ExactIndex {
   private readonly byText = new Map<string, Entry[]>();
@@ -82,11 +89,12 @@ export class ExactIndex {
     return this.byText.get(withoutCasts(text))?.filter(({ exact }) => exact.text === text) ?? NONE;
   }
 
-  /** In the file's order. */
+  /** The entries that statements of this shape may match, in the file's order. */
   candidatesFor(shape: Shape): readonly Candidate[] {
     const outline = (this.version === 1 && shape.outlineV1) || shape.outline;
     const alike = shape.unparsable ? undefined : this.byText.get(withoutCasts(outline.text));
-    // Only a version 2 file has listed constants, so these positions are those of `expressions`.
+    // `expressions` is indexed by the positions of the version 2 outline. Those of version 1 can differ, but such a
+    // file lists no constants, so the result is empty either way.
     const listed = (position: number) => this.constants.of(shape.expressions[position]);
     const candidates = alike?.flatMap((entry) => {
       const checks = checksFor(entry.exact, outline, listed);

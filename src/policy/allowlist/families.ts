@@ -1,4 +1,8 @@
-/** A family is the listed statements that share a frame. It covers any statement of that frame with known parts. */
+/**
+ * A "family" is the entries that share a frame (see sql/frame.ts). Code with optional filters sends more combinations
+ * than anyone could list. So a family "covers" an unlisted statement that has its frame, only known parts, every
+ * condition that all the entries have, and only literals that are allowed where they stand.
+ */
 import { isColumnExpression, isLocalExpression } from '../../sql/expressions.js';
 import type { Shape } from '../../sql/shape.js';
 import { checkData, Constants } from './constants.js';
@@ -6,8 +10,9 @@ import type { Entry } from './entry.js';
 import { type LiteralChecks, union } from './literals.js';
 
 interface Family {
-  /** The expressions in which a member takes any literal, and the constants that members have of their own. */
+  /** The ids of the expressions in which some member allows any literal. */
   readonly takesAnyLiteral: Set<string>;
+  /** The constants that the members themselves have. */
   readonly constants: Constants;
   /** A member has parameters. */
   binds: boolean;
@@ -15,17 +20,20 @@ interface Family {
   comments: boolean;
 }
 
-/** A statement without tables is filed under this one. */
+/** Indexes by table keep a statement that has no table under the empty name. */
 const NO_TABLE = [''];
 export const tablesOf = ({ tables }: Shape): readonly string[] => (tables.length > 0 ? tables : NO_TABLE);
 
 export class Families {
   private readonly byFrame = new Map<string, Family>();
-  /** The name of a part says which query it belongs to, so one set serves all families. */
+  /** The parts of all entries. A part's name includes which query it belongs to, so one set can serve all families. */
   private readonly parts = new Set<string>();
-  /** For each WHERE and FROM, the conditions and joins that every statement has there. */
+  /**
+   * For each WHERE and FROM, the conditions and joins that all entries have there. A statement that lacks one, such as
+   * the test for the tenant, is not covered.
+   */
   private readonly required = new Map<string, readonly string[]>();
-  /** For each expression that values are pasted into, the tables of those statements, each with one such entry. */
+  /** By expression id and then by table, the first entry that pastes values into that expression. */
   private readonly pasted = new Map<string, Map<string, Entry>>();
 
   constructor(
@@ -38,7 +46,7 @@ export class Families {
     }
   }
 
-  /** Gives, for an expression, an entry that pastes values into it on one of the shape's tables. */
+  /** Returns a lookup from an expression's id to an entry that pastes into it and shares a table with this shape. */
   pastingEntries(shape: Shape): (expressionId: string | undefined) => Entry | undefined {
     const found = new Map<string, Entry | undefined>();
     return (expressionId = '') => {
@@ -58,7 +66,7 @@ export class Families {
     return this.byFrame.get(composition?.frame ?? '')?.comments ?? false;
   }
 
-  /** What a statement of this shape has to pass to be covered. Undefined if none of them is. */
+  /** The checks that a statement of this shape must pass to be covered. Undefined if no such statement can be. */
   cover(shape: Shape): LiteralChecks | undefined {
     const { composition } = shape;
     const family = composition && this.byFrame.get(composition.frame);
@@ -69,7 +77,8 @@ export class Families {
     if (!complete) return undefined;
     const pastingEntry = this.pastingEntries(shape);
     return checkData(shape, (expressionId) => {
-      // Another statement that stores any role must not let this one store any role.
+      // Any literal passes in an expression that some other entry pastes into, but not in a stored column: that one
+      // statement may store any value in `role` must not let every other do so.
       if (family.takesAnyLiteral.has(expressionId) || (!isColumnExpression(expressionId) && pastingEntry(expressionId)))
         return undefined;
       return union(family.constants.of(expressionId), this.constants.of(expressionId));

@@ -16,7 +16,10 @@ const MAX_OWN_LENGTH = 16 * 1024;
 const DOLLAR = 0x24;
 const ENDS_HEAD = new Set([VALUE, 'and', 'or', ';', 'order', 'group', 'limit', 'returning', 'for']);
 
-/** The start of each condition, up to its first value, as a pattern for the text that the programmer wrote. */
+/**
+ * The "head" of a condition is its words up to its first value, such as `tenant =`. This returns the head of each
+ * condition of each WHERE, as the source of a regular expression.
+ */
 function headsOf(words: Words): string[] {
   const { list } = words;
   const starts = list.flatMap((word, at) => (word === 'where' ? words.conditions(at).starts : []));
@@ -32,20 +35,30 @@ function headsOf(words: Words): string[] {
   });
 }
 
+/** Each finds AND or WHERE followed by a known head, and captures the head. */
 interface Patterns {
+  /** For the text of a comment, where the head may be anywhere. */
   readonly anywhere: RegExp;
-  /** The programmer's opening quote closes such a string. Between dollar quotes it is still there to see. */
+  /**
+   * For a string that an injection left open. The quote with which the programmer opens the next value closes it, so
+   * the head comes at its very end.
+   */
   readonly atStringEnd: RegExp;
+  /** For a string in dollar quotes, which the programmer's quote does not close. That quote follows the head. */
   readonly inDollarQuotes: RegExp;
 }
 
+/** The slots of the shape that may hold strings. */
 export const stringsOf = ({ outline: { positionOf, holds } }: Shape): number[] =>
   [...positionOf.keys()].filter((slot) => holds[positionOf[slot]] & Holds.Quoted);
 
-/** Whether the string that ends at `end` could end with an operator, as the start of a condition does. */
+/**
+ * A quick test that spares most strings the regular expressions: whether the last character before the closing quote,
+ * or before a `%` there, is one that a head can end with.
+ */
 function endsLikeCondition(text: string, end: number): boolean {
   const last = text.charCodeAt(end - (text.charCodeAt(end - 2) === 0x25 ? 3 : 2));
-  // White space, a bracket or a comparison, but no letter or digit.
+  // White space, `(`, `~`, `<`, `=` or `>`.
   return last <= 0x20 || last === 0x28 || last === 0x7e || (last >= 0x3c && last <= 0x3e);
 }
 
@@ -80,7 +93,10 @@ export class HiddenSearch {
     return this.patterns.some((patterns) => text.search(patterns[kind]) >= 0);
   }
 
-  /** An honest value may quote SQL, so a string counts only if the statement lacks a condition that it holds. */
+  /**
+   * An honest value may quote SQL. So a string counts only if it holds a known condition that the statement itself
+   * lacks.
+   */
   private holdsMissingCondition(text: string): boolean {
     const own = (this.ownHeads ??= new RegExp(
       `^(?:${headsOf(new Words(this.shape.outline.text, MAX_OWN_LENGTH)).join('|')})$`,
@@ -93,7 +109,7 @@ export class HiddenSearch {
   }
 }
 
-/** The conditions of the statements that paste values, by table. */
+/** The heads of the conditions of all entries that paste values, by table. */
 export class KnownConditions {
   private readonly heads = new Map<string, Set<string>>();
   private readonly patterns = new Map<string, Patterns>();
@@ -107,7 +123,10 @@ export class KnownConditions {
     }
   }
 
-  /** Undefined if there is nothing to look for, or nowhere. `comments` are those that may be injected. */
+  /**
+   * The search for one shape. Undefined if its tables have no known conditions, or it has no slot that could hide one.
+   * `comments` are the slots of the comments that may be injected.
+   */
   searchFor(shape: Shape, comments: readonly number[]): HiddenSearch | undefined {
     const strings = stringsOf(shape);
     if (comments.length + strings.length === 0) return undefined;

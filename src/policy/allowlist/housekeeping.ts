@@ -1,3 +1,4 @@
+/** Recognizes "housekeeping": what drivers and pools send by themselves to set up, check and reset a connection. */
 import type { Command, Shape } from '../../sql/shape.js';
 import { hasStringValue, type Statement, stringValue } from '../../sql/statement.js';
 import { lowerAscii, tokenize } from '../../sql/tokens.js';
@@ -17,20 +18,23 @@ const HARMLESS_SETTINGS = new Set([
   'session characteristics',
 ]);
 
-/** How drivers and pools check and reset a connection. A catalog read is not among them: it can call any function. */
+/**
+ * Queries such as `SELECT 1` that check or reset a connection, as `checkQuery` spells them. Catalog reads are not
+ * included, because one can call any function.
+ */
 const CONNECTION_CHECK =
   /^select (VALUE\d*|(pg_catalog \. )?(version|current_schema|current_database|pg_backend_pid|pg_is_in_recovery|pg_advisory_unlock_all) \( \))( as \w+)?( ;)*$/;
 const MAX_QUERY_LENGTH = 1000;
 
 const CAST = String.raw`(?: :: (?:text|varchar|bool|boolean))?`;
-/** The setting has to be named by a literal, whose slot the group holds. */
+/** A call of set_config. A literal must name the setting, so that we can check it. The group captures its slot. */
 const SET_CONFIG = String.raw`(?:pg_catalog \. )?set_config \( VALUE(\d+)${CAST} , (?:VALUE\d*|null)${CAST} , (?:VALUE\d*|true|false)${CAST} \)(?: as \w+)?`;
 const SETS_CONFIG = new RegExp(`^select ${SET_CONFIG}(?: , ${SET_CONFIG})*(?: ;)*$`);
 
-/** The slots that have to name harmless settings. Undefined if the query is no chore at all. */
+/** For a housekeeping query, the slots that name settings, which must still be checked. Undefined for any other. */
 function checkQuery(key: string, firstSlot: number): number[] | undefined {
   if (key.length > MAX_QUERY_LENGTH) return undefined;
-  // Words come in lower case, so none can pass for VALUE.
+  // Tokens have their words in lower case, so no word of the client's can be mistaken for VALUE.
   const words = tokenize(key).map(({ type, text, number }) =>
     type === 'literal' ? `VALUE${firstSlot + number}` : type === 'parameter' ? 'VALUE' : text,
   );
@@ -42,12 +46,12 @@ function checkQuery(key: string, firstSlot: number): number[] | undefined {
 
 function isHousekeepingCommand({ kind, name }: Command, key: string): boolean {
   if (kind === 'set') return HARMLESS_SETTINGS.has(name.toLowerCase());
-  // Notifications carry the application's data.
+  // LISTEN gives access to notifications, which carry the application's data, so it needs an entry.
   if (kind === 'session') return !/^listen/i.test(key);
   return ['begin', 'savepoint', 'transaction', 'discard-all', 'deallocate'].includes(kind);
 }
 
-/** The slots that name a setting for set_config, if the shape holds only chores; else null. */
+/** If every command of the shape is housekeeping, the slots that name a setting for set_config. Otherwise null. */
 function checkShape({ unparsable, commands, key, marks }: Shape): number[] | null {
   if (unparsable) return null;
   const settings: number[] = [];

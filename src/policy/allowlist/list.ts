@@ -1,3 +1,11 @@
+/**
+ * The loaded allowlist, which puts the other files of this folder together. It asks of a statement:
+ * - Does an entry match it (exact.ts)?
+ * - Are its data literals listed constants (constants.ts)?
+ * - Is it made of the known parts of listed statements (families.ts)?
+ * - May it come from code that pastes values (anchors.ts, suspects.ts)?
+ * - Has a comment or a string swallowed one of its conditions (hidden.ts)?
+ */
 import { withComposition } from '../../sql/analyze.js';
 import { findCutOff, mayBeCut } from '../../sql/comments.js';
 import type { OutlineVersion } from '../../sql/outline.js';
@@ -14,31 +22,32 @@ import { isHousekeeping } from './housekeeping.js';
 import type { LiteralChecks } from './literals.js';
 import { earlyComments, type PasteIndexes, commentHasSql, Suspect, suspectInvalid } from './suspects.js';
 
-/** All that the allowlist can say of a shape. What is left for each statement is to compare some of its literals. */
+/** All that the allowlist can work out from a shape alone. Each statement then only has its slots looked at. */
 interface Assessment {
+  /** The entries that match if the statement has the right literals. */
   readonly candidates: readonly Candidate[];
   /** Passes if each data literal is a listed constant. */
   readonly constants: LiteralChecks | undefined;
-  /** Passes if its family covers it. */
+  /** Passes if the statement's family covers it. Undefined if none can, or if nothing depends on that. */
   readonly family: LiteralChecks | undefined;
-  /** The code is known to write comments into such a statement. */
+  /** True if a matching entry or the family has `comments: true`, so that a comment alone is no sign of injection. */
   readonly commented: boolean;
   readonly suspect: Suspect | undefined;
-  /** The comments before its first literal that may be injected. */
+  /** The slots of the comments that may be injected although they stand before the first literal. */
   readonly early: readonly number[];
   readonly hidden: HiddenSearch | undefined;
 }
 
 const UNREADABLE: Breakout = { kind: 'unreadable', at: 0 };
 
-/** A loaded allowlist. It judges each shape once, so the cost for a statement does not grow with the file. */
+/** Each shape is assessed once, so the cost for a statement does not grow with the file. */
 export class EntryList implements Allowlist {
   private readonly exact: ExactIndex;
   private readonly indexes: PasteIndexes;
   private readonly conditions: KnownConditions;
   private readonly anyPastes: boolean;
   private readonly assessments = new WeakMap<Shape, Assessment>();
-  /** Each rule asks in turn about the same statement. */
+  /** Several rules ask in turn about one statement. Keeping the last answer saves them the lookup in `assessments`. */
   private lastShape: Shape | undefined;
   private lastAssessment: Assessment | undefined;
 
@@ -81,7 +90,7 @@ export class EntryList implements Allowlist {
   }
 
   acceptsLiterals(statement: Statement): boolean {
-    // In version 1 only a whole entry does that.
+    // A version 1 file accepts literals only through an entry that matches the whole statement.
     if (this.version === 1) return false;
     const assessment = this.assessmentOf(statement.shape);
     return assessment.constants?.passes(statement) === true || isCovered(statement, assessment);
@@ -99,6 +108,8 @@ export class EntryList implements Allowlist {
     const assessment = this.assessmentOf(shape);
     const { suspect, early, hidden } = assessment;
     if (!suspect) return undefined;
+    // Look for a comment or string that hides SQL. That counts even against a listed statement, since what is left
+    // after the hiding may happen to match another entry.
     let slot = hidden ? hidden.find(statement) : -1;
     if (slot < 0 && !assessment.commented) slot = findCutOff(statement);
     if (slot < 0 && !assessment.commented && early.length > 0)
@@ -112,7 +123,10 @@ export class EntryList implements Allowlist {
     return { kind: 'structure', entry: entry.name, at };
   }
 
-  /** Padding can push injected text past any limit of ours, so what the server may run and we cannot read counts. */
+  /**
+   * An attacker can pad a value until the statement is past one of our limits, and the server would still run it. So
+   * such a statement counts as a breakout. One with a syntax error counts if its beginning is suspect or unreadable.
+   */
   private findInUnreadable(statement: Statement): Breakout | undefined {
     const found = statement.shape.unparsable?.invalid ? suspectInvalid(statement, this.indexes.anchors) : 'unknown';
     return found === 'unknown' ? UNREADABLE : found && { kind: 'structure', entry: found.entry.name, at: found.at };
@@ -144,5 +158,6 @@ export class EntryList implements Allowlist {
   }
 }
 
+/** Whether the statement's family covers it, and no unexpected comment could have cut it short. */
 const isCovered = (statement: Statement, { family, commented }: Assessment) =>
   family !== undefined && (commented || !mayBeCut(statement)) && family.passes(statement);

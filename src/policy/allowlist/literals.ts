@@ -6,12 +6,15 @@ import type { Shape } from '../../sql/shape.js';
 import { hasStringValue, kindOf, nameAt, slotText, type Statement, stringValue } from '../../sql/statement.js';
 import { findMarks, tokenize } from '../../sql/tokens.js';
 
-/** A literal in a form that is the same however it is quoted or encoded. */
+/**
+ * The literal in a slot, in a form that does not depend on how it is quoted or on the client's encoding. A string
+ * becomes `"` and its value, which keeps '1' apart from 1. The result is a UTF-8 byte string.
+ */
 export function constantAt(statement: Statement, slot: number, negative = statement.shape.signs.has(slot)): string {
   const { shape } = statement;
   let constant: string;
   if (hasStringValue(shape, slot)) constant = `"${stringValue(statement, slot)}`;
-  // The same characters mean another string while standard_conforming_strings is off.
+  // With standard_conforming_strings off, a backslash escapes as it does in E'...', so the string is compared as one.
   else if (kindOf(shape, slot) === Kind.LegacyString) constant = `E${slotText(statement, slot)}`;
   else if (kindOf(shape, slot) === Kind.Name) constant = nameAt(statement, slot);
   else constant = negative ? `-${slotText(statement, slot)}` : slotText(statement, slot);
@@ -22,7 +25,10 @@ export function constantAt(statement: Statement, slot: number, negative = statem
 export const constantAsSql = (constant: string): string =>
   constant[0] === '"' ? `'${constant.slice(1).replaceAll("'", "''")}'` : constant;
 
-/** Enough of a statement for `constantAt`, without the parser; or else why the text cannot be read. */
+/**
+ * Lexes SQL without parsing it, or returns why that fails. The shape has only the fields that `constantAt` needs when
+ * it is told the sign.
+ */
 export function lexOnly(sql: string): Statement | string {
   if (sql.includes(MARK)) return 'it holds a zero byte';
   const text = encode(sql);
@@ -47,7 +53,7 @@ export function union(a: ReadonlySet<string>, b: ReadonlySet<string>): ReadonlyS
   return a.size === 0 ? b : b.size === 0 ? a : new Set([...a, ...b]);
 }
 
-/** What is left to compare for each statement, once its shape has been judged: slots, and what each may hold. */
+/** Slots, and the constants that each may hold. It is built once for a shape, and run for each of its statements. */
 export class LiteralChecks {
   private readonly slots: number[] = [];
   private readonly wanted: (string | ReadonlySet<string>)[] = [];

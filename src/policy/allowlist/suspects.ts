@@ -1,4 +1,7 @@
-/** Decides whether a statement may have come from a place where the code pastes values. */
+/**
+ * Decides whether a statement is "suspect": whether it may come from code that pastes values. That is no violation yet.
+ * It only means that the statement has to match an entry or be covered by a family.
+ */
 import { isLineComment } from '../../sql/comments.js';
 import { DEFAULT_DIALECT, encode } from '../../sql/dialect.js';
 import { Kind, lex, MARK } from '../../sql/lexer.js';
@@ -21,15 +24,21 @@ interface Suspicion {
   readonly at: number;
 }
 
-/** Of a statement that cannot be parsed, this much is compared with the anchors. */
+/** Only this much of a key is split into tokens here, so that a huge one does not hold up other connections. */
 const MAX_LEADING_BYTES = 64 * 1024;
 /** The place is looked for in the key by this many of the words before it. */
 const LOCATING_WORDS = 5;
-/** A driver leaves its own placeholder as it is in a comment or a string. It stands where an operand does. */
+/**
+ * Finds a parameter that a comment or string has swallowed. A driver does not replace its own `?` or `:name` in there,
+ * so those count too, if they stand where an operand would.
+ */
 const PARAMETER =
   /\$\d|(?:[-+*/%|&~=<>(,[]|\b(?:i?like|between|and|or|not|when|then|else|in|from|to|zone|escape|limit|offset|first|next|select)\s)\s*(?:\?|:[a-z])/i;
 
-/** Where a sighting is in the key. An outline has no offsets, and its lists are folded. */
+/**
+ * Finds the place of a match in the key, by searching for the words before it. It cannot be computed, because an
+ * outline keeps no offsets and folds its lists.
+ */
 function findInKey(key: string, words: Words, { word }: AnchorMatch): { previousEnd: number; start: number } {
   const tokens = tokenize(key.slice(0, MAX_LEADING_BYTES));
   for (let length = Math.min(word, LOCATING_WORDS); length > 0; length--) {
@@ -68,8 +77,8 @@ interface LocatedMatch {
 
 function* anchorMatchesIn(shape: Shape, anchors: Anchors): Generator<LocatedMatch> {
   const bound = shape.parameters.count > 0 && shape.firstData < 0;
-  // An injected row can fold into a NULL of the programmer's row, and change the text before the place. In the outline of
-  // version 1 it does not.
+  // In a version 2 outline an injected row can fold into a NULL of the programmer's row, which changes the words before
+  // the place. A version 1 outline does not fold NULLs, so both are searched.
   for (const outline of shape.outlineV1 ? [shape.outline, shape.outlineV1] : [shape.outline]) {
     const words = anchors.wordsOf(outline);
     for (const match of anchors.find(words, { outline, bound, stacked: shape.commands.length > 1 })) {
@@ -84,8 +93,8 @@ function* anchorMatchesIn(shape: Shape, anchors: Anchors): Generator<LocatedMatc
 }
 
 /**
- * The comments that stand before the first literal, and yet may be injected: where a value is pasted without quotes,
- * the pasted text can open with a comment, which a later value closes.
+ * The slots of the comments that may be injected although they stand before the first literal. Where a value is pasted
+ * without quotes, the injection need not begin with a literal: it can open a comment that a later value closes.
  */
 export function earlyComments(shape: Shape, anchors: Anchors): number[] {
   const { key, marks, comments, firstData } = shape;
@@ -100,18 +109,22 @@ export function earlyComments(shape: Shape, anchors: Anchors): number[] {
   return [];
 }
 
-/** A block comment can reach from one cell of a row to another. A `--` comment that hid only cells would fail. */
+/**
+ * Whether a comment seems to hide SQL. A block comment can hide just the quotes and commas between two cells of a row.
+ * A `--` comment there would hide the closing bracket too and cause a syntax error, so it counts only with a
+ * comparison.
+ */
 export const commentHasSql = (statement: Statement, slot: number): boolean =>
   (isLineComment(statement, slot) ? /[=<>]/ : /['=,<>]/).test(slotText(statement, slot));
 
-/** What makes the statements of one shape suspect. */
+/** The test for whether a statement is suspect. It is built once for a shape, and run for each of its statements. */
 export class Suspect {
   private constructor(
-    /** Holds for every statement of the shape. */
+    /** Set if the shape alone makes every statement suspect. */
     private readonly certain: Suspicion | undefined,
-    /** Each holds if `test` does for one of its slots. */
+    /** Reasons that depend on what a statement has in its comments and strings. */
     private readonly conditional: readonly Conditional[],
-    /** The literals that stand in expressions which values are pasted into. */
+    /** Fails for a literal that is no listed constant, in an expression that some entry pastes values into. */
     private readonly literals: LiteralChecks | undefined,
     private readonly families: Families,
   ) {}
@@ -169,6 +182,7 @@ export class Suspect {
   }
 }
 
+/** A statement resembles `entry` if `test` is true for one of these slots. */
 interface Conditional {
   readonly entry: Entry;
   readonly slots: readonly number[];
@@ -188,10 +202,10 @@ const cutsOff = (name: string) => (statement: Statement, slot: number) =>
 const slotMatches = (pattern: RegExp) => (statement: Statement, slot: number) =>
   pattern.test(slotText(statement, slot));
 
-/** The key of a text that is not SQL, as far as it can be made. */
+/** The key of the beginning of a text that has a syntax error. Undefined if not even that can be lexed. */
 function leadingKey({ text, shape }: Statement): string | undefined {
   if (shape.key !== '') return shape.key.slice(0, MAX_LEADING_BYTES).replace(/\0$/, '');
-  // The lexer stopped where a string, a comment or a quoted name opens and never closes.
+  // There is no key because the lexer failed, as at a string or comment that never closes. Lex up to that point.
   const at = shape.unparsable?.at ?? 0;
   const lexed =
     at > MAX_LEADING_BYTES ? undefined : lex(text.slice(0, at), { ...DEFAULT_DIALECT, encoding: shape.encoding });
@@ -200,8 +214,8 @@ function leadingKey({ text, shape }: Statement): string | undefined {
 }
 
 /**
- * For a statement with a syntax error, which a server of another version might not see. `unknown` if even its
- * beginning cannot be read.
+ * Whether a text with a syntax error begins with an anchor. It matters because a server of another version may accept
+ * the text. Returns `unknown` if too little of it can be read to tell.
  */
 export function suspectInvalid(statement: Statement, anchors: Anchors): Suspicion | 'unknown' | undefined {
   const key = leadingKey(statement);

@@ -1,4 +1,4 @@
-/** Reads SQL as the allowlist file writes it, where `$n` stands for a parameter or for a literal. */
+/** Reads a "template": SQL as the allowlist file writes it, where `$n` stands for a parameter or for a literal. */
 import { analyze } from '../../sql/analyze.js';
 import { Kind, MARK } from '../../sql/lexer.js';
 import { makeOutline, type OutlineVersion } from '../../sql/outline.js';
@@ -31,7 +31,10 @@ export function ignoreEntryError<T>(read: () => T): T | undefined {
 /** Tried in turn for a `$n` where the grammar takes no parameter, as in `NOTIFY jobs, $1`. */
 const STAND_INS = [Kind.String, Kind.Int4];
 
-/** A literal, a `$n` or, in version 1, the name of a savepoint, cursor or prepared statement. */
+/**
+ * A "hole" is a token of a template that becomes a position of its outline: a literal, a `$n` or, in version 1, the
+ * name of a savepoint, cursor or prepared statement.
+ */
 export interface Hole {
   /** Its position in the outline. */
   readonly position: number;
@@ -44,13 +47,18 @@ export interface Hole {
 }
 
 export interface Template {
+  /** The SQL as it is written, from which its constants are read. It has not been parsed. */
   readonly lexed: Statement;
+  /** The shape of the SQL after some of its `$n` were replaced with literals. */
   readonly shape: Shape;
 }
 
 const isValue = ({ type }: Token) => type === 'literal' || type === 'parameter';
 
-/** Parses the key, with a literal for each `$n` in `tries` and for each other one that the grammar refuses. */
+/**
+ * Parses the key with a literal in place of each `$n` in `tries`. On a syntax error at a `$n`, puts the next of
+ * STAND_INS there and parses again. `tries` counts the stand-ins that each has had.
+ */
 function parseWithStandIns(key: string, holes: readonly Token[], tries: Map<Token, number>, maxDepth: number): Shape {
   for (;;) {
     let trial = '';
@@ -86,7 +94,7 @@ export function readTemplate(sql: string, isLiteral: (parameter: string) => bool
     try {
       shape = parseWithStandIns(key, holes, new Map(literals.map((hole) => [hole, 1])), maxDepth);
     } catch (error) {
-      // A few places take only a parameter, as in `$1[2]`.
+      // The grammar takes a parameter but no literal in a few places, such as `$1[2]`, so try again with parameters.
       if (!(error instanceof EntryError) || literals.length === 0) throw error;
       shape = parseWithStandIns(key, holes, new Map(), maxDepth);
     }
@@ -99,12 +107,13 @@ export function readTemplate(sql: string, isLiteral: (parameter: string) => bool
   return { lexed, shape };
 }
 
-/** In the order in which they are written. */
+/** The holes of a template, in the order in which they are written. */
 export function holesOf({ lexed, shape }: Template, version: OutlineVersion): Hole[] {
   const isHole = (token: Token) => isValue(token) || (version === 1 && isMaskedName(token));
   const written = tokenize(lexed.shape.key).filter(isHole);
   const parsed = tokenize(shape.key);
-  // An outline gives the positions of literals only, so this one takes every hole for a literal.
+  // `positionOf` covers only slots. To learn the positions of parameters too, make an outline in which every hole is a
+  // literal.
   let count = 0;
   const tokens = parsed.map((token): Token => (isHole(token) ? { ...token, type: 'literal', number: count++ } : token));
   const roles = new Uint8Array(count);

@@ -1,9 +1,14 @@
-/** An outline as a list of words, for comparing its beginning or a stretch of it with that of another. */
+/**
+ * An outline as a list of "words", one for each token, with the same word for every value. Injected text changes the
+ * parse tree in any way it likes, but leaves the words before it alone, so anchors are compared as words.
+ */
 import { encode } from '../../sql/dialect.js';
 import { Kind, MARK } from '../../sql/lexer.js';
 import { type Token, tokenize } from '../../sql/tokens.js';
 
-/** The word for a position, and for the keywords that code pastes where it has no other value. */
+/**
+ * The word for any value: a position of the outline, or one of the keywords that code may paste instead of a literal.
+ */
 export const VALUE = MARK;
 const VALUE_KEYWORDS = new Set(['null', 'default', 'true', 'false']);
 
@@ -36,7 +41,7 @@ export class Words {
   private readonly offsets = [0];
   private readonly names: boolean[] = [];
 
-  /** Only the start of the outline was read. */
+  /** True if the outline is longer than `maxLength`, so that only its start was read. */
   readonly truncated: boolean;
 
   constructor(outline: string, maxLength = Infinity) {
@@ -45,23 +50,25 @@ export class Words {
     const tokens = tokenize(key);
     for (const [index, token] of tokens.entries()) {
       const word = wordOf(token);
-      // An outline drops the sign of a number only where that is data, which injected text can change.
+      // An outline drops the sign of a number only in some places, and injected text can move a number out of those.
+      // Dropping it here too makes the words the same either way.
       const signed = word === '-' && tokens[index + 1].type === 'literal';
       if (signed && (tokens[index - 1]?.type === 'operator' || BEFORE_SIGN.has(tokens[index - 1]?.text))) continue;
       this.list.push(word);
       this.positions.push(token.type === 'literal' ? token.number : -1);
       this.offsets.push(this.offsets[this.offsets.length - 1] + word.length + 1);
-      // An outline writes keywords in capitals.
+      // An outline writes keywords in capitals, so a word in lower case is a name.
       this.names.push(token.type === 'quoted' || (token.type === 'word' && !/[A-Z]/.test(key[token.start])));
     }
     this.text = `${this.list.join(' ')} `;
   }
 
+  /** The words from index `from` up to `to`, as text. */
   slice(from: number, to: number): string {
     return this.text.slice(this.offsets[from], this.offsets[to]);
   }
 
-  /** A regular expression for these words as the programmer may have written them, in a byte string. */
+  /** The source of a regular expression that finds these words in a byte string, however they are spaced. */
   pattern(from: number, to: number): string {
     const escaped = (word: string) => encode(word).replace(/[^\w\x80-\xff]/g, '\\$&');
     return this.list
@@ -80,7 +87,10 @@ export class Words {
     return this.firstName(from, to) !== undefined;
   }
 
-  /** Where the first table of the query with the WHERE at `where` ends. Optional joins come between the two. */
+  /**
+   * The index of the word after the first table of the query whose WHERE is at `where`. Code may add joins from there
+   * on, so only the words before it are the same in every variant of the query.
+   */
   firstTableEnd(where: number): number {
     const { list } = this;
     let end = where;
@@ -94,7 +104,9 @@ export class Words {
     return where;
   }
 
-  /** Where the first table ends of the SELECT that has a HAVING, LIMIT or OFFSET at `clause`; -1 if it has none. */
+  /**
+   * Like `firstTableEnd`, for the SELECT whose HAVING, LIMIT or OFFSET is at `clause`. Returns -1 if it has no FROM.
+   */
   firstTableEndOfSelect(clause: number): number {
     const { list } = this;
     let at = clause - 1;
@@ -112,7 +124,7 @@ export class Words {
     return -1;
   }
 
-  /** Where the query that goes on at `from` has each of these keywords. */
+  /** The indexes of these keywords, from `from` to the end of the current query. Those in brackets are skipped. */
   *clausesAfter(from: number, keywords: readonly string[]): Generator<number> {
     const { list } = this;
     for (let at = from, depth = 0; at < list.length && depth >= 0; at++) {
@@ -128,7 +140,9 @@ export class Words {
     return PLAIN_COUNT.test(this.slice(clause + 1, Math.min(clause + MAX_COUNT_WORDS, this.list.length)));
   }
 
-  /** Where each condition of the WHERE at `where` starts, past its brackets, and where the clause ends. */
+  /**
+   * For the WHERE or HAVING at `where`: the first word of each condition, past any `(` and NOT, and the clause's end.
+   */
   conditions(where: number): { starts: number[]; end: number } {
     const { list } = this;
     const starts: number[] = [];
@@ -158,7 +172,10 @@ const mix = (hash: number, word: string) => {
   return Math.imul(hash, 31) & 0x3fffffff;
 };
 
-/** Finds the stored stretches of words that a text continues with, in time that does not grow with their number. */
+/**
+ * A map whose keys are runs of words. It finds every key that a statement has at a given word, in time that does not
+ * grow with the number of keys.
+ */
 export class PrefixIndex<T> {
   /** The hash only narrows the search; the texts are then compared. */
   private readonly byHash = new Map<number, { readonly text: string; readonly value: T }[]>();
@@ -178,7 +195,7 @@ export class PrefixIndex<T> {
     return value;
   }
 
-  /** Each stored stretch that starts at `from`, with the index of the word after it. Shortest first. */
+  /** For each key that the words have at `from`, its value and the index of the word after it. Shortest first. */
   *find(words: Words, from: number): Generator<[value: T, end: number]> {
     const last = Math.min(from + this.longest, words.list.length - 1);
     for (let end = from + 1, hash = 0; end <= last; end++) {

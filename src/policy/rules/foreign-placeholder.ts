@@ -1,3 +1,6 @@
+/**
+ * Broken by a placeholder that is not PostgreSQL's `$n`, such as `?` or `:name`, which the driver should have replaced.
+ */
 import { suggestedExcerpt } from '../../sql/suggestion.js';
 import { Holds } from '../../sql/shape.js';
 import type { Rule } from '../rule.js';

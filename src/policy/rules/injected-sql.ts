@@ -1,10 +1,11 @@
+/** Broken by a statement that seems to be an injection into code which the allowlist knows to paste values. */
 import type { Statement } from '../../sql/statement.js';
 import type { Breakout, Rule, Use } from '../rule.js';
 
 const MAX_NAME_LENGTH = 80;
 
 function findBreakout(statement: Statement, { allowlist, listing, message }: Use): Breakout | undefined {
-  // The text of such a Bind was too long to keep, and has been judged at its Parse.
+  // An empty text at a Bind means that the statement was too long to keep. It was already judged at its Parse.
   if (message === 'Bind' && statement.text === '') return undefined;
   return allowlist?.findBreakout(statement, listing !== undefined);
 }

@@ -1,3 +1,4 @@
+/** Broken by a data literal in the text, unless the allowlist accepts it. */
 import { suggestedExcerpt } from '../../sql/suggestion.js';
 import type { Rule } from '../rule.js';
 

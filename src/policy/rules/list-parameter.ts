@@ -1,8 +1,12 @@
+/**
+ * Broken by one parameter that is meant as a whole IN list. `IN $1` shows that in its text. `IN ($1)` is wrong only if
+ * an array is bound, so the session finds that case with the functions at the end of this file.
+ */
 import type { Shape, SingleList } from '../../sql/shape.js';
 import { errorPosition, type Statement } from '../../sql/statement.js';
 import type { Explanation, Rule } from '../rule.js';
 
-/** Built-in scalar types that drivers declare. Any other type may be an array. */
+/** The OIDs of the built-in scalar types that drivers declare, and 0 for none. Any other type may be an array. */
 const SCALAR_TYPES = new Set([0, 16, 17, 20, 21, 23, 25, 26, 700, 701, 705, 1042, 1043, 1082, 1114, 1184, 1700, 2950]);
 
 export const explainList = (at: number): Explanation => ({
@@ -18,11 +22,17 @@ export const listParameter: Rule = {
   explain: ({ shape }) => explainList(shape.bareLists[0].start),
 };
 
-/** Whether `IN ($n)` may be given an array. Only the server knows if that is wrong: the column may be an array too. */
+/**
+ * Whether the Parse declares, for some `IN ($n)`, a type that may be an array. Only the server can tell whether that is
+ * a mistake, because the column may be an array too.
+ */
 export const mayBeGivenArray = ({ singleLists }: Shape, types: readonly number[]): boolean =>
   singleLists.some(({ number }) => !SCALAR_TYPES.has(types[number - 1] ?? 0));
 
-/** The `IN ($n)` that the server's error is about, if it says that no operator takes the array. */
+/**
+ * The `IN ($n)` that the server's error points at, if the error is 42883 (undefined_function) for a comparison with an
+ * array, such as `operator does not exist: integer = integer[]`.
+ */
 export function listInError(
   statement: Statement,
   code: string,
@@ -30,7 +40,7 @@ export function listInError(
   position: number,
 ): SingleList | undefined {
   if (code !== '42883' || !/(=|<>) \S[^=]*\[\]/.test(message)) return undefined;
-  // Each position costs a pass over the text.
+  // A binary search, because each call of `errorPosition` takes a pass over the text.
   const lists = statement.shape.singleLists;
   for (let low = 0, high = lists.length; low < high;) {
     const middle = (low + high) >>> 1;
@@ -42,5 +52,8 @@ export function listInError(
   return undefined;
 }
 
-/** Such a value earns a warning and nothing more, since a value must not decide the SQL. */
+/**
+ * Whether a bound text looks like an array, such as `{1,2}`. It may be an honest string, and a value must never decide
+ * which SQL runs, so this leads only to a warning.
+ */
 export const looksLikeList = (value: string): boolean => /^\{[^:]*\}$/.test(value) && value.includes(',');

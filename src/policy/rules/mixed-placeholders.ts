@@ -1,3 +1,4 @@
+/** Broken by placeholders of two styles in one text, such as `?` and `$1`. */
 import type { Rule } from '../rule.js';
 
 export const mixedPlaceholders: Rule = {

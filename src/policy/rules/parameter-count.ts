@@ -1,3 +1,4 @@
+/** Broken by a Bind with too many or too few values, and by a Query with parameters, since a Query brings no values. */
 import { countOf } from '../../count-of.js';
 import { expectedValues, type Rule } from '../rule.js';
 
@@ -7,7 +8,7 @@ export const parameterCount: Rule = {
   test(statement, { message, types, values }) {
     const { unparsable, styles, parameters } = statement.shape;
     if (unparsable || message === 'Parse') return false;
-    // In a Query, a foreign placeholder is a finding of its own rule alone.
+    // A Query with a foreign placeholder already breaks foreign-placeholder, and is not reported twice.
     return message === 'Query'
       ? parameters.count > 0 && styles.length === 0
       : values !== expectedValues(statement, types);

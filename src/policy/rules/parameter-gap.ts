@@ -1,3 +1,7 @@
+/**
+ * Broken by `$0`, and by a skipped number, as in `$1, $3`. The server cannot infer the type of a parameter that is not
+ * used, so it accepts a gap only if the Parse declares that type. So does this rule.
+ */
 import type { Rule } from '../rule.js';
 
 export const parameterGap: Rule = {

@@ -1,8 +1,11 @@
+/**
+ * Broken by a `$n` inside a string, as in `LIKE '%$1%'`, when the Bind brings a value for it that nothing else uses.
+ */
 import { Role } from '../../sql/shape.js';
 import { slotText, type Statement } from '../../sql/statement.js';
 import type { Rule, Use } from '../rule.js';
 
-/** The first string that holds the `$n` of a value which the statement does not use. */
+/** The first string that holds a `$n` for which a value is bound, and which is no parameter of the statement. */
 function findQuoted(statement: Statement, { values }: Use): { slot: number; number: number } | undefined {
   const { roles, parameters } = statement.shape;
   const gaps = new Set(parameters.gaps);

@@ -1,6 +1,8 @@
+/** Broken by two statements that do work in one text, which is how an injection adds a statement of its own. */
 import type { Command, CommandKind } from '../../sql/shape.js';
 import type { Rule } from '../rule.js';
 
+/** Drivers and pools send these in one text with other statements, so they do not count. */
 const CONTROL: readonly CommandKind[] = [
   'begin',
   'savepoint',

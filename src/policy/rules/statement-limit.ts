@@ -1,3 +1,6 @@
+/**
+ * Broken by a Parse that would take its connection past a limit on prepared statements. The session does the counting.
+ */
 import type { Rule } from '../rule.js';
 
 export const statementLimit: Rule = {

@@ -1,3 +1,4 @@
+/** Broken by a statement that has no allowlist entry, unless it is one that drivers and pools send by themselves. */
 import { isHousekeeping } from '../allowlist/housekeeping.js';
 import type { Rule } from '../rule.js';
 

@@ -1,3 +1,4 @@
+/** Broken by a text that cannot be checked, because it has a syntax error or is past one of our limits. */
 import type { Rule } from '../rule.js';
 
 export const unparsable: Rule = {
