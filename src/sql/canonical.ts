@@ -56,7 +56,7 @@ function isValue(node: Node, forms: ReadonlyMap<Node | undefined, string>, { isL
     return (ofNumbers || recast) && forms.get(childOf(node, 'arg')) === VALUE;
   }
   if (type !== 'A_Const') return type === 'ParamRef' || type === 'SetToDefault';
-  // A comparison with true and one with false are the same filter.
+  // TRUE and FALSE count as values beside an operator, because `a = true` and `a = false` come from the same filter.
   return fields.isnull === true || isLiteral(node) || (fields.boolval !== undefined && parent?.type === 'A_Expr');
 }
 

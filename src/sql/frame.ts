@@ -65,7 +65,7 @@ interface Scope {
   queries: number;
 }
 
-/** `statements` holds the nodes of each statement of one text. Undefined past MAX_PARTS. */
+/** The frame and parts of a text, given the nodes of each of its statements. Undefined if it has too many parts. */
 export function findComposition(
   statements: readonly (readonly Node[])[],
   isLiteral: (node: Node) => boolean,

@@ -39,8 +39,8 @@ export interface Shape {
   /** The names of its tables and views, without schemas, sorted. */
   readonly tables: readonly string[];
   /**
-   * Undefined for a huge text, and for DDL, DO and COPY, where a literal can be code or a file name. The allowlist then
-   * accepts the statement only by an exact entry.
+   * Undefined for a huge text, and for DDL, DO and COPY, where a literal can be code or a file name. No family of the
+   * allowlist can then cover the statement.
    */
   readonly composition: Composition | undefined;
   /** True if the composition was left out to save time, as no allowlist needed it. `withComposition` adds it. */
@@ -121,7 +121,7 @@ export interface Parameters {
   readonly lastGap: number;
   /** The unused numbers below `count`, up to 65,535: a Parse cannot declare types for more. */
   readonly gaps: Uint16Array;
-  /** Where the first one is, where the highest is, and where `$0` is; -1 for none. */
+  /** The offsets of the first parameter, of the one with the highest number, and of `$0`; -1 for none. */
   readonly firstAt: number;
   readonly highestAt: number;
   readonly zeroAt: number;

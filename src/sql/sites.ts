@@ -91,7 +91,7 @@ function listOf(
   return { length: items.length, ofParameters: first[0] === '$', last: tokens[last].start, close: tokens[close].start };
 }
 
-/** Undefined if the statement has to go to the server as it was written. */
+/** The sites of a statement, or undefined if it has to go to the server as it was written. */
 export function findSites(
   statement: ParsedStatement,
   { command, relations, inCatalog }: ClassifiedStatement,

@@ -236,7 +236,7 @@ export class Anchors {
       const { quoted } = entry.places[position];
       const common = isCommon(words, place);
       const landmark = common ? landmarkAfter(words, place, lastPasted) : undefined;
-      // `SELECT $1` says nothing about where a statement came from.
+      // An entry such as `SELECT $1` has no name to recognize it by. Its anchor would match unrelated statements.
       if (common && !quoted && landmark === undefined && !words.hasName(0, place)) return;
       const anchor = { entry, quoted, landmark, operator: undefined, binds };
       const table = !quoted && COUNTS.includes(words.list[place - 1]) ? words.firstTableEndOfSelect(place - 1) : -1;

@@ -13,7 +13,7 @@ export interface WrittenConstant {
 /** An expression's id, and a literal in the form that `constantAt` gives. */
 type Constant = readonly [expressionId: string, value: string];
 
-/** Throws an EntryError. `loadParser` must have resolved. */
+/** The constants in one item of the file. Throws an EntryError for a mistake in it. `loadParser` must have resolved. */
 export function compileConstant({ sql }: WrittenConstant, maxDepth: number): Constant[] {
   // The parser takes only whole statements, so the expression is put into one.
   const context = /^\s*set\b/i.test(sql) ? 'UPDATE t' : 'SELECT FROM t WHERE';

@@ -126,7 +126,7 @@ function patternOf({ text, holds }: Outline, holes: readonly Hole[], written: Wr
   return { text, places };
 }
 
-/** Throws an EntryError. `loadParser` must have resolved. */
+/** Parses and checks an entry. Throws an EntryError for a mistake in it. `loadParser` must have resolved. */
 export function compileEntry(written: WrittenEntry, { maxDepth, version }: CompileOptions): Entry {
   const { accept_inline: pasted = [], any_literal: free = [], constants = {} } = written;
   const open = new Set([...pasted, ...free, ...Object.keys(constants)]);

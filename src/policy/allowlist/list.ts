@@ -80,7 +80,7 @@ export class EntryList implements Allowlist {
     return [...new Set([...own, ...this.constants.of(shape.expressions[position])])];
   }
 
-  /** The first entry that covers the statement. */
+  /** The first entry, in the file's order, that matches the statement. */
   match(statement: Statement): Entry | undefined {
     const { candidates } = this.assessmentOf(statement.shape);
     for (let index = 0; index < candidates.length; index++) {

@@ -129,7 +129,7 @@ export class Suspect {
     private readonly families: Families,
   ) {}
 
-  /** Undefined if no statement of the shape is suspect. */
+  /** Builds the test for a shape. Returns undefined if no statement of that shape can be suspect. */
   static of(shape: Shape, { anchors, families, constants }: PasteIndexes): Suspect | undefined {
     const { outline, comments } = shape;
     const quotedNames = encode(outline.text.match(/"[^"]*"/g)?.join('') ?? '');
@@ -168,7 +168,7 @@ export class Suspect {
     return literals || conditional.length > 0 ? new Suspect(undefined, conditional, literals, families) : undefined;
   }
 
-  /** Undefined if this statement of the shape is not suspect. */
+  /** Why this statement of the shape is suspect, or undefined if it is not. */
   test(statement: Statement): Suspicion | undefined {
     if (this.certain) return this.certain;
     const { shape } = statement;

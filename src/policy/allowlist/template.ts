@@ -18,7 +18,7 @@ export class EntryError extends Error {
   }
 }
 
-/** Undefined if `read` throws an EntryError. */
+/** The result of `read`, or undefined if it throws an EntryError. */
 export function ignoreEntryError<T>(read: () => T): T | undefined {
   try {
     return read();
