@@ -13,12 +13,16 @@ workers: 1
 watch: false # true reloads on a change of the files; SIGHUP always does
 
 mode: warn # warn, block, rewrite or off
+enforce: true # false is the kill switch: nothing is refused, rewritten or cached
 rules: {} # such as { stacked-statements: block }
 overrides: [] # see block.yaml
 warn_client: false # true also sends the client a WARNING
 unsafe_rewrite: warn # or block, when a literal cannot be lifted
+keep_comments: false # true leaves comments in rewritten statements
 # allowlist: allowlist.yaml
 learn: false # true keeps statements, constants included, for `bindguard learn`
+# state: /var/lib/bindguard/state.json # or postgres://user@host/database; statistics then outlast a restart
+state_interval: 8s
 
 cache: # for each server connection
   # enabled: true # unless set, on in rewrite mode only

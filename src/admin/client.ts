@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { formatAddress, parseAddress } from '../config/address.js';
 import { causeOf, messageOf, UserError } from '../config/errors.js';
 import { ACTIONS, RULE_IDS } from '../policy/rule-ids.js';
+import { onePerStore } from '../state/shared-answers.js';
 import { mergeStatistics } from '../telemetry/statistics/merge.js';
 import { type Statistics, STATISTICS_VERSION } from '../telemetry/statistics/types.js';
 import { readToken } from './token.js';
@@ -76,11 +77,28 @@ const policy = z.object({
   allowlist: z.object(counts('entries', 'constants')).nullable(),
 });
 
+const state = z.object({
+  kind: z.enum(['file', 'postgres']),
+  store: z.string().nullable(),
+  lastSave: time.nullable(),
+  failing: z.boolean(),
+  replicas: count,
+});
+
 const answer: z.ZodType<Statistics> = z.object({
   version: z.literal(STATISTICS_VERSION),
   now: time,
   proxies: z
-    .array(z.object({ id: z.string(), mode: level, learn: z.boolean(), since: time, policy: policy.optional() }))
+    .array(
+      z.object({
+        id: z.string(),
+        mode: level,
+        learn: z.boolean(),
+        since: time,
+        policy: policy.optional(),
+        state: state.optional(),
+      }),
+    )
     .min(1),
   totals: z.object({
     ...counts('calls', 'violations', 'evicted', 'cacheLookups', 'cacheHits', 'shapeLookups', 'shapeHits'),
@@ -172,7 +190,7 @@ export async function fetchAvailableStatistics(
   const answers = results.filter((result) => 'version' in result);
   const unreachable = results.filter((result) => 'error' in result);
   if (answers.length === 0) throw failure(unreachable);
-  return { statistics: mergeStatistics(answers), unreachable };
+  return { statistics: mergeStatistics(onePerStore(answers)), unreachable };
 }
 
 /** The merged statistics of all the proxies. Throws a UserError, rather than leave one out, if any fails to answer. */

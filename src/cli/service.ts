@@ -11,6 +11,8 @@ import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
 import { WorkerPool } from '../server/worker-pool.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
+import { IN_MEMORY_KEY } from '../state/identity.js';
+import { StateSaver } from '../state/saver.js';
 import type { Write } from '../telemetry/log-sink.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
 import { buildStatistics } from '../telemetry/statistics/build.js';
@@ -37,6 +39,7 @@ export class Service extends Worker {
   readonly workers: Workers;
   private readonly admin: AdminServer;
   private readonly access: AccessControl;
+  private readonly saver: StateSaver | undefined;
   private readonly identity = { id: randomUUID(), since: Date.now() };
 
   constructor(
@@ -44,8 +47,19 @@ export class Service extends Worker {
     logOutput?: Write,
   ) {
     const { current } = config;
-    super(current, undefined, logOutput);
+    super(current, current.state ? IN_MEMORY_KEY : undefined, logOutput);
     this.workers = current.workers > 1 ? new WorkerPool(this, current) : singleProcess(this);
+    if (current.state) {
+      this.saver = new StateSaver({
+        state: current.state,
+        intervalSeconds: current.state_interval,
+        proxyId: this.identity.id,
+        log: this.log,
+        registry: this.metrics.registry,
+        limits: () => config.current.limits,
+        collect: () => this.workers.lastStatistics(),
+      });
+    }
     this.access = new AccessControl(current);
     this.admin = new AdminServer({
       log: this.log,
@@ -64,6 +78,7 @@ export class Service extends Worker {
     const listen = await bound('listen', current, this.workers.listen());
     const { upstream, mode } = current;
     this.log.info({ event: 'ready', listen, admin, upstream, mode, version: manifest.version }, 'bindguard is ready');
+    this.saver?.start();
     this.config.attach({
       log: this.log,
       apply: (next) => {
@@ -87,15 +102,17 @@ export class Service extends Worker {
       .then((connections) => this.log.info({ event: 'draining', connections }, 'shutting down'));
     const deadline = drain > 0 ? [sleep((drain + GRACE_SECONDS) * 1000, undefined, { ref: false })] : [];
     await Promise.race([this.workers.drain().then(() => this.engine.stop()), hurry, ...deadline]);
+    await this.saver?.stop();
     this.admin.close();
     this.log.info({ event: 'stopped' }, 'stopped');
     await this.sink.flush();
   }
 
   async gatherStatistics(undecided: boolean): Promise<Statistics> {
-    const records = await this.workers.statistics();
+    const own = await this.workers.statistics();
+    const { records, status: state } = (await this.saver?.view(own)) ?? { records: own };
     if (records.length === 0) throw new Error('no worker is running');
     const inForce = { config: this.config.current, allowlist: this.engine.allowlist, key: this.statistics.key };
-    return buildStatistics(records, { ...this.identity, ...inForce }, undecided);
+    return buildStatistics(records, { ...this.identity, ...inForce, state }, undecided);
   }
 }

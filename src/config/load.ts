@@ -3,6 +3,7 @@ import { coerce, type Path, setAt, shapeOf, valueAt } from './coerce.js';
 import { messageOf, UserError } from './errors.js';
 import { readText } from './read-text.js';
 import { type Config, configSchema, FILE_SETTINGS } from './schema.js';
+import { withAbsolutePaths } from './state.js';
 import { KiB, MiB } from './units.js';
 import { formatUpstream, parseUpstream } from './upstream.js';
 import { validate } from './validate.js';
@@ -72,8 +73,9 @@ export function loadConfig(sources: Sources = {}, observer: Observer = {}): Conf
   const locate = (at: Path) => origins.get(at.join('.')) ?? written.locate(at);
   const config = validate(configSchema, coerce(written.data, shapeOf(configSchema)), locate);
 
+  const folderOf = (setting: string) => (file && !origins.has(setting) ? path.dirname(file) : '');
   const resolve = (setting: string, name: string) => {
-    const absolute = path.resolve(file && !origins.has(setting) ? path.dirname(file) : '', name);
+    const absolute = path.resolve(folderOf(setting), name);
     observer.file?.(absolute);
     return absolute;
   };
@@ -88,6 +90,8 @@ export function loadConfig(sources: Sources = {}, observer: Observer = {}): Conf
   const upstream = parseUpstream(config.upstream);
   const sslrootcert = upstream.sslrootcert && resolve('upstream', upstream.sslrootcert);
   config.upstream = formatUpstream({ ...upstream, sslrootcert });
+  // The observer is not told of the state file: with `watch`, every save would cause a reload.
+  if (config.state) config.state = withAbsolutePaths(config.state, folderOf('state'));
   if (config.admin_token_file) config.admin_token = readToken(config.admin_token_file, locate(['admin_token_file']));
   return config;
 }

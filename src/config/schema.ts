@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { ACTIONS, REWRITABLE_RULES, RULE_IDS } from '../policy/rule-ids.js';
 import { parseAddress } from './address.js';
 import { messageOf } from './errors.js';
+import { parseState } from './state.js';
 import { duration, GiB, size } from './units.js';
 import { parseUpstream } from './upstream.js';
 
@@ -149,6 +150,14 @@ export const configSchema = z
     learn: flag.describe(
       'Record statements for `bindguard learn`. Their constants are kept in memory and served by /api/.',
     ),
+    state: parsedBy(parseState)
+      .optional()
+      .meta(SECRET)
+      .describe('Where statistics outlast a restart: a file for one host, or a postgres:// URL for replicas.'),
+    state_interval: duration()
+      .refine((seconds) => seconds >= 0.05 && seconds <= 10, 'expected from 50ms to 10s')
+      .prefault('8s')
+      .describe('Time between two saves to `state`, at most 10s.'),
     watch: flag.describe('Reload when this file, or a file that it names, changes.'),
     cache: cache.prefault({}).describe('Prepared statements that bindguard keeps on the server.'),
     tls: tls.prefault({}).describe('TLS towards clients.'),
@@ -179,4 +188,4 @@ export type Config = z.output<typeof configSchema>;
 export const FILE_SETTINGS = ['admin_token_file', 'allowlist', 'tls.cert', 'tls.key'];
 
 /** Settings that a reload cannot change. */
-export const RESTART_SETTINGS = ['listen', 'admin', 'workers', 'log.format'];
+export const RESTART_SETTINGS = ['listen', 'admin', 'workers', 'state', 'state_interval', 'log.format'];

@@ -22,7 +22,10 @@ const USED = ['host', 'port', 'sslmode', 'sslrootcert', 'ssl'];
 const IGNORED =
   /^(user|password|passfile|dbname|(fallback_)?application_?name|options|client_encoding|(current)?schema|connect_?timeout|keepalives\w*)$/;
 
-function decode(text: string): string {
+/** As in libpq, credentials end at an @ before the first slash, so a password may hold ? and #. */
+export const CREDENTIALS = /^(?![^/@]*[?&](?:user|password)=)([^/]*)@/;
+
+export function decode(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {
@@ -30,11 +33,11 @@ function decode(text: string): string {
   }
 }
 
-function readUrl(text: string): Map<string, string> {
+/** The host, the port and the query's options. The credentials and the path are skipped. */
+export function readUrl(text: string): Map<string, string> {
   const scheme = /^(?:jdbc:)?([a-z][a-z\d+.-]*):\/\//i.exec(text);
   if (scheme && !/^postgres(ql)?$/i.test(scheme[1])) throw new UserError('the URL must start with postgres://');
-  // As in libpq, credentials end at an @ before the first slash, so a password may hold ? and #.
-  const rest = text.slice(scheme?.[0].length ?? 0).replace(/^(?![^/@]*[?&](?:user|password)=)[^/]*@/, '');
+  const rest = text.slice(scheme?.[0].length ?? 0).replace(CREDENTIALS, '');
   const [, authority, database, query] = /^([^/?]*)([^?]*)\??(.*)$/s.exec(rest)!;
   if (database.includes('@')) throw new UserError('leave the credentials out of the URL: clients bring their own');
   if (authority.includes(',')) throw new UserError('only one host is supported');
@@ -51,7 +54,7 @@ function readUrl(text: string): Map<string, string> {
   return options;
 }
 
-function readKeywords(text: string): Map<string, string> {
+export function readKeywords(text: string): Map<string, string> {
   const options = new Map<string, string>();
   const pair = /(\w+)\s*=\s*(?:'((?:[^'\\]|\\.)*)'|((?:[^\s'\\]|\\.)*))(?:\s+|$)/sy;
   while (pair.lastIndex < text.length) {
@@ -101,13 +104,17 @@ export function parseUpstream(url: string): Upstream {
     const remedy = meant ? `did you mean "${meant}"?` : 'bindguard reads host, port, sslmode and sslrootcert';
     throw new UserError(`${which} is not supported; ${remedy}`);
   }
+  return serverOf(options, /^jdbc:/i.test(text));
+}
 
+/** The server that these connection options name, and how to encrypt the way to it. */
+export function serverOf(options: Map<string, string>, jdbc: boolean): Upstream {
   const socketFile = /^(\/.*?)\/?\.s\.PGSQL\.(\d+)$/s.exec(options.get('host') ?? '');
   const host = socketFile?.[1] ?? (options.get('host') || '127.0.0.1');
   const digits = socketFile?.[2] ?? (options.get('port') || '5432');
   const port = Number(digits);
   if (!/^\d+$/.test(digits) || port < 1 || port > 65535) throw new UserError('the port must be from 1 to 65535');
-  const tls = readTls(options, /^jdbc:/i.test(text));
+  const tls = readTls(options, jdbc);
   // PostgreSQL has no TLS on a Unix socket, and libpq ignores sslmode there.
   if (/^[/@]/.test(host)) {
     return {

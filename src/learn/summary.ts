@@ -88,6 +88,12 @@ function notes({ proxies, totals, statements }: Statistics): string[] {
   return [
     statements.length === 0 && 'The proxy has seen no statement yet. Send traffic through it first.',
     proxies.some(({ learn }) => !learn) && 'Constants are learned only from a proxy that has learn: true.',
+    proxies.some(({ state }) => state) &&
+      statements.some(({ positions }) =>
+        positions.some(({ state, constants }) => state === 'constant' && !constants),
+      ) &&
+      'The state store holds no values, so a constant is learned only once it has been sent to a proxy that is still ' +
+        'running and is named with --admin.',
     totals.evicted > 0 &&
       `The proxy forgot ${countOf(totals.evicted, 'statement')} for lack of room; raise limits.statistics.`,
   ].filter((note) => note !== false);

@@ -3,8 +3,8 @@ import type { Socket } from 'node:net';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
 import type { HashKey } from '../telemetry/statistics/hash.js';
-import type { WorkerRecord } from '../telemetry/statistics/table.js';
 import type { MetricFamilies } from './merged-metrics.js';
+import { type PackedRecord, packRecord } from './worker-statistics.js';
 import { Worker } from './worker.js';
 
 let worker: Worker;
@@ -23,7 +23,10 @@ const commands = {
   },
   ping: (): false => false,
   openConnections: (): number => worker.proxy.counts.open,
-  statistics: (): Promise<WorkerRecord> => worker.statistics.record(),
+  /** Undefined if the worker has counted exactly `knownCalls`, and so has nothing new. */
+  async statistics(knownCalls?: number): Promise<PackedRecord | undefined> {
+    return worker.statistics.totalCalls === knownCalls ? undefined : packRecord(await worker.statistics.record());
+  },
   metrics: async (): Promise<MetricFamilies> =>
     (await worker.metrics.registry.getMetricsAsJSON()) as unknown as MetricFamilies,
   apply: (config: Config): void => worker.apply(config),

@@ -8,6 +8,7 @@ import { WorkerProcess } from './worker-process.js';
 import { Acceptor } from './acceptor.js';
 import { MergedMetrics, type MetricFamilies } from './merged-metrics.js';
 import { Incidents } from './incidents.js';
+import { unpackRecord, WorkerRecords } from './worker-statistics.js';
 import type { Worker, Workers } from './worker.js';
 
 const FIRST_DELAY_MS = 100;
@@ -19,6 +20,7 @@ const STABLE_MS = 30_000;
 export class WorkerPool implements Workers {
   private readonly children = new Set<WorkerProcess>();
   private readonly merged = new MergedMetrics();
+  private readonly records = new WorkerRecords();
   private readonly acceptor: Acceptor;
   private readonly restarts: Counter;
   private draining = false;
@@ -57,6 +59,7 @@ export class WorkerPool implements Workers {
       throw new UserError(`a worker could not start: ${messageOf(error)}`);
     }
     for (const child of first) void this.supervise(child);
+    if (!this.config.state) void this.fetchRecordsAtIntervals();
     return this.acceptor.listen();
   }
 
@@ -65,8 +68,14 @@ export class WorkerPool implements Workers {
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
-  statistics(): Promise<WorkerRecord[]> {
-    return this.askAll((child) => child.callWithTimeout('statistics'));
+  async statistics(): Promise<WorkerRecord[]> {
+    await this.askAll((child) => this.fetchRecord(child));
+    return this.records.all;
+  }
+
+  async lastStatistics(): Promise<WorkerRecord[]> {
+    await Promise.allSettled(this.running().map((child) => this.fetchRecord(child, this.records.callsOf(child))));
+    return this.records.all;
   }
 
   async metrics(): Promise<string> {
@@ -98,6 +107,7 @@ export class WorkerPool implements Workers {
     for (const child of this.children) if (!child.ready) child.kill();
     await Promise.allSettled(this.running().map((child) => child.call('drain')));
     this.acceptor.close();
+    if (this.config.state) await this.lastStatistics();
     await Promise.allSettled(this.running().map((child) => child.callWithTimeout('stop')));
     for (const child of this.children) child.kill();
     await Promise.all([...this.children].map((child) => child.ended));
@@ -116,6 +126,21 @@ export class WorkerPool implements Workers {
       ),
     );
     return (await Promise.all(answers)).flat(1);
+  }
+
+  private async fetchRecord(child: WorkerProcess, knownCalls?: number): Promise<void> {
+    const packed = await child.callWithTimeout('statistics', knownCalls);
+    const record = packed && (await unpackRecord(packed));
+    // A worker that died meanwhile has been retired with its previous record, and would now count twice.
+    if (record && this.children.has(child)) this.records.update(child, record);
+  }
+
+  /** So that a worker that dies takes only its last calls with it. With `state`, each save does this. */
+  private async fetchRecordsAtIntervals(): Promise<void> {
+    while (!this.draining) {
+      await sleep(this.config.state_interval * 1000, undefined, { ref: false });
+      await this.lastStatistics();
+    }
   }
 
   private async start(child: WorkerProcess): Promise<void> {
@@ -139,6 +164,7 @@ export class WorkerPool implements Workers {
       this.children.delete(child);
       this.acceptor.remove(child);
       this.merged.retire(child);
+      this.records.retire(child, this.config.limits);
       if (this.draining) return;
       if (performance.now() - startedAt > STABLE_MS) delay = 0;
       delay = Math.min(Math.max(2 * delay, FIRST_DELAY_MS), MAX_DELAY_MS);

@@ -47,8 +47,10 @@ export interface Workers {
   readonly ready: boolean;
   listen(): Promise<AddressInfo>;
   openConnections(): Promise<number>;
-  /** One record for each running worker. Rejects, rather than leave one out, if a worker fails to answer. */
+  /** All that was counted, by dead workers too. Rejects, rather than give old counts, if a worker fails to answer. */
   statistics(): Promise<WorkerRecord[]>;
+  /** The same, for saving. It never rejects, and costs nothing while there are no new calls. */
+  lastStatistics(): Promise<WorkerRecord[]>;
   /** The text of /metrics. */
   metrics(): Promise<string>;
   /** Throws, and changes nothing, if a file that `config` names is bad. */
@@ -57,6 +59,7 @@ export interface Workers {
 }
 
 export function singleProcess(worker: Worker): Workers {
+  let last: WorkerRecord | undefined;
   return {
     get ready() {
       return worker.proxy.ready;
@@ -64,6 +67,10 @@ export function singleProcess(worker: Worker): Workers {
     listen: () => worker.proxy.listen(),
     openConnections: () => Promise.resolve(worker.proxy.counts.open),
     statistics: async () => [await worker.statistics.record()],
+    async lastStatistics() {
+      if (last?.totals.calls !== worker.statistics.totalCalls) last = await worker.statistics.record();
+      return [last];
+    },
     metrics: () => worker.metrics.registry.metrics(),
     apply: (config) => worker.apply(config),
     drain: () => worker.proxy.drain(),

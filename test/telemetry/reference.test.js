@@ -7,8 +7,9 @@ const read = (name) => fs.readFileSync(new URL(`../../docs/${name}`, import.meta
 const page = read('metrics.md');
 const fallbackReasons = read('rewriting.md');
 
-// Two workers, since a pool has metrics of its own. No client connects, so the upstream is never tried.
-const proxy = await startProxy({ upstream: `127.0.0.1:${await freePort()}`, workers: 2 });
+// Two workers and a state file, since both have metrics of their own.
+// No client connects, so the upstream is never tried.
+const proxy = await startProxy({ upstream: `127.0.0.1:${await freePort()}`, workers: 2, state: 'state.json' });
 const text = await proxy.metrics();
 await proxy.stop();
 const samples = parseMetrics(text).filter(({ name }) => name.startsWith('bindguard_'));

@@ -35,6 +35,7 @@ function configure({ config: file, upstream, mode, allowlist }: ProxyFlags, lear
   config.current = {
     ...config.current,
     learn,
+    state: undefined,
     watch: false,
     tls: { require: false },
     auth: 'relay',

@@ -60,7 +60,7 @@ function publish(
 }
 
 /** The proxy that makes the view, and what is in force there. */
-export interface Viewer extends InForce, Pick<ProxyStatus, 'id' | 'since'> {
+export interface Viewer extends InForce, Pick<ProxyStatus, 'id' | 'since' | 'state'> {
   readonly config: InForce['config'] & { readonly learn: boolean };
 }
 
@@ -73,7 +73,7 @@ export async function buildStatistics(
   viewer: Viewer,
   undecided = false,
 ): Promise<Statistics> {
-  const { id, since, config, allowlist } = viewer;
+  const { id, since, state, config, allowlist } = viewer;
   const { totals, timeline, statements } = await mergeRecords(records);
   const judge = new Judge(viewer);
   const sampled = await mapYieldingAsync(statements, async (statement) => ({
@@ -85,7 +85,16 @@ export async function buildStatistics(
   return {
     version: STATISTICS_VERSION,
     now: Date.now(),
-    proxies: [{ id, mode: config.mode, learn: config.learn, since, policy: describePolicy(config, allowlist) }],
+    proxies: [
+      {
+        id,
+        mode: config.mode,
+        learn: config.learn,
+        since,
+        policy: describePolicy(config, allowlist),
+        ...(state && { state }),
+      },
+    ],
     totals,
     timeline,
     statements: await mapYielding(sampled, ({ counts, positions }) => {

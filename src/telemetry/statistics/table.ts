@@ -38,6 +38,11 @@ export class StatementTable implements ExecutionObserver {
     readonly key: HashKey = newHashKey(),
   ) {}
 
+  /** The `totals.calls` that a record would have now. While it stays the same, there is nothing new to save. */
+  get totalCalls(): number {
+    return this.calls;
+  }
+
   observe(execution: Execution, subject: Subject, now: number): void {
     const { statement, broken } = execution;
     const { outline } = statement.shape;
