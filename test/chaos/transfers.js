@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { startPostgres } from '../support/postgres.js';
 import { startProxy } from '../support/proxy.js';
-import { freePort, until } from '../support/util.js';
+import { freePort, scratch, until } from '../support/util.js';
 import { connect } from '../support/wire.js';
 import { ACCOUNTS, memoOf, MIGRATIONS, OPENING_BALANCE, SCHEMA, send, STYLES } from './bank.js';
 import { MODES, overrides, ROLES } from './modes.js';
@@ -24,7 +24,8 @@ const count = (counts, key) => (counts[key] = (counts[key] ?? 0) + 1);
 
 const postgres = await startPostgres({ setup: `${SCHEMA}; ${ROLES}`, settings: { log_min_messages: 'panic' } });
 const port = await freePort();
-const start = () => startProxy({ upstream: postgres.url, listen: `127.0.0.1:${port}`, overrides });
+const saving = { state: `${scratch()}/state.json`, state_interval: '200ms' };
+const start = () => startProxy({ upstream: postgres.url, listen: `127.0.0.1:${port}`, overrides, ...saving });
 let proxy = await start();
 t.teardown(() => Promise.all([proxy.stop(), postgres.destroy()]));
 
