@@ -14,12 +14,16 @@ FROM ${BASE} AS dependencies
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --omit=dev --omit=optional
+RUN node -e "fs.mkdirSync('/state')"
 
 FROM ${BASE}
 WORKDIR /app
 COPY --from=dependencies /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY package.json deploy/container/healthcheck.js ./
+
+# For the setting `state`. A named volume that is mounted here takes this owner.
+COPY --from=dependencies --chown=1000:1000 /state /var/lib/bindguard
 
 # Loopback, the default, cannot be reached from outside a container.
 ENV NODE_ENV=production BINDGUARD_LISTEN=0.0.0.0:6433 BINDGUARD_ADMIN=0.0.0.0:9433

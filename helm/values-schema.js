@@ -17,7 +17,7 @@ const opaques = z.array(opaque);
 
 const { tls, ...settings } = configSchema.shape;
 // The chart fills these in.
-const OWN = ['upstream', 'listen', 'admin', 'admin_token', 'admin_token_file', 'allowlist', 'watch'];
+const OWN = ['upstream', 'listen', 'admin', 'admin_token', 'admin_token_file', 'allowlist', 'state', 'watch'];
 const config = z
   .strictObject({ ...settings, tls: tls.unwrap().omit({ cert: true, key: true }).optional() })
   .omit(Object.fromEntries(OWN.map((name) => [name, true])));
@@ -31,6 +31,7 @@ const values = z.strictObject({
   tls: z.strictObject({ secretName: optionalName }),
   upstreamCA: secretKey,
   adminToken: secretKey,
+  state: secretKey.extend({ claimName: optionalName }).optional(),
   image: z.strictObject({
     repository: z.string().min(1),
     tag: z.string(),

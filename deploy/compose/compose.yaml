@@ -25,6 +25,7 @@ services:
     volumes:
       # The directory: a mount of the file alone would miss an editor's replacing it.
       - ./bindguard:/etc/bindguard:ro
+      - state:/var/lib/bindguard
     ports:
       - 127.0.0.1:6433:6433
       - 127.0.0.1:9433:9433
@@ -58,3 +59,4 @@ services:
 
 volumes:
   postgres:
+  state:

@@ -90,3 +90,13 @@ groups:
           severity: warning
         annotations:
           summary: '{{ $labels.instance }} rejected its new files and keeps the previous policy'
+
+      - alert: BindguardStateNotSaved
+        # The second part is for a store that hangs, and so reports no error.
+        expr: |
+          bindguard_state_failing == 1 or time() - bindguard_state_last_save_timestamp_seconds > 120
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.instance }} cannot use its state store, and a restart would lose its recent statistics'

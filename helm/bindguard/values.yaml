@@ -27,6 +27,14 @@ adminToken:
   secretName: ''
   key: token
 
+# Where statistics outlast the pods: see docs/state.md. Set one of the two names.
+state:
+  # A Secret with a postgres:// URL. The replicas share that database, and each shows the counts of all.
+  secretName: ''
+  key: url
+  # A PersistentVolumeClaim for a file. It needs replicaCount: 1, and an upgrade stops the old pod first.
+  claimName: ''
+
 # No image is published. Build the Dockerfile, then load it into the nodes or push it to your own registry.
 image:
   repository: localhost/bindguard
@@ -77,7 +85,8 @@ networkPolicy:
   # Who may reach the metrics, the page and /api/. Add Prometheus's namespace.
   admin:
     - podSelector: {}
-  # Egress rules that reach the server. DNS is added to them. Without any, egress is not restricted.
+  # Egress rules that reach the server and the state database. DNS is added to them.
+  # Without any, egress is not restricted.
   egress: []
 
 # The next two need the Prometheus Operator. Give them the labels that your Prometheus selects.

@@ -134,3 +134,22 @@ tests:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations: { summary: a rejected its new files and keeps the previous policy }
       - { eval_time: 12m, alertname: BindguardReloadFailed }
+
+  - name: a state store that keeps failing or hangs fires; a short outage does not
+    interval: 1m
+    input_series:
+      - { series: 'bindguard_state_failing{instance="full"}', values: 0 1x9 0x5 }
+      - { series: 'bindguard_state_failing{instance="brief"}', values: 0 0 0 0 0 0 0 1 1 0x6 }
+      - { series: 'bindguard_state_last_save_timestamp_seconds{instance="hung"}', values: 0x10 660+60x5 }
+      - { series: 'bindguard_state_last_save_timestamp_seconds{instance="well"}', values: 0+60x15 }
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: BindguardStateNotSaved
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: full }
+            exp_annotations:
+              summary: full cannot use its state store, and a restart would lose its recent statistics
+          - exp_labels: { severity: warning, instance: hung }
+            exp_annotations:
+              summary: hung cannot use its state store, and a restart would lose its recent statistics
+      - { eval_time: 13m, alertname: BindguardStateNotSaved }

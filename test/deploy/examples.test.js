@@ -63,7 +63,14 @@ t.test('the compose file', async (t) => {
 
   const config = mountedYaml(bindguard, bindguard.command[1].replace('--config=', ''));
   t.ok(services[new URL(config.upstream).hostname], 'the upstream is one of the services');
-  const proxy = await startProxy({ ...config, upstream: postgres.url }, { env: bindguard.environment });
+  const folder = path.dirname(config.state);
+  t.match(
+    bindguard.volumes.find(({ target }) => target === folder),
+    { type: 'volume', read_only: undefined },
+  );
+  t.match(readFile('Dockerfile'), new RegExp(`--chown=1000:1000 \\S+ ${folder}$`, 'm'), "the image's user owns it");
+  const moved = { upstream: postgres.url, state: path.basename(config.state) };
+  const proxy = await startProxy({ ...config, ...moved }, { env: bindguard.environment });
   t.teardown(proxy.stop);
   t.ok(await answers(proxy.port));
 });
@@ -89,6 +96,11 @@ t.test('the systemd unit', async (t) => {
   t.has(run('systemd-analyze', ['verify', '--recursive-errors=no', file]), { status: 0, output: '' });
   const directive = (name) => new RegExp(`^${name}=(.*)`, 'm').exec(readFile(file))[1];
   t.ok(Number(directive('TimeoutStopSec')) > drain);
+  t.match(
+    readFile('docs/state.md'),
+    `state: /var/lib/${directive('StateDirectory')}/`,
+    'the documented file is writable',
+  );
 
   const [, name, command, ...args] = directive('ExecStart').split(' ');
   t.equal(path.join(ROOT, JSON.parse(readFile('package.json')).bin[name]), CLI);

@@ -113,6 +113,8 @@ t.test('what a reload cannot change replaces the pods', async (t) => {
     listen: { listenAddress: '[::]' },
     admin: { listenAddress: '[::]' },
     workers: { config: { workers: 2 } },
+    state: { state: { secretName: 'store' } },
+    state_interval: { config: { state_interval: '5s' } },
     'log.format': { config: { log: { format: 'pretty' } } },
     upstream: { upstream: 'postgres://elsewhere' },
   };

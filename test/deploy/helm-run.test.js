@@ -4,7 +4,7 @@ import { makeCertificate } from '../support/certificates.js';
 import { startPostgres } from '../support/postgres.js';
 import { scratch, until } from '../support/util.js';
 import { connect, errorOf, rowsOf } from '../support/wire.js';
-import { find, render, startPod } from './kubernetes.js';
+import { find, render, startPod, validate } from './kubernetes.js';
 
 const server = makeCertificate();
 const postgres = await startPostgres({
@@ -93,4 +93,33 @@ t.test('certificates and the token come from Secrets, and a renewed certificate 
   pod.apply(objects, secrets(renewed));
   const later = await until(() => connect(pod.port, { tls: { ca: renewed.ca } }).catch(() => undefined));
   t.strictSame(rowsOf(await later.query(LITERAL)), [['Zoë']]);
+});
+
+t.test('statistics outlast a pod, in a database from a Secret or in a file on a claim', async (t) => {
+  const url = `postgres://postgres@127.0.0.1:${postgres.port}/${await postgres.createDatabase()}\n`;
+  const [secrets, claims] = [{ store: { url } }, { disk: scratch() }];
+  const stores = {
+    postgres: { state: { secretName: 'store' } },
+    file: { state: { claimName: 'disk' }, replicaCount: 1 },
+  };
+  for (const [kind, values] of Object.entries(stores)) {
+    const objects = render({ upstream: postgres.url, ...values });
+    t.has(validate(objects, '1.29'), { valid: true });
+    t.equal(find(objects, 'Deployment').spec.strategy.type === 'Recreate', kind === 'file');
+    const old = await startPod(objects, secrets, claims);
+    await (await connect(old.port)).query(LITERAL);
+    const pod = await startPod(objects, secrets, claims);
+    t.teardown(pod.stop);
+    old.child.kill('SIGTERM');
+    await old.exited;
+    const { proxies } = await until(async () => {
+      const answer = await (await pod.get('/api/statements')).json();
+      return answer.totals.calls === 1 && answer;
+    });
+    t.match(proxies[0].state, { kind, failing: false });
+  }
+  const refused = (values) => () => render({ upstream: postgres.url, ...values });
+  t.throws(refused({ state: { claimName: 'disk' } }), /set replicaCount=1/);
+  t.throws(refused({ state: { claimName: 'disk', secretName: 'store' }, replicaCount: 1 }), /keep one/);
+  t.throws(refused({ config: { state: url } }), /state/, 'a password has no place in a ConfigMap');
 });

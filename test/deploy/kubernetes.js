@@ -69,12 +69,19 @@ function swapVolume(directory, files) {
 
 /**
  * Starts the real proxy with the arguments and the volume of a Deployment's container. Only the mount path and the
- * two addresses are replaced. `apply` updates the volume from newer objects.
+ * two addresses are replaced. `apply` updates the volume from newer objects. `claims` gives each claim's folder.
  */
-export async function startPod(objects, secrets = {}) {
+export async function startPod(objects, secrets = {}, claims = {}) {
   const { container, mountPath } = proxyOf(objects);
   const directory = scratch();
-  const move = (text) => text.replaceAll(mountPath, directory);
+  const moves = [[mountPath, directory]];
+  for (const { name, persistentVolumeClaim: claim } of find(objects, 'Deployment').spec.template.spec.volumes) {
+    const mount = container.volumeMounts.find((one) => one.name === name && !one.readOnly);
+    if (claim) moves.push([mount.mountPath, claims[claim.claimName]]);
+  }
+  const move = (text) => moves.reduce((moved, [from, to]) => moved.replaceAll(from, to), text);
+  const valueOf = ({ secretKeyRef: { name, key } }) => secrets[name][key];
+  const env = Object.fromEntries((container.env ?? []).map((one) => [one.name, one.value ?? valueOf(one.valueFrom)]));
   const apply = (next, nextSecrets = secrets) =>
     swapVolume(
       directory,
@@ -86,7 +93,7 @@ export async function startPod(objects, secrets = {}) {
   assert.equal(command, 'serve');
   const local = args.map((arg) => move(arg).replace(/^(--listen|--admin)=.*/, '$1=127.0.0.1:0'));
   // The container's --config comes last, and so takes the place of startProxy's own.
-  const proxy = await startProxy({ upstream: 'unused' }, { args: local });
+  const proxy = await startProxy({ upstream: 'unused' }, { args: local, env });
 
   const adminPort = Number(args.find((arg) => arg.startsWith('--admin=')).replace(/.*:/, ''));
   async function probe(name) {

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
 import YAML from 'yaml';
@@ -67,10 +68,13 @@ t.test('with Prometheus scraping real traffic', async (t) => {
   const postgres = await startPostgres({ setup: 'CREATE TABLE staff (id int, name text)' });
   t.teardown(postgres.destroy);
   const debt = { name: 'by-name', sql: 'SELECT id FROM staff WHERE name = $1', accept_inline: ['$1'], quoted: ['$1'] };
+  const stateFolder = scratch();
   const proxy = await startProxy(
     {
       upstream: postgres.url,
       mode: 'rewrite',
+      state: path.join(stateFolder, 'state.json'),
+      state_interval: '1s',
       allowlist: 'allowlist.yaml',
       rules: { 'injected-sql': 'block' },
       overrides: ['warn', 'block'].map((mode) => ({ match: { application: mode }, mode })),
@@ -133,6 +137,7 @@ t.test('with Prometheus scraping real traffic', async (t) => {
     }
     const faults = {
       BindguardReloadFailed: () => proxy.reload('mode: blok'),
+      BindguardStateNotSaved: () => fs.renameSync(stateFolder, path.join(scratch(), 'moved')),
       BindguardUpstreamDown: () =>
         postgres.stop('immediate').then(() => t.rejects(connect(proxy.port), { code: '08006' })),
     };

@@ -24,6 +24,14 @@
 {{- if .Values.adminToken.secretName -}}
   {{- $_ = set $config "admin_token_file" "/etc/bindguard/admin-token" -}}
 {{- end -}}
+{{- if (.Values.state).claimName -}}
+  {{- if .Values.state.secretName -}}
+    {{- fail "state.secretName and state.claimName are two stores: keep one" -}}
+  {{- else if or .Values.autoscaling.enabled (gt (int .Values.replicaCount) 1) -}}
+    {{- fail "state.claimName serves one pod: set replicaCount=1 without autoscaling, or use state.secretName" -}}
+  {{- end -}}
+  {{- $_ = set $config "state" "/var/lib/bindguard/state.json" -}}
+{{- end -}}
 {{- if .Values.allowlist -}}
   {{- $_ = set $config "allowlist" "/etc/bindguard/allowlist.yaml" -}}
 {{- else if regexMatch `"unlisted-statement":"(warn|block)"` (toJson $config) -}}
@@ -37,7 +45,7 @@ The settings that replace the pods: those that a reload cannot change, and upstr
 open connections on the old server.
 */}}
 {{- define "bindguard.restartChecksum" -}}
-{{- list .Values.upstream .Values.config.workers (dig "log" "format" "" .Values.config) | toJson | sha256sum -}}
+{{- list .Values.upstream .Values.config.workers .Values.config.state_interval (dig "log" "format" "" .Values.config) | toJson | sha256sum -}}
 {{- end -}}
 
 {{/* config.timeouts.drain, in whole seconds. */}}

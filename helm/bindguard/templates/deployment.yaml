@@ -7,9 +7,14 @@ spec:
   replicas: {{ .Values.replicaCount }}
   {{- end }}
   strategy:
+    {{- if (.Values.state).claimName }}
+    {{- /* Most volumes attach to one node at a time, so a new pod could wait for the old one for ever. */}}
+    type: Recreate
+    {{- else }}
     rollingUpdate:
       maxUnavailable: 0
       maxSurge: 1
+    {{- end }}
   selector:
     matchLabels:
       {{- include "bindguard.selectorLabels" . | nindent 6 }}
@@ -33,7 +38,12 @@ spec:
             - --config=/etc/bindguard/bindguard.yaml
             - --listen={{ .Values.listenAddress }}:6433
             - --admin={{ .Values.listenAddress }}:9433
-          {{- with .Values.extraEnv }}
+          {{- $env := .Values.extraEnv }}
+          {{- with (.Values.state).secretName }}
+          {{- $secret := dict "secretKeyRef" (dict "name" . "key" ($.Values.state.key | default "url")) }}
+          {{- $env = append $env (dict "name" "BINDGUARD_STATE" "valueFrom" $secret) }}
+          {{- end }}
+          {{- with $env }}
           env:
             {{- toYaml . | nindent 12 }}
           {{- end }}
@@ -77,7 +87,16 @@ spec:
             - name: config
               mountPath: /etc/bindguard
               readOnly: true
+            {{- if (.Values.state).claimName }}
+            - name: state
+              mountPath: /var/lib/bindguard
+            {{- end }}
       volumes:
+        {{- with (.Values.state).claimName }}
+        - name: state
+          persistentVolumeClaim:
+            claimName: {{ . | quote }}
+        {{- end }}
         {{- /* One volume, so that the kubelet swaps the settings and the files that they name together. */}}
         - name: config
           projected:
