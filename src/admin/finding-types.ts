@@ -1,6 +1,5 @@
 // What `bindguard report` and the page show. The page's script imports this file, so it must hold only types.
-import type { RuleId } from '../policy/rule-ids.js';
-import type { ProxyStatus, StatementCounts, TimelineStep, Totals } from '../telemetry/statistics/types.js';
+import type { StatementCounts } from '../telemetry/statistics/types.js';
 
 export type LiteralState = 'varying' | 'undecided' | 'constant';
 
@@ -34,35 +33,4 @@ export interface Forecast {
   /** The answer in words: one sentence, and what else to know. */
   readonly headline: string;
   readonly notes: readonly string[];
-}
-
-export type View = 'all' | 'findings' | 'refused' | 'slow';
-export type Order = 'verdict' | 'sql' | 'calls' | 'seconds' | 'mean' | 'lastSeen';
-
-export interface Row extends Pick<Finding, 'fingerprint' | 'verdict' | 'calls' | 'seconds' | 'lastSeen' | 'slowPlan'> {
-  readonly parts: readonly Part[];
-  readonly rules: readonly string[];
-  readonly senders: readonly string[];
-}
-
-export interface Overview {
-  readonly now: number;
-  readonly proxy: ProxyStatus;
-  readonly totals: Totals;
-  readonly stepMs: number;
-  readonly timeline: readonly TimelineStep[];
-  readonly forecast: Forecast;
-  readonly views: Record<View, number>;
-  /** How many statements the view and the search leave. `rows` has the first of them. */
-  readonly matches: number;
-  readonly rows: readonly Row[];
-}
-
-export interface Detail extends Finding {
-  readonly parts: readonly Part[];
-  readonly meaning: string;
-  /** `uncached` in words. */
-  readonly whyUncached: string | null;
-  readonly advice: Partial<Record<RuleId, string>>;
-  readonly entry: { readonly yaml: string } | { readonly reason: string };
 }

@@ -6,9 +6,8 @@ import { addCounts } from '../telemetry/statistics/merge.js';
 import type { PositionStatistics } from '../telemetry/statistics/types.js';
 import type { StatementStatistics, Statistics } from '../telemetry/statistics/types.js';
 import type { Finding, Forecast, LiteralState, Part, Verdict } from './finding-types.js';
-import { forecastNote } from './wording.js';
+import { forecastNote, VERDICTS } from './wording.js';
 
-const WORST_FIRST: readonly Verdict[] = ['varying', 'faulty', 'undecided', 'constant', 'unlisted', 'clean'];
 const DAY_MS = 86_400_000;
 const UNREADABLE = /^0+$/;
 
@@ -63,54 +62,61 @@ export function findingOf(statement: StatementStatistics): Finding {
   return { verdict: verdictOf(statement, states), sql, literals, placeholders, mended, ...counts };
 }
 
+/** It was really refused, and no later allowlist or rule has let it in. */
+const isStillRefused = ({ blocked, wouldBlock }: Finding) => blocked > 0 && wouldBlock > 0;
+
 export const worstFirst = (a: Finding, b: Finding): number =>
-  WORST_FIRST.indexOf(a.verdict) - WORST_FIRST.indexOf(b.verdict) ||
+  Number(isStillRefused(b)) - Number(isStillRefused(a)) ||
+  VERDICTS.indexOf(a.verdict) - VERDICTS.indexOf(b.verdict) ||
   b.calls - a.calls ||
   (a.fingerprint < b.fingerprint ? -1 : 1);
 
 /** A statement without a table, or one that seldom runs, loses nothing by being planned each time. */
 const HARMLESS: readonly (string | null)[] = [null, 'no_table', 'catalog_pending'];
 
-export const isNoteworthy = ({ verdict, slowPlan, uncached }: Finding): boolean =>
-  verdict !== 'clean' || slowPlan || !HARMLESS.includes(uncached);
+export const isNoteworthy = ({ verdict, blocked, slowPlan, uncached }: Finding): boolean =>
+  verdict !== 'clean' || blocked > 0 || slowPlan || !HARMLESS.includes(uncached);
 
 export const wouldBeRefused = ({ wouldBlock, lastWouldBlock }: Finding, now: number): boolean =>
   wouldBlock > 0 && now - lastWouldBlock < DAY_MS;
 
-/** Leaves out the middle of a long text, such as an ORM's select list. */
-export const abridge = (text: string, length: number): string =>
-  text.length > length ? `${text.slice(0, 0.4 * length)} ... ${text.slice(-0.5 * length)}` : text;
-
-/** The SQL, cut at its data literals. A stretch between them that is longer than `stretch` is abridged. */
-export function partsOf({ sql, literals, truncated, fingerprint }: Finding, stretch = Infinity): Part[] {
+/** The SQL, cut at its data literals. */
+export function partsOf({ sql, literals, truncated, fingerprint }: Finding): Part[] {
   if (sql === '')
     return [UNREADABLE.test(fingerprint) ? '(statements that could not be read)' : '(an empty statement)'];
   const parts: Part[] = [];
   let from = 0;
   for (const { offset, state } of literals) {
-    parts.push(abridge(sql.slice(from, offset), stretch), { state });
+    parts.push(sql.slice(from, offset), { state });
     from = offset + 1;
   }
-  return [...parts, abridge(sql.slice(from), stretch) + (truncated ? ' ... (cut short)' : '')];
+  return [...parts, sql.slice(from) + (truncated ? ' ... (cut short)' : '')];
 }
 
-function headlineOf(statements: number, calls: number, { totals, proxies }: Statistics): string {
-  const blocking = proxies.every(({ mode }) => mode === 'block');
-  if (statements > 0) {
-    const verb = blocking ? 'is refusing' : 'would refuse';
-    return `Block mode ${verb} ${countOf(statements, 'statement')}, sent ${countOf(calls, 'time')}.`;
+/** After real refusals it avoids "would refuse", which would read as if there had been none. */
+function headlineOf(refused: readonly Finding[], calls: number, { totals, proxies }: Statistics): string {
+  const blocking = proxies.every(({ mode, policy }) => mode === 'block' && policy?.enforce !== false);
+  const verb = blocking ? 'is refusing' : totals.blocked > 0 ? 'would stop' : 'would refuse';
+  if (refused.length > 0) {
+    const further = refused.filter(({ blocked }) => blocked === 0).length;
+    const what = `Block mode ${verb} ${countOf(refused.length, 'statement')}, sent ${countOf(calls, 'time')}`;
+    if (verb !== 'would stop') return `${what}.`;
+    return further > 0
+      ? `${what}, including ${countOf(further, 'statement')} never refused so far.`
+      : `${what}, and no others.`;
   }
   if (proxies.some(({ mode }) => mode === 'off'))
     return 'With mode: off, there is no telling what block mode would refuse.';
   if (totals.calls === 0) return 'No statement has come through yet.';
-  return `Block mode ${blocking ? 'is refusing' : 'would refuse'} nothing that was sent in the last day.`;
+  const subject = totals.blocked > 0 ? 'With the present rules and allowlist, block mode' : 'Block mode';
+  return `${subject} ${verb} nothing that was sent in the last day.`;
 }
 
 export function forecastOf(findings: readonly Finding[], statistics: Statistics): Forecast {
   const refused = findings.filter((finding) => wouldBeRefused(finding, statistics.now));
   const calls = refused.reduce((sum, { wouldBlock }) => sum + wouldBlock, 0);
   const verdicts = addCounts<Verdict>(refused.map(({ verdict }) => ({ [verdict]: 1 })));
-  const notes = WORST_FIRST.flatMap((verdict) => (verdicts[verdict] ? [forecastNote(verdict, verdicts[verdict])] : []));
+  const notes = VERDICTS.flatMap((verdict) => (verdicts[verdict] ? [forecastNote(verdict, verdicts[verdict])] : []));
   const unlisted = findings.filter(({ verdict, wouldBlock }) => verdict === 'unlisted' && wouldBlock === 0).length;
   if (unlisted > 0)
     notes.push(
@@ -126,7 +132,7 @@ export function forecastOf(findings: readonly Finding[], statistics: Statistics)
     statements: refused.length,
     calls,
     verdicts,
-    headline: headlineOf(refused.length, calls, statistics),
+    headline: headlineOf(refused, calls, statistics),
     notes,
   };
 }

@@ -1,77 +1,65 @@
+/** What the page shows: one page of a view, and one statement in full. */
 import { suggestEntry } from '../learn/draft.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
-import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics/types.js';
 import { mapYielding } from '../telemetry/statistics/map-yielding.js';
-import { senderName } from '../telemetry/statistics/merge.js';
+import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics/types.js';
 import { explainUncached } from '../telemetry/uncached.js';
-import type { Detail, Finding, Order, Overview, Part, Row, View } from './finding-types.js';
-import { findingOf, forecastOf, isNoteworthy, partsOf, worstFirst, wouldBeRefused } from './findings.js';
-import { ADVICE, MEANINGS } from './wording.js';
+import type { Finding, Part } from './finding-types.js';
+import { findingOf, forecastOf, partsOf } from './findings.js';
+import type { Detail, Overview, Row } from './page-types.js';
+import { select, sizesOfViews } from './selection.js';
+import { shortSql } from './shorten.js';
+import { describeRefusals, policyInWords, storeInWords } from './summary.js';
+import { ADVICE, MEANINGS, UNCERTAIN } from './wording.js';
 
 const MAX_ROWS = 200;
-const ROW_STRETCH = 110;
-const ROW_PARTS = 41;
-
-const VIEWS: Record<View, (finding: Finding, now: number) => boolean> = {
-  all: () => true,
-  findings: isNoteworthy,
-  refused: wouldBeRefused,
-  slow: ({ slowPlan }) => slowPlan,
-};
-
-const ORDERS: Record<Order, (a: Finding, b: Finding) => number> = {
-  verdict: worstFirst,
-  sql: (a, b) => Number(a.sql > b.sql) - Number(a.sql < b.sql),
-  calls: (a, b) => b.calls - a.calls,
-  seconds: (a, b) => b.seconds - a.seconds,
-  mean: (a, b) => b.seconds / b.calls - a.seconds / a.calls,
-  lastSeen: (a, b) => b.lastSeen - a.lastSeen,
-};
-
-const choose = <T>(table: Record<string, T>, name: string | null, fallback: T) =>
-  name !== null && Object.hasOwn(table, name) ? table[name] : fallback;
-
-function hasWords({ sql, fingerprint, verdict, rules, senders }: Finding, words: readonly string[]): boolean {
-  if (words.length === 0) return true;
-  const text = [sql, verdict, ...Object.keys(rules), ...senders.map(senderName)].join('\n').toLowerCase();
-  // A short word would be found in fingerprints by chance.
-  return words.every((word) => text.includes(word) || (word.length >= 8 && fingerprint.startsWith(word)));
-}
+const ROW_LENGTH = 320;
 
 /** Marks that reorder text could make one statement look like another. */
 const shown = (parts: readonly Part[]) => parts.map((part) => (typeof part === 'string' ? printable(part) : part));
 
 function rowOf(finding: Finding): Row {
-  const { fingerprint, verdict, calls, seconds, lastSeen, slowPlan, rules, senders } = finding;
-  const parts = partsOf(finding, ROW_STRETCH);
-  if (parts.length > ROW_PARTS) parts.splice(ROW_PARTS, Infinity, ' ...');
-  const names = senders.map(({ application, user }) => printable(application || user));
-  const described = { parts: shown(parts), rules: Object.keys(rules), senders: [...new Set(names)] };
-  return { fingerprint, verdict, calls, seconds, lastSeen, slowPlan, ...described };
+  const { fingerprint, verdict, calls, blocked, listed, seconds, lastSeen, slowPlan, breaks, senders, origins } =
+    finding;
+  return {
+    ...{ fingerprint, verdict, calls, blocked, listed, seconds, lastSeen, slowPlan },
+    parts: shown(shortSql(finding, ROW_LENGTH)),
+    rules: Object.keys(breaks),
+    senders: [...new Set(senders.map(({ application, user }) => printable(application || user)))],
+    origins: origins.map(({ text }) => printable(text)),
+  };
 }
+
+/** A whole number from 1 to `most`. */
+const within = (text: string | null, most: number, usual: number) =>
+  Math.max(1, Math.min(most, Math.floor(Number(text)) || usual));
 
 /** Searching and sorting happen here, so that the page need not fetch every statement each time it refreshes. */
 export async function overviewOf(statistics: Statistics, query: URLSearchParams): Promise<Overview> {
   const { now, proxies, totals, timeline } = statistics;
   const findings = await mapYielding(statistics.statements, findingOf);
-  const inView = choose(VIEWS, query.get('view'), VIEWS.all);
-  const words = (query.get('search') ?? '').toLowerCase().match(/\S+/g) ?? [];
-  const wanted = await mapYielding(findings, (finding) => inView(finding, now) && hasWords(finding, words));
-  const order = choose(ORDERS, query.get('order'), worstFirst);
-  const matches = findings.filter((_, index) => wanted[index]).sort((a, b) => order(a, b) || worstFirst(a, b));
-  if (query.has('reverse')) matches.reverse();
-  const size = (view: View) => findings.filter((finding) => VIEWS[view](finding, now)).length;
+  const selection = await select(findings, query, now);
+  const matches = 'groups' in selection ? selection.groups.length : selection.statements.length;
+  const size = within(query.get('size'), MAX_ROWS, MAX_ROWS);
+  const page = within(query.get('page'), Math.ceil(matches / size), 1);
+  const onPage = <T>(items: readonly T[]) => items.slice((page - 1) * size, page * size);
   return {
     now,
     proxy: proxies[0],
+    policy: policyInWords(proxies[0]),
+    store: storeInWords(proxies[0].state),
     totals,
     stepMs: TIMELINE_STEP_MS,
     timeline,
+    refusals: describeRefusals(findings, totals.blocked),
     forecast: forecastOf(findings, statistics),
-    views: { all: size('all'), findings: size('findings'), refused: size('refused'), slow: size('slow') },
-    matches: matches.length,
-    rows: matches.slice(0, MAX_ROWS).map(rowOf),
+    views: sizesOfViews(findings, now),
+    matches,
+    page,
+    size,
+    rows: 'statements' in selection ? await mapYielding(onPage(selection.statements), rowOf) : [],
+    groups: 'groups' in selection ? onPage(selection.groups) : null,
   };
 }
 
@@ -87,9 +75,10 @@ export function detailOf(statement: StatementStatistics): Detail {
       application: printable(application),
       ...rest,
     })),
-    meaning: MEANINGS[finding.verdict],
+    origins: finding.origins.map(({ text, calls }) => ({ text: printable(text), calls })),
+    meaning: MEANINGS[finding.verdict] + (finding.uncertain ? ` ${UNCERTAIN}` : ''),
     whyUncached: finding.uncached && printable(explainUncached(finding.uncached)),
-    advice: Object.fromEntries(Object.keys(finding.rules).map((rule) => [rule, ADVICE[rule as RuleId]])),
+    advice: Object.fromEntries(Object.keys(finding.breaks).map((rule) => [rule, ADVICE[rule as RuleId]])),
     entry: suggestEntry(statement),
   };
 }

@@ -3,14 +3,18 @@ import type { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { mapYielding } from '../telemetry/statistics/map-yielding.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
 import type { AccessControl } from './access.js';
+import { csvOf, jsonOf, jsonPieces } from './export.js';
+import { findingOf } from './findings.js';
 import { detailOf, overviewOf } from './overview.js';
+import { select } from './selection.js';
 import { reply, type Route } from './server.js';
 
 const JSON_TYPE = 'application/json; charset=utf-8';
 const CHUNK_LENGTH = 64 * 1024;
-const SCRIPTS = ['main', 'chart', 'detail', 'dom', 'table'];
+const SCRIPTS = ['main', 'chart', 'detail', 'dom', 'query', 'summary', 'table'];
 
 /** Should any text ever be taken for markup, it could still run nothing and send nothing away. */
 const HEADERS = {
@@ -33,17 +37,23 @@ for (const name of SCRIPTS) ASSETS.set(`/page/${name}.js`, { type: 'text/javascr
 
 const readAsset = (file: string) => readFile(new URL(`page/${file}`, import.meta.url), 'utf8');
 
-/** In pieces, because connections wait while this process writes JSON. */
-async function* serialize({ statements, ...rest }: Statistics): AsyncGenerator<string> {
-  let chunk = `${JSON.stringify(rest).slice(0, -1)},"statements":[`;
-  for (const [index, statement] of statements.entries()) {
-    chunk += (index > 0 ? ',' : '') + JSON.stringify(statement);
+/** Gives way between chunks, because connections wait while this process makes text. */
+async function* inChunks(pieces: Iterable<string>): AsyncGenerator<string> {
+  let chunk = '';
+  for (const piece of pieces) {
+    chunk += piece;
     if (chunk.length < CHUNK_LENGTH) continue;
     yield chunk;
     chunk = '';
     await nextTurn();
   }
-  yield `${chunk}]}\n`;
+  yield chunk;
+}
+
+async function replyInChunks(response: ServerResponse, type: string, pieces: Iterable<string>): Promise<void> {
+  response.writeHead(200, { 'content-type': type });
+  // It fails only when the reader has gone.
+  await pipeline(Readable.from(inChunks(pieces)), response).catch(() => {});
 }
 
 const replyJson = (response: ServerResponse, body: unknown) => reply(response, 200, JSON.stringify(body), JSON_TYPE);
@@ -52,10 +62,16 @@ type DataRoute = (response: ServerResponse, statistics: Statistics, query: URLSe
 
 /** Those under /page/ serve the page alone, and change with it. */
 const DATA: Partial<Record<string, DataRoute>> = {
-  async '/api/statements'(response, statistics) {
-    response.writeHead(200, { 'content-type': JSON_TYPE });
-    // It fails only when the reader has gone.
-    await pipeline(Readable.from(serialize(statistics)), response).catch(() => {});
+  '/api/statements': (response, { statements, ...head }) =>
+    replyInChunks(response, JSON_TYPE, jsonPieces(head, 'statements', statements)),
+  async '/page/export'(response, { version, now, proxies, statements }, query) {
+    const format = query.get('format');
+    if (format !== 'csv' && format !== 'json') return reply(response, 400, 'format is csv or json\n');
+    const selection = await select(await mapYielding(statements, findingOf), query, now);
+    const name = `bindguard-${'groups' in selection ? 'groups' : 'statements'}.${format}`;
+    response.setHeader('content-disposition', `attachment; filename="${name}"`);
+    if (format === 'csv') await replyInChunks(response, 'text/csv; charset=utf-8', csvOf(selection));
+    else await replyInChunks(response, JSON_TYPE, jsonOf({ version, now, proxies }, selection));
   },
   '/page/overview': async (response, statistics, query) => replyJson(response, await overviewOf(statistics, query)),
   '/page/detail'(response, { statements }, query) {

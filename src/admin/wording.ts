@@ -12,7 +12,11 @@ export const MEANINGS: Record<Verdict, string> = {
   clean: 'It breaks no rule.',
 };
 
-export const VERDICTS = Object.keys(MEANINGS) as Verdict[];
+export const UNCERTAIN =
+  'Too little was kept to judge it by the new policy. This verdict stands until it is next sent.';
+
+/** The worst first. */
+export const VERDICTS: readonly Verdict[] = ['varying', 'faulty', 'undecided', 'constant', 'unlisted', 'clean'];
 
 const FORECAST_NOTES: Record<Verdict, string> = {
   varying: 'with a literal that varies: bind it as a parameter.',

@@ -1,4 +1,4 @@
-import type { Overview } from '../finding-types.js';
+import type { Overview } from '../page-types.js';
 import { byId, element, number, update } from './dom.js';
 
 const BARS = 30;
@@ -40,6 +40,7 @@ export function drawChart({ now, proxy, timeline, stepMs }: Overview): void {
     element('div', 'bars', ...drawn),
     labels('times', clock(start), clock(start + (BARS * width) / 2), 'now'),
   ]);
+  byId('chart').ariaLabel = `${number(sum(totals))} violations since ${clock(start)}`;
   update(byId('per'), [`in each ${width / 1000} seconds`]);
   const legend = ranked.map(([rule, count]) => element('li', '', element('i', rule), `${rule} ${number(count)}`));
   update(byId('legend'), legend.length > 0 ? legend : [element('li', 'muted', 'None in this time.')]);

@@ -1,9 +1,12 @@
-import type { Detail, Order, Overview, View } from '../finding-types.js';
+import type { Detail, Overview } from '../page-types.js';
 import { drawChart } from './chart.js';
 import { copy, drawDetail } from './detail.js';
-import { byId, element, figure, moment, number, update } from './dom.js';
+import { byId, update } from './dom.js';
+import { currentQuery, linkTo } from './query.js';
+import { drawSummary } from './summary.js';
 import { drawTable } from './table.js';
 
+const PAGE_SIZE = 50;
 const REFRESH_MS = 2000;
 /** The pause is at least this many times as long as the proxy took to answer, so that an open page costs it little. */
 const IDLE_FACTOR = 30;
@@ -12,46 +15,12 @@ const TIMEOUT_MS = 20_000;
 
 const dialog = byId<HTMLDialogElement>('detail');
 const search = byId<HTMLInputElement>('search');
-const buttons = (kind: string) => document.querySelectorAll<HTMLElement>(`[data-${kind}]`);
-const choice = { view: 'all' as View, order: 'verdict' as Order, reverse: false };
+const grouping = byId<HTMLSelectElement>('grouping');
+const paused = byId<HTMLInputElement>('paused');
 let timer = 0;
 let latest = 0;
-
-const share = (part: number, whole: number, otherwise: string) =>
-  whole > 0 ? `${((100 * part) / whole).toFixed(1)}%` : otherwise;
-
-function drawSummary({ proxy, totals, views, forecast }: Overview): void {
-  const labels = [`${proxy.mode} mode`, ...(proxy.learn ? ['learning'] : [])];
-  update(byId('mode'), [element('span', 'badge', labels.join(', '))]);
-  update(byId('since'), [`since ${moment(proxy.since)}`]);
-  byId('empty').hidden = totals.calls > 0;
-  byId('content').hidden = totals.calls === 0;
-  byId('off').hidden = proxy.mode !== 'off';
-  update(byId('headline'), [forecast.headline]);
-  update(
-    byId('notes'),
-    forecast.notes.map((note) => element('li', '', note)),
-  );
-  update(byId('figures'), [
-    figure('Calls', number(totals.calls)),
-    figure('Calls that break a rule', share(totals.violations, totals.calls, 'none')),
-    figure('Different statements', number(views.all)),
-    figure('Statement cache hits', share(totals.cacheHits, totals.cacheLookups, 'not in use')),
-    figure('Shape cache hits', share(totals.shapeHits, totals.shapeLookups, 'not in use')),
-  ]);
-}
-
-function drawControls({ views }: Overview): void {
-  for (const button of buttons('view')) {
-    const view = button.dataset.view as View;
-    button.ariaPressed = String(view === choice.view);
-    update(button.children[0], [number(views[view])]);
-  }
-  for (const { dataset, parentElement: heading } of buttons('order')) {
-    const direction = (dataset.order === 'sql') === choice.reverse ? 'descending' : 'ascending';
-    if (heading) heading.ariaSort = dataset.order === choice.order ? direction : null;
-  }
-}
+/** Whether the user has asked for another list than the one that is shown. */
+let asked = false;
 
 /** Undefined if there is no such thing. */
 async function load<T>(route: string, query: Record<string, string>): Promise<T | undefined> {
@@ -66,17 +35,19 @@ async function load<T>(route: string, query: Record<string, string>): Promise<T 
 
 async function refresh(): Promise<void> {
   const [turn, started, fingerprint] = [++latest, performance.now(), location.hash.slice(1)];
-  const { view, order, reverse } = choice;
   let pause = REFRESH_MS;
   try {
     const [overview, detail] = await Promise.all([
-      load<Overview>('overview', { view, order, search: search.value, ...(reverse && { reverse: '' }) }),
+      load<Overview>('overview', { ...Object.fromEntries(currentQuery()), size: String(PAGE_SIZE) }),
       fingerprint ? load<Detail>('detail', { fingerprint }) : undefined,
     ]);
     if (turn !== latest) return;
     if (!overview) throw new Error('This address no longer serves the page');
     pause = Math.min(Math.max(pause, IDLE_FACTOR * (performance.now() - started)), IDLE_FACTOR * REFRESH_MS);
-    for (const draw of [drawSummary, drawControls, drawChart, drawTable]) draw(overview);
+    for (const draw of [drawSummary, drawChart, drawTable]) draw(overview);
+    // A screen reader hears of a new list, and not of each refresh.
+    if (asked) update(byId('announcement'), [byId('range').textContent ?? '']);
+    asked = false;
     if (fingerprint && fingerprint === location.hash.slice(1)) {
       drawDetail(detail);
       if (!dialog.open) dialog.showModal();
@@ -87,7 +58,7 @@ async function refresh(): Promise<void> {
     update(byId('problem'), [`${(error as Error).message}. What is shown may be out of date; trying again.`]);
     byId('problem').hidden = false;
   }
-  refreshIn(pause);
+  if (!paused.checked) refreshIn(pause);
 }
 
 function refreshIn(milliseconds: number): void {
@@ -101,19 +72,58 @@ function changed(delay = 0): void {
   refreshIn(delay);
 }
 
-document.addEventListener('click', ({ target }) => {
+/** Puts the query in the address, so that a view can be bookmarked and the browser's Back button works. */
+function go(link: string, how: 'pushState' | 'replaceState' = 'pushState', delay = 0): void {
+  history[how](null, '', link);
+  asked = true;
+  changed(delay);
+}
+
+function showQuery(): void {
+  const query = currentQuery();
+  search.value = query.get('search') ?? '';
+  grouping.value = query.get('group') ?? '';
+}
+
+function press(button: HTMLButtonElement): void {
+  const { view, order, page } = button.dataset;
+  const query = currentQuery();
+  if (view) go(linkTo({ view }));
+  else if (order) {
+    const again = order === (query.get('order') ?? 'verdict') && !query.has('reverse');
+    go(linkTo({ order, reverse: again ? '' : null }));
+  } else if (page) {
+    go(linkTo({ page }));
+    byId('statements').scrollIntoView();
+  } else if (button.dataset.copy) void copy(button);
+  else if (button.id === 'close') dialog.close();
+}
+
+document.addEventListener('click', (event) => {
+  const { target } = event;
   if (!(target instanceof Element)) return;
-  const button = target.closest('button');
-  const { view, order } = button?.dataset ?? {};
-  if (view) choice.view = view as View;
-  if (order) Object.assign(choice, { order, reverse: order === choice.order && !choice.reverse });
-  if (view ?? order) changed();
-  else if (button?.dataset.copy) void copy(button);
-  else if (target === dialog || button?.id === 'close') dialog.close();
-  else if (!target.closest('a') && getSelection()?.isCollapsed) target.closest('#rows tr')?.querySelector('a')?.click();
+  const [button, link] = [target.closest('button'), target.closest('a')];
+  if (button) press(button);
+  else if (target === dialog) dialog.close();
+  else if (link?.classList.contains('query') && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
+    event.preventDefault();
+    go(link.href);
+    // The link is about to go, and the focus would go with it.
+    byId('list-title').focus();
+  } else if (!link && getSelection()?.isCollapsed) target.closest('#rows tr')?.querySelector('a')?.click();
 });
-search.addEventListener('input', () => changed(TYPING_MS));
-dialog.addEventListener('close', () => history.replaceState(null, '', location.pathname));
-document.addEventListener('visibilitychange', () => changed());
-addEventListener('hashchange', () => (location.hash ? changed() : dialog.close()));
+search.addEventListener('input', () => go(linkTo({ search: search.value || null }), 'replaceState', TYPING_MS));
+grouping.addEventListener('change', () =>
+  go(linkTo({ group: grouping.value || null, in: null, order: null, reverse: null })),
+);
+paused.addEventListener('change', () => (paused.checked ? clearTimeout(timer) : changed()));
+dialog.addEventListener('close', () => history.replaceState(null, '', location.pathname + location.search));
+document.addEventListener('visibilitychange', () => paused.checked || changed());
+// It also fires when a link changes the part after #, which names the statement to show in full.
+addEventListener('popstate', () => {
+  showQuery();
+  if (!location.hash) dialog.close();
+  changed();
+});
+showQuery();
 void refresh();

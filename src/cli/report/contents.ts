@@ -2,10 +2,11 @@
 import type { Unreachable } from '../../admin/client.js';
 import type { Finding, Forecast } from '../../admin/finding-types.js';
 import { findingOf, forecastOf, isNoteworthy, worstFirst } from '../../admin/findings.js';
+import { describeRefusals, lacksStoredCounts } from '../../admin/summary.js';
 import { UserError } from '../../config/errors.js';
 import { printable } from '../../printable.js';
 import type { Statistics } from '../../telemetry/statistics/types.js';
-import { type Filter, matches } from './filter.js';
+import { describeFilter, type Filter, matches } from './filter.js';
 import { type Gate, gateOf } from './gate.js';
 
 const DEFAULT_LIMIT = 20;
@@ -19,9 +20,12 @@ export interface Request {
 export interface Report {
   readonly statistics: Statistics;
   readonly unreachable: readonly Unreachable[];
+  /** What evidence is missing, in words. */
+  readonly gaps: readonly string[];
   readonly filter: Filter;
   /** How many statements the filter lets through. All that follows is about those. */
   readonly matching: number;
+  readonly refusals: string | null;
   readonly forecast: Forecast;
   readonly shown: readonly Finding[];
   readonly omitted: number;
@@ -43,12 +47,19 @@ export function reportOf(statistics: Statistics, request: Request, unreachable: 
   const wanted = (filter.verdict ?? filter.fingerprint) ? matching : matching.filter(isNoteworthy);
   // A slow plan would come last, and never be seen.
   const shown = wanted.filter(({ slowPlan }, index) => index < limit || slowPlan);
-  const gaps = unreachable.map(({ admin }) => `the statistics of ${admin} are missing`);
+  const gaps = unreachable.map(({ admin }) => `${admin} could not be read`);
+  if (statistics.proxies.some(({ state }) => lacksStoredCounts(state)))
+    gaps.push('the stored statistics could not be read');
+  const blocked = describeFilter(filter)
+    ? matching.reduce((sum, one) => sum + one.blocked, 0)
+    : statistics.totals.blocked;
   return {
     statistics,
     unreachable,
+    gaps,
     filter,
     matching: matching.length,
+    refusals: describeRefusals(matching, blocked),
     forecast: forecastOf(matching, statistics),
     shown,
     omitted: wanted.length - shown.length,
@@ -57,9 +68,23 @@ export function reportOf(statistics: Statistics, request: Request, unreachable: 
 }
 
 /** `more` holds the fields that a command adds. */
-export function jsonOf({ statistics, unreachable, forecast, shown, omitted, gate }: Report, more: object = {}): string {
+export function jsonOf(report: Report, more: object = {}): string {
+  const { statistics, unreachable, gaps, forecast, shown, omitted, gate } = report;
   const { version, now, proxies, totals } = statistics;
   const wouldBlock = { statements: forecast.statements, calls: forecast.calls, verdicts: forecast.verdicts };
-  const fields = { version, now, proxies, unreachable, totals, wouldBlock, gate, ...more, omitted, statements: shown };
+  const complete = gaps.length === 0;
+  const fields = {
+    version,
+    now,
+    proxies,
+    complete,
+    unreachable,
+    totals,
+    wouldBlock,
+    gate,
+    ...more,
+    omitted,
+    statements: shown,
+  };
   return `${JSON.stringify(fields, null, 2).split('\n').map(printable).join('\n')}\n`;
 }

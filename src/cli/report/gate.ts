@@ -16,10 +16,12 @@ export interface Gate {
 
 const FAULTS = ['varying', 'faulty', 'unlisted'] as const;
 
-function faultOf({ verdict, rules }: Finding): (typeof FAULTS)[number] | undefined {
+function faultOf({ verdict, breaks, listed }: Finding): (typeof FAULTS)[number] | undefined {
+  // An entry may hold several statements, so listing it accepts that. No entry accepts a misused placeholder.
+  if (listed && Object.keys(breaks).every((rule) => rule === 'stacked-statements')) return undefined;
   if (verdict === 'varying' || verdict === 'faulty') return verdict;
   // A statement with a literal has the literal's verdict, even if it is unlisted too.
-  return rules['unlisted-statement'] ? 'unlisted' : undefined;
+  return breaks['unlisted-statement'] ? 'unlisted' : undefined;
 }
 
 /** Only a statement's first few senders are kept, so any application may have made the other calls. */

@@ -1,6 +1,7 @@
 import type { Finding, Verdict } from '../../admin/finding-types.js';
-import { abridge, partsOf } from '../../admin/findings.js';
-import { ADVICE } from '../../admin/wording.js';
+import { shortMendedSql, shortSql } from '../../admin/shorten.js';
+import { policyInWords, storeInWords } from '../../admin/summary.js';
+import { ADVICE, UNCERTAIN } from '../../admin/wording.js';
 import { countOf, formatCount } from '../../count-of.js';
 import type { RuleId } from '../../policy/rule-ids.js';
 import { printable } from '../../printable.js';
@@ -11,8 +12,7 @@ import type { Report } from './contents.js';
 import { describeFilter } from './filter.js';
 import type { Gate } from './gate.js';
 
-const STRETCH = 200;
-const MENDED_LENGTH = 1000;
+const SQL_LENGTH = 900;
 
 /** Select Graphic Rendition codes. */
 const COLORS: Record<Verdict, string> = {
@@ -27,39 +27,60 @@ const COLORS: Record<Verdict, string> = {
 const moment = (time: number) => new Date(time).toISOString().replace(/\.\d+/, '');
 
 function describe(finding: Finding, color: boolean): string[] {
-  const { verdict, calls, failed, seconds, senders, mended, rules } = finding;
+  const { verdict, calls, failed, blocked, listed, seconds, senders, origins, mended, breaks } = finding;
   const uncached = finding.slowPlan ? 'slow_plan' : finding.uncached;
   const paint = (text: string, as: Verdict) => (color ? `\x1b[${COLORS[as]}m${text}\x1b[0m` : text);
   const line = (label: string, text: string) => `  ${label.padEnd(8)}${text}`;
-  const sql = partsOf(finding, STRETCH).map((part) =>
+  const sql = shortSql(finding, SQL_LENGTH).map((part) =>
     typeof part === 'string' ? printable(part) : paint(`<${part.state}>`, part.state),
   );
   const time = `${((1000 * seconds) / calls).toFixed(2)} ms each, ${seconds.toFixed(2)} s in all`;
-  const tally = `${countOf(calls, 'call')}${failed > 0 ? ` (${failed} failed)` : ''}, ${time}`;
+  const losses = [
+    ...(blocked > 0 ? [`${formatCount(blocked)} refused`] : []),
+    ...(failed > blocked ? [`${formatCount(failed - blocked)} failed`] : []),
+  ];
+  const tally = `${countOf(calls, 'call')}${losses.length > 0 ? ` (${losses.join(', ')})` : ''}, ${time}`;
+  const marks = [
+    ...(blocked > 0 ? [paint('REFUSED', 'varying')] : []),
+    paint(verdict.toUpperCase(), verdict),
+    ...(listed ? [paint('LISTED', 'clean')] : []),
+  ];
   return [
-    `${paint(verdict.toUpperCase(), verdict)}  ${finding.fingerprint.slice(0, 16)}  ${tally}`,
+    `${marks.join(' ')}  ${finding.fingerprint.slice(0, 16)}  ${tally}`,
     line('sent', sql.join('')),
-    ...(mended ? [line('mended', printable(abridge(mended, MENDED_LENGTH)))] : []),
-    ...Object.keys(rules).map((rule) =>
+    ...(mended ? [line('mended', printable(shortMendedSql(mended, SQL_LENGTH)))] : []),
+    ...Object.keys(breaks).map((rule) =>
       line('breaks', rule === 'inline-literal' ? rule : `${rule}: ${ADVICE[rule as RuleId]}`),
     ),
     ...(uncached ? [line('plan', `not cached: ${printable(explainUncached(uncached))}`)] : []),
+    ...(finding.uncertain ? [line('note', UNCERTAIN)] : []),
+    ...origins.map((origin) => line('origin', `${printable(origin.text)} (${countOf(origin.calls, 'call')})`)),
     line('from', senders.map((sender) => printable(senderName(sender))).join(', ')),
     line('seen', `${moment(finding.firstSeen)} to ${moment(finding.lastSeen)}`),
   ];
 }
 
-function scope({ statistics, unreachable, filter, matching }: Report): string[] {
+/** One line for each different text, since replicas differ while a change is rolled out. */
+function distinctLines(label: string, texts: readonly string[]): string[] {
+  return [...new Set(texts)].map((text, _, distinct) => {
+    const count = texts.filter((other) => other === text).length;
+    return `${label}${distinct.length > 1 ? ` of ${countOf(count, 'proxy', 'proxies')}` : ''}: ${text}.`;
+  });
+}
+
+function heading({ statistics, gaps, filter, matching, refusals }: Report): string[] {
   const { proxies, totals, statements } = statistics;
-  const modes = [...new Set(proxies.map(({ mode }) => mode))].join(' and ');
-  const source = `${proxies.length > 1 ? `${proxies.length} proxies in` : 'In'} ${modes} mode`;
   const since = moment(Math.min(...proxies.map((proxy) => proxy.since)));
   const traffic = `${countOf(totals.calls, 'call')} of ${countOf(statements.length, 'statement')}`;
+  const stores = proxies.flatMap(({ state }) => (state ? [storeInWords(state)] : []));
   const filtered = describeFilter(filter);
   return [
-    ...unreachable.map(({ admin }) => `INCOMPLETE: ${admin} could not be read, so its traffic is missing.`),
-    `${source} since ${since}: ${traffic}.`,
-    ...(filtered ? [`The rest is about the ${countOf(matching, 'statement')} with ${filtered}.`] : []),
+    ...gaps.map((gap) => `INCOMPLETE: ${gap}, so some traffic is missing.`),
+    ...(filtered ? [`Only ${filtered}: ${countOf(matching, 'statement')}.`] : []),
+    ...(refusals ? [refusals] : []),
+    ...distinctLines('Policy', proxies.map(policyInWords)),
+    `Traffic since ${since}: ${traffic}${proxies.length > 1 ? `, on ${proxies.length} proxies` : ''}.`,
+    ...distinctLines('Statistics', stores),
   ];
 }
 
@@ -73,7 +94,7 @@ function conclusion({ result, reason, undecided }: Gate): string[] {
 export function textOf(report: Report, color: boolean): string {
   const { forecast, shown, omitted, gate } = report;
   const paragraphs = [
-    scope(report).map(printable),
+    heading(report).map(printable),
     [forecast.headline, ...forecast.notes.map((note) => `  ${note}`)],
     ...shown.map((finding) => describe(finding, color)),
     ...(omitted > 0 ? [[`${countOf(omitted, 'more statement')}: add --limit all.`]] : []),
