@@ -1,4 +1,4 @@
-import { countOf } from '../count-of.js';
+import { countOf, formatCount } from '../count-of.js';
 import { MARK } from '../sql/lexer.js';
 import { blankText, literalMask } from '../sql/outline.js';
 import { Holds } from '../sql/shape.js';
@@ -99,11 +99,9 @@ function headlineOf(refused: readonly Finding[], calls: number, { totals, proxie
   const verb = blocking ? 'is refusing' : totals.blocked > 0 ? 'would stop' : 'would refuse';
   if (refused.length > 0) {
     const further = refused.filter(({ blocked }) => blocked === 0).length;
-    const what = `Block mode ${verb} ${countOf(refused.length, 'statement')}, sent ${countOf(calls, 'time')}`;
-    if (verb !== 'would stop') return `${what}.`;
-    return further > 0
-      ? `${what}, including ${countOf(further, 'statement')} never refused so far.`
-      : `${what}, and no others.`;
+    const what = `${countOf(refused.length, 'statement')}, sent ${countOf(calls, 'time')}`;
+    if (verb !== 'would stop') return `Block mode ${verb} ${what}.`;
+    return `Block mode would stop ${further > 0 ? formatCount(further) : 'no'} more: in all ${what}.`;
   }
   if (proxies.some(({ mode }) => mode === 'off'))
     return 'With mode: off, there is no telling what block mode would refuse.';

@@ -86,7 +86,7 @@ function fit(tokens: readonly Token[], length: number, firstPoints: ReadonlySet<
   let used = 0;
   const keep = (index: number, before: number, limit: number) => {
     const added = tokens.slice(Math.max(0, index - before), index + 1).filter((token) => !kept.has(token));
-    const cost = added.reduce((sum, { text }) => sum + text.length + 1, 0);
+    const cost = added.reduce((sum, { text }) => sum + text.replaceAll(LITERAL, '<varying>').length + 1, 0);
     if (used + cost > limit) return false;
     used += cost;
     for (const token of added) kept.add(token);

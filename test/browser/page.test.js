@@ -1,7 +1,9 @@
+import fs from 'node:fs';
 import t from 'tap';
 import { recorder, senderOf } from '../support/statistics.js';
 import { until } from '../support/util.js';
 import { launchChromium } from './chromium.js';
+import { largeSample } from './large-sample.js';
 
 const browser = await launchChromium();
 t.teardown(() => browser.close());
@@ -74,6 +76,8 @@ t.test('summary, sorting, views and search', async (t) => {
   await shows('jdbc bound honest guilty');
   await press('Block mode refuses');
   await shows('jdbc honest guilty');
+  await page.reload();
+  await shows('jdbc honest guilty');
   await press('Slow plans');
   await shows('bound');
   t.match(await page.textContent('#rows'), 'slow plan, not cached');
@@ -81,7 +85,7 @@ t.test('summary, sorting, views and search', async (t) => {
   await page.fill('#search', 'BILLING');
   await shows('honest');
   await page.fill('#search', 'nothing like it');
-  await page.getByText('No statement matches.').waitFor();
+  await page.locator('#range', { hasText: 'No statement matches.' }).waitFor();
   t.same(trouble, []);
 });
 
@@ -121,10 +125,71 @@ t.test('SQL and names stay text', async (t) => {
   t.same([await page.locator('main img, dialog img, b').count(), await page.title(), trouble], [0, 'bindguard', []]);
 });
 
-t.test('light, dark and narrow', async (t) => {
-  const source = await sample();
-  await source.send(`SELECT ${'a_long_column_name_'.repeat(3)} FROM wide WHERE x = 5`);
-  const { url } = await source.serve(t);
+t.test('real refusals come first, then the policy and the store', async (t) => {
+  const source = recorder({ rules: { 'inline-literal': 'block' } });
+  await source.repeat(20, "SELECT a FROM refused WHERE x = 'open'");
+  const state = { kind: 'postgres', store: 'id', lastSave: Date.now(), failing: true, replicas: 2 };
+  const gather = () => source.statistics().then((all) => ({ ...all, proxies: [{ ...all.proxies[0], state }] }));
+  const { page, shows } = await visit(t, (await source.serve(t, { gather })).url);
+  await shows('refused');
+  const text = await page.locator('main').innerText();
+  t.match(text, /^bindguard refused 20 calls of 1 statement.\s+Policy in force\s+warn mode, but inline-literal blocks/);
+  t.match(text, 'their database cannot be read or written');
+  t.notMatch(text, /would refuse/);
+  t.same(await page.locator('#rows .badge').allTextContents(), ['refused', 'constant']);
+});
+
+const large = await largeSample();
+
+t.test('5,000 statements, with the keyboard alone', async (t) => {
+  const { page, trouble } = await visit(t, (await large.serve(t)).url);
+  const enter = (role, name) => page.getByRole(role, { name, exact: true }).first().press('Enter');
+  const announced = (text) => page.getByRole('status').getByText(text, { exact: true }).waitFor({ state: 'attached' });
+  await enter('button', 'Next');
+  await announced('51 to 100 of 5,000 statements');
+  await page.keyboard.press('Enter');
+  await announced('101 to 150 of 5,000 statements');
+  t.equal(await page.locator('#rows tr').count(), 50);
+
+  await page.getByLabel('Grouping').selectOption('application');
+  await announced('4 groups');
+  await enter('link', 'billing');
+  await announced('1 to 50 of 1,667 statements');
+  t.equal(await page.textContent(':focus'), 'Statements with the application billing');
+  await enter('button', 'Refused 30');
+  await announced('30 statements');
+  const [download] = await Promise.all([page.waitForEvent('download'), enter('link', 'Export as CSV')]);
+  t.equal(fs.readFileSync(await download.path(), 'utf8').match(/billing as app/g).length, 30);
+
+  await page.locator('#rows a').first().press('Enter');
+  await page.getByRole('dialog').getByText('Mended SQL').waitFor();
+  await page.keyboard.press('Escape');
+  await page.locator('#rows a:focus').waitFor();
+  await until(() => !page.url().includes('#'));
+  t.match(page.url(), /\?group=application&in=billing&view=blocked$/);
+
+  await enter('link', 'All applications');
+  await announced('1 group');
+  await page.goBack();
+  await page.locator('#range', { hasText: '30 statements' }).waitFor();
+  await enter('button', 'Listed 1');
+  await announced('No statement matches.');
+  await page.getByLabel('Grouping').selectOption('');
+  await page.locator('#rows .badge.listed').waitFor();
+  t.same(trouble, []);
+});
+
+/** The text of each element that reaches past the screen, or has more in it than it shows. */
+const CLIPPED = `[...document.querySelectorAll('main td, main td *, dialog pre, dialog td')]
+  .filter((one) => one.getBoundingClientRect().right > innerWidth || (one.clientWidth > 0 && one.scrollWidth > one.clientWidth))
+  .map((one) => one.textContent)`;
+
+t.test('light and dark, and nothing is clipped at 390 px', async (t) => {
+  const name = 'a_long_column_name_'.repeat(3);
+  await large.repeat(99, (n) => `SELECT ${name}.${name} FROM ${name} WHERE x = ${n}`, {
+    sender: senderOf({ application: 'billing', user: name }),
+  });
+  const { url } = await large.serve(t);
   for (const [colorScheme, dark] of [
     ['light', false],
     ['dark', true],
@@ -135,6 +200,9 @@ t.test('light, dark and narrow', async (t) => {
       Number(/\d+/.exec(await page.evaluate(`getComputedStyle(document.body).${property}`))) < 128;
     t.same([await isDark('backgroundColor'), await isDark('color')], [dark, !dark]);
     t.equal(await page.evaluate('document.documentElement.scrollWidth'), 390);
+    await page.locator('#rows a', { hasText: name }).click();
+    await page.locator('#mended').waitFor();
+    t.same(await page.evaluate(CLIPPED), []);
   }
 });
 
@@ -143,7 +211,10 @@ t.test('the token is the password', async (t) => {
   await (
     await visit(t, url, { httpCredentials: { username: 'me', password: 'token' } })
   ).shows('guilty jdbc honest bound');
-  await (await visit(t, url.replace('//', '//me:token@'))).shows('guilty jdbc honest bound');
+  const inAddress = await visit(t, url.replace('//', '//me:token@'));
+  await inAddress.shows('guilty jdbc honest bound');
+  await inAddress.page.getByRole('button', { name: 'Slow plans' }).click();
+  await inAddress.shows('bound');
   const { page } = await visit(t, url, { httpCredentials: { username: 'me', password: 'wrong' } });
   t.match(await page.textContent('body'), /give the admin token/);
 });

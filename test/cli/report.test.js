@@ -1,11 +1,14 @@
 import { once } from 'node:events';
+import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import t from 'tap';
 import { findingOf, forecastOf } from '../../dist/admin/findings.js';
+import { reportOf } from '../../dist/cli/report/contents.js';
+import { listOf } from '../policy/allowlist-rig.js';
 import { runCli } from '../support/proxy.js';
 import { recorder, senderOf } from '../support/statistics.js';
-import { scratch } from '../support/util.js';
+import { freePort, scratch } from '../support/util.js';
 
 const report = (args, env) => runCli(['report', ...args], { env });
 
@@ -129,4 +132,94 @@ t.test('tokens, and errors that name their cause', async (t) => {
   await fails(['--admin', address, '--limit', 'some'], /--limit: expected a whole number/);
   close();
   await fails(['--admin', address], new RegExp(`${address}: nothing listens there`));
+});
+
+t.test('real refusals come first, then the policy in force', async (t) => {
+  const source = recorder({ rules: { 'foreign-placeholder': 'block' }, list: listOf('SELECT a FROM known') });
+  await source.repeat(20, 'SELECT a FROM jdbc WHERE x = ?');
+  await source.send('SELECT a FROM known');
+  const { address } = await source.serve(t);
+  const only = (await report(['--admin', address])).stdout;
+  t.match(
+    only,
+    /^bindguard refused 20 calls of 1 statement\.\nPolicy: warn mode, but foreign-placeholder blocks; .* 1 entry/,
+  );
+  t.match(only, 'Block mode would stop no more');
+  t.notMatch(only, /would refuse/);
+
+  await source.repeat(30, (n) => `SELECT a FROM guilty WHERE x = ${n} /*controller='Orders'*/`);
+  const { stdout } = await report(['--admin', address, '--verdict', 'varying,faulty', '--verdict', 'CLEAN']);
+  t.same(stdout.match(/^[A-Z ]+(?= {2}\w{16})/gm), ['REFUSED FAULTY', 'VARYING', 'CLEAN LISTED']);
+  t.match(stdout, /would stop 1 more[^]*20 calls \(20 refused\)/);
+});
+
+t.test('filters', async (t) => {
+  const source = await sample();
+  await source.repeat(5, (n) => `SELECT a FROM invoices WHERE x = ${n}`, {
+    sender: senderOf({ application: 'billing' }),
+  });
+  const { address } = await source.serve(t);
+  const found = async (...flags) => JSON.parse((await report(['--admin', address, '--json', ...flags])).stdout);
+  const tablesOf = ({ statements }) => statements.flatMap(({ tables }) => tables);
+  t.same(tablesOf(await found('--verdict', 'varying')), ['guilty', 'invoices']);
+  const billing = await found('--application', 'billing');
+  t.same([tablesOf(billing), billing.wouldBlock.calls, billing.gate], [['invoices'], 5, undefined]);
+  const start = billing.statements[0].fingerprint.slice(0, 16).toUpperCase();
+  t.same(tablesOf(await found('--fingerprint', start)), ['invoices']);
+  t.same(tablesOf(await found('--fingerprint', start, '--application', 'web')), []);
+  t.match(await report(['--admin', address, '--verdict', 'varing']), { code: 1, stderr: /did you mean "varying"/ });
+  t.match(await report(['--admin', address, '--gate', '--fingerprint', 'x']), { code: 2, stderr: /hexadecimal/ });
+});
+
+t.test('the gate', async (t) => {
+  const gate = async (source, filter = {}) =>
+    reportOf(await source.statistics(), { limit: 0, filter, gate: true }).gate;
+  const after = async (settings, ...traffic) => {
+    const source = recorder(settings);
+    for (const sql of traffic) await source.send(sql);
+    return (await gate(source)).result;
+  };
+  const [bound, stacked] = ['SELECT a FROM t WHERE x = $1', 'TABLE a; TABLE b'];
+  const exact = { rules: { 'unlisted-statement': 'warn' }, list: listOf(bound, stacked) };
+  t.equal(await after({}), 'inconclusive');
+  t.equal(await after({}, bound, 'SELECT b FROM t WHERE x = 5'), 'passed');
+  t.equal(await after({}, stacked), 'failed');
+  t.equal(await after(exact, bound, stacked), 'passed');
+  t.equal(await after(exact, bound.replace('$1', '?')), 'failed', 'no entry covers a foreign placeholder');
+  t.equal(await after(exact, 'TABLE other'), 'failed');
+  t.equal(await after(exact, 'SELECT b FROM t WHERE x = 5'), 'failed', 'unlisted, though its verdict is undecided');
+
+  const source = await sample();
+  await source.send(bound, { sender: senderOf({ application: 'honest' }) });
+  t.match(await gate(source), { result: 'failed', failing: { length: 2 }, undecided: 1 });
+  t.equal((await gate(source, { application: ['honest'] })).result, 'passed');
+  t.equal((await gate(source, { application: ['mistyped'] })).result, 'inconclusive');
+  t.equal((await gate(source, { verdict: ['unlisted'] })).result, 'passed');
+  for (const application of [...'abcdefghijklmnopqrstuvwxyz', 'honest'])
+    await source.send('SELECT a FROM popular WHERE x = ?', { sender: senderOf({ application }) });
+  t.match(await gate(source, { application: ['honest'] }), { result: 'inconclusive', reason: /not every sender/ });
+});
+
+t.test('part of the evidence is shown as such, and passes no gate', async (t) => {
+  const clean = recorder();
+  await clean.send('SELECT a FROM t WHERE x = $1');
+  const [up, guilty] = [(await clean.serve(t)).address, (await (await sample()).serve(t)).address];
+  const down = `127.0.0.1:${await freePort()}`;
+  const both = ['--admin', up, '--admin', down];
+  t.match(await report(['--admin', up, '--gate']), { code: 0, stdout: /\nGate passed/ });
+  t.match(await report(both), { code: 1, stdout: /^INCOMPLETE: .*[^]*1 call of 1 statement/, stderr: down });
+  const { code, stdout } = await report([...both, '--gate', '--json']);
+  t.equal(code, 2);
+  t.has(JSON.parse(stdout), { complete: false, unreachable: [{ admin: down }], gate: { result: 'inconclusive' } });
+  t.equal((await report(['--admin', guilty, '--admin', down, '--gate'])).code, 1);
+  t.equal((await report(['--admin', down, '--gate'])).code, 2);
+  const output = path.join(scratch(), 'list.yaml');
+  t.match(await runCli(['learn', ...both, '-o', output]), { code: 1, stderr: down });
+  t.notOk(fs.existsSync(output));
+
+  const statistics = await clean.statistics();
+  const withStore = (state) =>
+    reportOf({ ...statistics, proxies: [{ ...statistics.proxies[0], state }] }, { limit: 0, gate: true }).gate.result;
+  t.equal(withStore({ kind: 'postgres', store: 'id', failing: true }), 'inconclusive');
+  t.equal(withStore({ kind: 'postgres', store: 'id', failing: false }), 'passed');
 });

@@ -79,11 +79,12 @@ t.test("a deployment's configuration lends its policy, and nothing else", async 
   };
   const rules = { 'unlisted-statement': 'warn' };
   const cwd = scratch({
-    'bindguard.yaml': JSON.stringify({ ...config, rules, allowlist: 'list.yaml' }),
+    'bindguard.yaml': JSON.stringify({ ...config, rules, allowlist: 'list.yaml', state: 'kept' }),
     'list.yaml': 'version: 2\nstatements: []\n',
   });
   t.match(await run(['-c', 'bindguard.yaml'], suite(HONEST), { cwd }), { code: 1, stderr: /\(1 unlisted\)/ });
-  t.same(fs.readdirSync(cwd), ['bindguard.yaml', 'list.yaml']);
+  t.equal((await run([], suite(HONEST), { cwd, env: { BINDGUARD_STATE: 'kept' } })).code, 0);
+  t.same(fs.readdirSync(cwd), ['bindguard.yaml', 'list.yaml'], 'no statistics were stored');
 });
 
 t.test('no statement came, and why', async (t) => {

@@ -37,7 +37,7 @@ const facts = (detail: Detail) =>
     figure('Calls', number(detail.calls)),
     figure('Failed', number(detail.failed)),
     figure('Refused / rewritten', `${number(detail.blocked)} / ${number(detail.rewritten)}`),
-    figure('Block mode stops', number(detail.wouldBlock)),
+    figure('Block mode refuses', number(detail.wouldBlock)),
     figure('Mean / longest', `${duration(detail.seconds / detail.calls)} / ${duration(detail.maxSeconds)}`),
     figure('Total time', duration(detail.seconds)),
     figure('First seen', moment(detail.firstSeen)),

@@ -44,7 +44,6 @@ export function drawSummary(overview: Overview): void {
   );
   update(byId('figures'), [
     figure('Calls', number(totals.calls)),
-    figure('Calls refused', number(totals.blocked)),
     figure('Calls that break a rule', share(totals.violations, totals.calls, 'none')),
     figure('Different statements', number(views.all)),
     figure('Statement cache hits', share(totals.cacheHits, totals.cacheLookups, 'not in use')),

@@ -67,8 +67,8 @@ function drawGroup({ name, statements, blockedStatements, verdicts, calls }: Gro
   return element(
     'tr',
     '',
-    cell('subject', '', link),
-    cell('tally', '', element('div', 'badges', ...badges)),
+    cell('name', '', link),
+    cell('subject', '', element('div', 'badges', ...badges)),
     cell('number', 'Statements', number(statements)),
     cell('number', 'Calls', number(calls)),
   );
