@@ -136,6 +136,7 @@ adminCommand('report')
     repeated,
   )
   .option('--fingerprint <digits>', 'only the statement whose fingerprint starts so; may be repeated', repeated)
+  .option('--since <time>', 'only statements that were sent within this time, such as 30m or 7d')
   .option('--gate', 'exit with 1 for a statement to mend, and 2 if no statement came or a proxy cannot be read')
   .addHelpText(
     'after',

@@ -1,11 +1,11 @@
 import { type AdminFlags, fetchAvailableStatistics } from '../admin/client.js';
 import { hasColors, print, say, sayError } from './output.js';
 import { jsonOf, parseLimit, reportOf } from './report/contents.js';
-import { type Filter, parseFilter } from './report/filter.js';
+import { type FilterFlags, parseFilter } from './report/filter.js';
 import { GATE_STATUS } from './report/gate.js';
 import { textOf } from './report/text.js';
 
-export interface ReportFlags extends AdminFlags, Filter {
+export interface ReportFlags extends AdminFlags, FilterFlags {
   readonly json?: boolean;
   readonly limit?: string;
   readonly gate?: boolean;

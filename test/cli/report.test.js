@@ -167,6 +167,9 @@ t.test('filters', async (t) => {
   const start = billing.statements[0].fingerprint.slice(0, 16).toUpperCase();
   t.same(tablesOf(await found('--fingerprint', start)), ['invoices']);
   t.same(tablesOf(await found('--fingerprint', start, '--application', 'web')), []);
+  await source.send('SELECT a FROM old WHERE x = ?', { now: performance.now() - 7_200_000 });
+  t.same(tablesOf(await found('--verdict', 'faulty', '--since', '1h')), ['jdbc']);
+  t.match(await report(['--admin', address, '--since', 'lately']), { code: 1, stderr: /--since: expected a time/ });
   t.match(await report(['--admin', address, '--verdict', 'varing']), { code: 1, stderr: /did you mean "varying"/ });
   t.match(await report(['--admin', address, '--gate', '--fingerprint', 'x']), { code: 2, stderr: /hexadecimal/ });
 });

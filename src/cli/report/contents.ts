@@ -42,7 +42,7 @@ export function parseLimit(limit: string | undefined, json: boolean | undefined)
 export function reportOf(statistics: Statistics, request: Request, unreachable: readonly Unreachable[] = []): Report {
   const { limit, filter = {} } = request;
   const findings = statistics.statements.map(findingOf).sort(worstFirst);
-  const matching = findings.filter((finding) => matches(finding, filter));
+  const matching = findings.filter((finding) => matches(finding, filter, statistics.now));
   // Whoever names a verdict or a fingerprint wants to see those statements, even clean ones.
   const wanted = (filter.verdict ?? filter.fingerprint) ? matching : matching.filter(isNoteworthy);
   // A slow plan would come last, and never be seen.
@@ -63,7 +63,7 @@ export function reportOf(statistics: Statistics, request: Request, unreachable: 
     forecast: forecastOf(matching, statistics),
     shown,
     omitted: wanted.length - shown.length,
-    gate: request.gate ? gateOf(findings, filter, gaps) : undefined,
+    gate: request.gate ? gateOf(findings, filter, gaps, statistics.now) : undefined,
   };
 }
 

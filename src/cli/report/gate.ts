@@ -28,8 +28,8 @@ function faultOf({ verdict, breaks, listed }: Finding): (typeof FAULTS)[number] 
 const hasUnknownSenders = ({ senders, calls }: Finding) => senders.reduce((sum, one) => sum + one.calls, 0) < calls;
 
 /** `gaps` says what evidence is missing. With a gap the gate can still fail, but it cannot pass. */
-export function gateOf(findings: readonly Finding[], filter: Filter, gaps: readonly string[]): Gate {
-  const judged = findings.filter((finding) => matches(finding, filter));
+export function gateOf(findings: readonly Finding[], filter: Filter, gaps: readonly string[], now: number): Gate {
+  const judged = findings.filter((finding) => matches(finding, filter, now));
   const failing = judged.filter(faultOf);
   const undecided = judged.filter((finding) => finding.verdict === 'undecided' && !faultOf(finding)).length;
   const gate = (result: Gate['result'], reason: string): Gate => ({
@@ -49,11 +49,11 @@ export function gateOf(findings: readonly Finding[], filter: Filter, gaps: reado
   if (gaps.length > 0) return gate('inconclusive', gaps.join('; '));
   if (findings.length === 0) return gate('inconclusive', 'no statement came');
   // To find no statement of some verdict is what the user hopes for, so that part of the filter is left out here.
-  if (!findings.some((finding) => matches(finding, { ...filter, verdict: undefined })))
+  if (!findings.some((finding) => matches(finding, { ...filter, verdict: undefined }, now)))
     return gate('inconclusive', 'no statement came that matches the filter');
   const unattributed = findings.filter(
     (finding) =>
-      faultOf(finding) && hasUnknownSenders(finding) && matches(finding, { ...filter, application: undefined }),
+      faultOf(finding) && hasUnknownSenders(finding) && matches(finding, { ...filter, application: undefined }, now),
   );
   if (unattributed.length > 0) {
     const statements = countOf(unattributed.length, 'failing statement');

@@ -76,7 +76,7 @@ function heading({ statistics, gaps, filter, matching, refusals }: Report): stri
   const filtered = describeFilter(filter);
   return [
     ...gaps.map((gap) => `INCOMPLETE: ${gap}, so some traffic is missing.`),
-    ...(filtered ? [`Only ${filtered}: ${countOf(matching, 'statement')}.`] : []),
+    ...(filtered ? [`Only the ${countOf(matching, 'statement')} with ${filtered}.`] : []),
     ...(refusals ? [refusals] : []),
     ...distinctLines('Policy', proxies.map(policyInWords)),
     `Traffic since ${since}: ${traffic}${proxies.length > 1 ? `, on ${proxies.length} proxies` : ''}.`,
