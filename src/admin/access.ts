@@ -7,7 +7,7 @@ import { readToken } from './token.js';
 
 type AccessSettings = Pick<Config, 'admin' | 'admin_token' | 'admin_token_file'>;
 
-export interface Refusal {
+export interface Denial {
   readonly status: 401 | 403;
   readonly reason: string;
 }
@@ -48,7 +48,7 @@ export class AccessControl {
     return () => void (this.token = token === undefined ? undefined : digest(Buffer.from(token)));
   }
 
-  check({ authorization, host = '' }: IncomingHttpHeaders): Refusal | undefined {
+  check({ authorization, host = '' }: IncomingHttpHeaders): Denial | undefined {
     if (this.token) {
       if (timingSafeEqual(this.token, digest(offeredToken(authorization)))) return undefined;
       return { status: 401, reason: 'give the admin token, as a bearer token or as the password of any user' };

@@ -121,7 +121,7 @@ function urlOf(admin: string): URL {
   }
 }
 
-function refusal(status: number | undefined, token: string | undefined): string {
+function explainStatus(status: number | undefined, token: string | undefined): string {
   if (status === 401 && token) return 'the token is wrong';
   if (status === 401) return 'it needs a token; set BINDGUARD_ADMIN_TOKEN, or name its file with --token-file';
   if (status === 403)
@@ -137,7 +137,7 @@ async function download(url: URL, token: string | undefined, signal: AbortSignal
   );
   if (response.statusCode !== 200) {
     response.destroy();
-    throw new Error(refusal(response.statusCode, token));
+    throw new Error(explainStatus(response.statusCode, token));
   }
   const chunks: Buffer[] = [];
   let size = 0;

@@ -96,9 +96,9 @@ export function statisticsRoutes(access: AccessControl, gather: (undecided: bool
     const data = DATA[pathname];
     if (!asset && !data) return reply(response, 404, 'not found\n');
     for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
-    const refusal = access.check(request.headers);
-    if (refusal?.status === 401) response.setHeader('www-authenticate', 'Basic realm="bindguard", charset="UTF-8"');
-    if (refusal) return reply(response, refusal.status, `bindguard: ${refusal.reason}\n`);
+    const denial = access.check(request.headers);
+    if (denial?.status === 401) response.setHeader('www-authenticate', 'Basic realm="bindguard", charset="UTF-8"');
+    if (denial) return reply(response, denial.status, `bindguard: ${denial.reason}\n`);
     if (request.method !== 'GET' && request.method !== 'HEAD')
       return reply(response.setHeader('allow', 'GET, HEAD'), 405, 'method not allowed\n');
     if (asset) return reply(response, 200, await readAsset(asset.file), `${asset.type}; charset=utf-8`);

@@ -39,7 +39,7 @@ interface Token {
   readonly spaceBefore: boolean;
   readonly item: Item | undefined;
   readonly isTable: boolean;
-  readonly isPoint: boolean;
+  readonly isHighlight: boolean;
 }
 
 /** What is being read within one pair of parentheses. */
@@ -51,7 +51,7 @@ interface Scope {
 
 const firstItem = (outer: Item | undefined): Item => ({ list: { length: 1 }, index: 0, outer, needed: false });
 
-function tokenize(sql: string, isPoint: (word: string) => boolean): Token[] {
+function tokenize(sql: string, isHighlight: (word: string) => boolean): Token[] {
   const tokens: Token[] = [];
   const scopes: Scope[] = [{ clause: '', item: undefined, outer: undefined }];
   for (const { 0: text, index } of sql.matchAll(TOKEN)) {
@@ -62,9 +62,9 @@ function tokenize(sql: string, isPoint: (word: string) => boolean): Token[] {
     const item = scope.item ?? scope.outer;
     const before = tokens.at(-1)?.text ?? '';
     const isTable = BEFORE_TABLE.test(before) || (before === ',' && scope.clause === 'FROM');
-    const token = { text, spaceBefore: sql[index - 1] === ' ', item, isTable, isPoint: isPoint(text) };
+    const token = { text, spaceBefore: sql[index - 1] === ' ', item, isTable, isHighlight: isHighlight(text) };
     tokens.push(token);
-    if (isTable || token.isPoint) for (let one = item; one && !one.needed; one = one.outer) one.needed = true;
+    if (isTable || token.isHighlight) for (let one = item; one && !one.needed; one = one.outer) one.needed = true;
     if (text === ',' && scope.item) scope.item = { ...scope.item, index: scope.item.list.length++, needed: false };
     if (text !== '(') continue;
     const opensList = scope.clause === 'INTO' || scope.clause === 'VALUES';
@@ -80,8 +80,8 @@ function isInLongList({ item }: Token): boolean {
   return false;
 }
 
-/** As many of the tokens as fit: the first word and the tables, the points, and then the text from its start. */
-function fit(tokens: readonly Token[], length: number, firstPoints: ReadonlySet<Token>): Set<Token> {
+/** As many of the tokens as fit: the first word and the tables, the highlights, and then the text from its start. */
+function fit(tokens: readonly Token[], length: number, varying: ReadonlySet<Token>): Set<Token> {
   const kept = new Set<Token>();
   let used = 0;
   const keep = (index: number, before: number, limit: number) => {
@@ -94,20 +94,20 @@ function fit(tokens: readonly Token[], length: number, firstPoints: ReadonlySet<
   };
   tokens.forEach(({ isTable }, index) => (isTable || index === 0) && keep(index, 1, ROOM_FOR_TABLES * length));
   const room = used + length / 2;
-  tokens.forEach((token, index) => firstPoints.has(token) && keep(index, CONTEXT, Math.max(length, room)));
-  tokens.forEach(({ isPoint }, index) => isPoint && keep(index, CONTEXT, length));
+  tokens.forEach((token, index) => varying.has(token) && keep(index, CONTEXT, Math.max(length, room)));
+  tokens.forEach(({ isHighlight }, index) => isHighlight && keep(index, CONTEXT, length));
   for (let index = 0; index < tokens.length && keep(index, 0, length);) index++;
   return kept;
 }
 
 /**
- * About `length` characters at most. The points of the statement, which a reader is looking for, are its data literals
- * and the words that `isPoint` picks.
+ * About `length` characters at most. The highlights of the statement, which a reader is looking for, are its data literals
+ * and the words that `isHighlight` picks.
  */
-function shorten(parts: readonly Part[], length: number, isPoint: (word: string) => boolean): Part[] {
+function shorten(parts: readonly Part[], length: number, isHighlight: (word: string) => boolean): Part[] {
   const sql = parts.map((part) => (typeof part === 'string' ? part : LITERAL)).join('');
   if (sql.length <= length / 3) return [...parts];
-  const tokens = tokenize(sql, (word) => word.includes(LITERAL) || isPoint(word));
+  const tokens = tokenize(sql, (word) => word.includes(LITERAL) || isHighlight(word));
   const literals = parts.filter((part) => typeof part !== 'string');
   let next = 0;
   const partsOfToken = new Map(

@@ -13,9 +13,9 @@ export interface ReportFlags extends AdminFlags, FilterFlags {
 
 /** Resolves with the exit status. */
 async function printReport(flags: ReportFlags): Promise<number> {
-  const request = { limit: parseLimit(flags.limit, flags.json), filter: parseFilter(flags), gate: flags.gate };
+  const options = { limit: parseLimit(flags.limit, flags.json), filter: parseFilter(flags), gate: flags.gate };
   const { statistics, unreachable } = await fetchAvailableStatistics(flags);
-  const contents = reportOf(statistics, request, unreachable);
+  const contents = reportOf(statistics, options, unreachable);
   await print(process.stdout, flags.json ? jsonOf(contents) : textOf(contents, hasColors(process.stdout)));
   for (const { error } of unreachable) await say(error);
   if (contents.gate) return GATE_STATUS[contents.gate.result];

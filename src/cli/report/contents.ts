@@ -11,7 +11,7 @@ import { type Gate, gateOf } from './gate.js';
 
 const DEFAULT_LIMIT = 20;
 
-export interface Request {
+export interface ReportOptions {
   readonly limit: number;
   readonly filter?: Filter;
   readonly gate?: boolean;
@@ -39,8 +39,12 @@ export function parseLimit(limit: string | undefined, json: boolean | undefined)
   return Number(limit);
 }
 
-export function reportOf(statistics: Statistics, request: Request, unreachable: readonly Unreachable[] = []): Report {
-  const { limit, filter = {} } = request;
+export function reportOf(
+  statistics: Statistics,
+  options: ReportOptions,
+  unreachable: readonly Unreachable[] = [],
+): Report {
+  const { limit, filter = {} } = options;
   const findings = statistics.statements.map(findingOf).sort(worstFirst);
   const matching = findings.filter((finding) => matches(finding, filter, statistics.now));
   // Whoever names a verdict or a fingerprint wants to see those statements, even clean ones.
@@ -63,7 +67,7 @@ export function reportOf(statistics: Statistics, request: Request, unreachable: 
     forecast: forecastOf(matching, statistics),
     shown,
     omitted: wanted.length - shown.length,
-    gate: request.gate ? gateOf(findings, filter, gaps, statistics.now) : undefined,
+    gate: options.gate ? gateOf(findings, filter, gaps, statistics.now) : undefined,
   };
 }
 
