@@ -9,6 +9,7 @@ import { causeOf, UserError } from '../config/errors.js';
 import type { LiveConfig } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
 import { manifest } from '../manifest.js';
+import { describePolicy } from '../policy/status.js';
 import { WorkerPool } from '../server/worker-pool.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
 import { IN_MEMORY_KEY } from '../state/identity.js';
@@ -60,6 +61,7 @@ export class Service extends Worker {
         collect: () => this.workers.lastStatistics(),
       });
     }
+    this.metrics.exposePolicy(() => describePolicy(config.current, this.engine.allowlist));
     this.access = new AccessControl(current);
     this.admin = new AdminServer({
       log: this.log,
@@ -77,7 +79,11 @@ export class Service extends Worker {
     this.access.listensOn(parseAddress(admin).host);
     const listen = await bound('listen', current, this.workers.listen());
     const { upstream, mode } = current;
-    this.log.info({ event: 'ready', listen, admin, upstream, mode, version: manifest.version }, 'bindguard is ready');
+    const policy = describePolicy(current, this.engine.allowlist).summary;
+    this.log.info(
+      { event: 'ready', listen, admin, upstream, mode, policy, version: manifest.version },
+      'bindguard is ready',
+    );
     this.saver?.start();
     this.config.attach({
       log: this.log,
@@ -86,6 +92,7 @@ export class Service extends Worker {
         this.workers.apply(next);
         commit();
       },
+      allowlist: () => this.engine.allowlist,
       count: (result) => this.metrics.countReload(result),
     });
     return { listen, admin };

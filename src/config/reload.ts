@@ -1,4 +1,7 @@
 import type { Logger } from 'pino';
+import type { Allowlist } from '../policy/rule.js';
+import { describePolicy } from '../policy/status.js';
+import { policyWarnings } from '../policy/warnings.js';
 import { setAt, valueAt } from './coerce.js';
 import { messageOf, UserError } from './errors.js';
 import { loadConfig, type Sources } from './load.js';
@@ -9,8 +12,13 @@ export interface ReloadTarget {
   readonly log: Logger;
   /** Either takes all of `config`, or throws and changes nothing. */
   apply(config: Config): void;
+  /** The one that is loaded now. */
+  allowlist(): Allowlist | undefined;
   count(result: 'success' | 'failure'): void;
 }
+
+/** A blank line, a comment, or the mark of a document's start or end. */
+const NO_SETTING = /^(?:---|\.\.\.)?\s*(?:#|$)/;
 
 /** Gives `next` the running values of the settings that need a restart, and names those that differed. */
 function keepRestartSettings(running: Config, next: Config): string[] {
@@ -29,6 +37,8 @@ export class LiveConfig {
   private target?: ReloadTarget;
   private missed = false;
   private hadText = false;
+  /** The name of the configuration file, if it held no setting when it was last read. */
+  private emptyFile: string | undefined;
 
   /** Throws a UserError if the configuration is bad. */
   constructor(private readonly sources: Sources) {
@@ -37,6 +47,7 @@ export class LiveConfig {
 
   attach(target: ReloadTarget): void {
     this.target = target;
+    this.warn(target);
     if (this.current.watch) this.watcher.start();
     if (this.missed) this.reload('signal');
   }
@@ -66,7 +77,12 @@ export class LiveConfig {
         );
       }
       target.count('success');
-      target.log.info({ event: 'reload', result: 'success', trigger, mode: next.mode }, 'configuration reloaded');
+      const policy = describePolicy(next, target.allowlist()).summary;
+      target.log.info(
+        { event: 'reload', result: 'success', trigger, mode: next.mode, policy },
+        'configuration reloaded',
+      );
+      this.warn(target);
     } catch (error) {
       for (const file of filesInUse) this.watcher.note(file);
       target.count('failure');
@@ -75,10 +91,21 @@ export class LiveConfig {
     }
   }
 
+  /** Of a configuration that is valid, but probably not what was meant. */
+  private warn(target: ReloadTarget): void {
+    const warnings = policyWarnings(this.current, target.allowlist());
+    if (this.emptyFile !== undefined) {
+      const { summary } = describePolicy(this.current, target.allowlist());
+      warnings.unshift(`${this.emptyFile} is empty, so only flags, variables and defaults apply: ${summary}`);
+    }
+    for (const warning of warnings) target.log.warn({ event: 'config-warning' }, warning);
+  }
+
   private load(): Config {
     return loadConfig(this.sources, {
       file: (name) => this.watcher.note(name),
       text: (text, name) => {
+        this.emptyFile = text.split('\n').every((line) => NO_SETTING.test(line.trim())) ? name : undefined;
         if (text.trim() !== '') this.hadText = true;
         // A failed or unfinished write leaves such a file, and the defaults would turn block mode off.
         else if (this.hadText) throw new UserError(`${name} has become empty; to return to the defaults, write {}`);

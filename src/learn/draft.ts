@@ -14,6 +14,8 @@ export interface LeftOut {
   readonly reason: string;
 }
 
+const MAX_NAMED_ORIGINS = 3;
+
 /** In these, a literal that is not data is a count, a key, a name or the like. */
 const QUERY =
   /^[ (]*(SELECT|INSERT|UPDATE|DELETE|MERGE|WITH|VALUES|TABLE|CALL|EXECUTE|DECLARE|EXPLAIN|PREPARE|FETCH|move)\b/;
@@ -50,8 +52,12 @@ export const isPasted = ({ state, holds }: PositionStatistics): boolean => state
 export const hasComments = ({ commented, positions }: StatementStatistics): boolean =>
   commented && positions.some(({ holds }) => holds & Holds.Literal);
 
-export const originOf = ({ senders }: StatementStatistics): { origin?: string } =>
-  senders.length > 0 ? { origin: senderName(senders[0]) } : {};
+/** The places in the code that sent it most often, as far as its comments say, and its main sender. */
+export function originOf({ origins, senders }: StatementStatistics): { origin?: string } {
+  const places = origins.slice(0, MAX_NAMED_ORIGINS).map(({ text }) => text);
+  const sender = senders.slice(0, 1).map(senderName);
+  return places.length + sender.length > 0 ? { origin: [...places, ...sender].join('; ') } : {};
+}
 
 /** Such as `select-items-3fa9c1`. */
 function nameFor({ outline, fingerprint }: StatementStatistics): string {
@@ -119,7 +125,7 @@ export function draftEntry(
   });
   return {
     name: nameFor(statement),
-    ...(lists.accept_inline.length > 0 && originOf(statement)),
+    ...((lists.accept_inline.length > 0 || statement.origins.length > 0) && originOf(statement)),
     sql,
     ...(Object.keys(constants).length > 0 && { constants }),
     ...Object.fromEntries(Object.entries(lists).filter(([, names]) => names.length > 0)),

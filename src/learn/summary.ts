@@ -48,10 +48,14 @@ function paragraph(heading: string, lessons: readonly Lesson[], verbose: boolean
   const shown = lessons
     .toSorted((a, b) => b.statement.calls - a.statement.calls)
     .slice(0, verbose ? Infinity : SHOWN_STATEMENTS);
-  const lines = shown.map((lesson) => {
+  const lines = shown.flatMap((lesson) => {
     const name = lesson.outcome === 'added' ? `${lesson.entry.name}: ` : '';
     const reason = lesson.outcome === 'left-out' && lesson.cause === 'other' ? `; ${lesson.reason}` : '';
-    return `  ${name}${sqlOf(lesson, verbose)} (${countOf(lesson.statement.calls, 'call')}${reason})`;
+    const { calls, origins } = lesson.statement;
+    return [
+      `  ${name}${sqlOf(lesson, verbose)} (${countOf(calls, 'call')}${reason})`,
+      ...origins.slice(0, verbose ? Infinity : 1).map(({ text }) => `    from ${text}`),
+    ];
   });
   const more = lessons.length - shown.length;
   return [`${heading}:`, ...lines, ...(more > 0 ? [`  and ${more} more, which --verbose shows`] : []), ''];

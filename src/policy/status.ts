@@ -10,8 +10,9 @@ type Levels = PolicyStatus['rules'];
 
 /** More names than these would not make a short sentence. */
 const MAX_NAMED_RULES = 3;
+const LIST = new Intl.ListFormat('en-GB');
 
-export function levelsOf(settings: PolicySettings, override?: Override): Levels {
+function levelsOf(settings: PolicySettings, override?: Override): Levels {
   const { enabled, blocks, rewrites } = policyOf(override, settings, undefined);
   const levelOf = (bit: number): Level =>
     blocks & bit ? 'block' : rewrites & bit ? 'rewrite' : enabled & bit ? 'warn' : 'off';
@@ -25,38 +26,50 @@ const canRefuse = (rule: RuleId, level: Level, { unsafe_rewrite }: PolicySetting
 const refusesAny = (levels: Levels, settings: PolicySettings) =>
   RULE_IDS.some((rule) => canRefuse(rule, levels[rule], settings));
 
-/** Such as `inline-literal blocks`, for the rules whose level is not the one that the mode gives them. */
-function exceptions(levels: Levels, settings: PolicySettings): string[] {
+/** What a rule does, for one rule and for several. */
+const VERBS = {
+  block: ['blocks', 'block'],
+  refuse: ['rewrites or refuses', 'rewrite or refuse'],
+  rewrite: ['rewrites', 'rewrite'],
+  relaxed: ['only warns', 'only warn'],
+  warn: ['warns', 'warn'],
+  off: ['is off', 'are off'],
+} as const;
+
+/** The rules that do not do what the mode gives them. `contrary` if one of them goes against the mode's name. */
+function exceptions(levels: Levels, settings: PolicySettings): { clauses: string[]; contrary: boolean } {
   const usual = levelsOf({ ...settings, rules: {} });
-  const verbs = {
-    block: ['blocks', 'block'],
-    rewrite: ['rewrites', 'rewrite'],
-    warn: ['only warns', 'only warn'],
-    off: ['is off', 'are off'],
+  const changed = RULE_IDS.filter((rule) => levels[rule] !== usual[rule]);
+  const verbOf = (rule: RuleId): keyof typeof VERBS => {
+    if (levels[rule] === 'rewrite' && canRefuse(rule, 'rewrite', settings)) return 'refuse';
+    return levels[rule] === 'warn' && usual[rule] !== 'off' ? 'relaxed' : levels[rule];
   };
-  return Object.entries(verbs).flatMap(([level, [one, many]]) => {
-    const rules = RULE_IDS.filter((rule) => levels[rule] === level && usual[rule] !== level);
+  const clauses = Object.entries(VERBS).flatMap(([verb, [one, many]]) => {
+    const rules = changed.filter((rule) => verbOf(rule) === verb);
     if (rules.length === 0) return [];
     const names = rules.length > MAX_NAMED_RULES ? countOf(rules.length, 'rule') : LIST.format(rules);
     return `${names} ${rules.length === 1 ? one : many}`;
   });
+  return { clauses, contrary: changed.some((rule) => levels[rule] !== settings.mode) };
 }
-
-const LIST = new Intl.ListFormat('en-GB');
 
 function summarize(status: Omit<PolicyStatus, 'summary'>, settings: PolicySettings): string {
   const { mode, enforce, rules, overrides, refuses } = status;
-  const name = mode === 'off' ? 'mode off' : `${mode} mode`;
-  if (!enforce) return `${name} with enforce: false, so nothing is refused, rewritten or cached`;
-  const clauses = exceptions(rules, settings);
-  if (rules['inline-literal'] === 'rewrite' && settings.unsafe_rewrite === 'block')
-    clauses.push('literals that cannot be lifted are refused');
-  const refusing = overrides.filter((override) => override.refuses).length;
-  const others = overrides.filter((override) => !override.refuses).length;
-  if (refusing > 0) clauses.push(`${countOf(refusing, 'override')} can refuse`);
-  if (others > 0 && refuses) clauses.push(`${countOf(others, 'override refuses', 'overrides refuse')} nothing`);
-  else if (others > 0) clauses.push(countOf(others, 'override applies', 'overrides apply'));
-  return `${name}${clauses.length > 0 ? `, but ${clauses.join(', ')}` : ''}${refuses ? '' : ': nothing is refused'}`;
+  let summary = mode === 'off' ? 'mode off' : `${mode} mode`;
+  if (!enforce) return `${summary} with enforce: false, so nothing is refused, rewritten or cached`;
+  const refusesByDefault = refusesAny(rules, settings);
+  if (mode === 'rewrite' && refusesByDefault)
+    summary += `, which refuses what it cannot repair${settings.unsafe_rewrite === 'block' ? ' or lift' : ''}`;
+
+  const { clauses, contrary } = exceptions(rules, settings);
+  const opposed = overrides.filter((override) => override.refuses !== refusesByDefault).length;
+  if (opposed > 0 && refusesByDefault)
+    clauses.push(`${countOf(opposed, 'override refuses', 'overrides refuse')} nothing`);
+  else if (opposed > 0) clauses.push(`${countOf(opposed, 'override')} can refuse`);
+  if (clauses.length > 0) summary += `, ${contrary || opposed > 0 ? 'but' : 'and'} ${clauses.join(', ')}`;
+  const alike = overrides.length - opposed;
+  if (alike > 0) summary += `, with ${countOf(alike, opposed > 0 ? 'more override' : 'override')}`;
+  return refuses ? summary : `${summary}: nothing is refused`;
 }
 
 export function describePolicy(settings: PolicySettings, allowlist: Allowlist | undefined): PolicyStatus {

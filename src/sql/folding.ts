@@ -4,12 +4,15 @@
  */
 import { MARK } from './lexer.js';
 import { Holds, isBlank } from './shape.js';
+import type { Token } from './tokens.js';
 
 /** One token of an outline. For a position, `text` is MARK and `slots` holds every literal that was folded into it. */
 export interface Piece {
   readonly text: string;
   holds: number;
   readonly slots: number[] | undefined;
+  /** The first foreign placeholder among them. */
+  placeholder: Token | undefined;
 }
 
 /** A NULL or DEFAULT folds into a cell of at most this many pieces, which keeps folding linear. */
@@ -85,6 +88,7 @@ export function endItem(pieces: Piece[], nesting: Nesting): void {
   for (const [kept, folded] of pairs) {
     pieces.push(kept);
     kept.holds |= folded?.holds ?? 0;
+    kept.placeholder ??= folded?.placeholder;
     for (const slot of folded?.slots ?? []) kept.slots?.push(slot);
   }
 }

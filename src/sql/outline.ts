@@ -19,6 +19,8 @@ const KEYWORDS = new Set(
 );
 const TIGHT_BEFORE = new Set([',', ')', '[', ']', '.', '::', ';']);
 const TIGHT_AFTER = new Set(['(', '[', '.', '::']);
+const MAX_PLACEHOLDER_LENGTH = 64;
+const MAX_SKIPPED_NUMBERS = 2;
 const SUBQUERY = ['select', 'with', 'values', 'table'];
 const AFTER_ASSIGNMENT = [',', ')', ';', 'from', 'where', 'returning', 'when'];
 const QUOTED_KINDS: readonly string[] = [
@@ -100,8 +102,8 @@ function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersio
   const signAt = new Set(signs.values());
   const reused = findReused(tokens);
   const nestings: Nesting[] = [];
-  const add = (text: string, holds = 0, slot = -1) =>
-    pieces.push({ text, holds, slots: text !== MARK ? undefined : slot < 0 ? [] : [slot] });
+  const add = (text: string, holds = 0, slot = -1, placeholder?: Token) =>
+    pieces.push({ text, holds, slots: text !== MARK ? undefined : slot < 0 ? [] : [slot], placeholder });
   const open = (kind: Nesting['kind']) =>
     nestings.push({ kind, previous: -1, item: kind === 'arms' ? -1 : pieces.length });
 
@@ -114,7 +116,12 @@ function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersio
     if (type === 'literal') {
       add(MARK, literalHolds(tokens, index, roles[number], nestings.at(-2)?.kind === 'rows'), number);
     } else if (type === 'parameter' || type === 'placeholder' || type === 'digits') {
-      add(MARK, Holds.Parameter | (reused.has(number) ? Holds.Reused : 0));
+      add(
+        MARK,
+        Holds.Parameter | (reused.has(number) ? Holds.Reused : 0),
+        -1,
+        type === 'placeholder' ? token : undefined,
+      );
     } else if (version === 1 && isMaskedName(token)) {
       add(MARK, Holds.Literal, number);
     } else if (keyword && isBlankAt(tokens, index, nestings)) {
@@ -162,6 +169,16 @@ export const differsByVersion = (tokens: readonly Token[]): boolean =>
   tokens.some((token) => isMaskedName(token) || is(token, 'case')) ||
   tokens.some((token, index) => (is(token, 'null') || is(token, 'default')) && tokens[index - 1]?.type !== 'word');
 
+function placeholdersOf(positions: readonly Piece[], { tokens, encoding }: OutlineInput): (string | null)[] {
+  const count = tokens.filter(({ type }) => type === 'placeholder' || type === 'parameter').length;
+  return positions.map(({ placeholder }) => {
+    if (!placeholder) return null;
+    // A number that is too high for a placeholder may be a value that was pasted after a question mark.
+    if (placeholder.number > count + MAX_SKIPPED_NUMBERS) return '?n';
+    return decode(placeholder.text, encoding).slice(0, MAX_PLACEHOLDER_LENGTH);
+  });
+}
+
 export function makeOutline(input: OutlineInput, version: OutlineVersion = 2): Outline {
   const pieces = piecesOf(input, version);
   const positions = pieces.filter(({ text }) => text === MARK);
@@ -171,7 +188,10 @@ export function makeOutline(input: OutlineInput, version: OutlineVersion = 2): O
   const holds = new Uint16Array(positions.map((piece) => piece.holds));
   const literals = holds.reduce((flags, bits) => flags + String.fromCharCode(bits & Holds.Literal), '');
   const fingerprint = sha256(`${holds.length} ${literals}${text}`, 'hex');
-  return { text, holds, positionOf, fingerprint };
+  const outline = { text, holds, positionOf, fingerprint };
+  return positions.some((piece) => piece.placeholder)
+    ? { ...outline, placeholders: placeholdersOf(positions, input) }
+    : outline;
 }
 
 /** `NULL` or `DEFAULT` for a position that holds nothing else, and otherwise undefined. */
@@ -184,10 +204,14 @@ export function fillOutline({ text, holds }: Outline, fill: (holds: number, posi
   return text.replaceAll(MARK, () => fill(holds[++position], position));
 }
 
-/** The statement without its values: `?` for a literal, and `$n`, numbered in order, for a parameter. */
+/** The statement without its values: literals are masked, `$n` numbered in order, and foreign placeholders as sent. */
 export function maskedSql(outline: Outline): string {
+  const { placeholders = [] } = outline;
+  const mask = literalMask(placeholders);
   let parameters = 0;
-  return fillOutline(outline, (holds) => (holds & Holds.Literal ? '?' : (blankText(holds) ?? `$${++parameters}`)));
+  return fillOutline(outline, (holds, position) =>
+    holds & Holds.Literal ? mask : (placeholders[position] ?? blankText(holds) ?? `$${++parameters}`),
+  );
 }
 
 /** What stands for a literal beside these placeholders. A `?` that was sent must not look like a masked value. */

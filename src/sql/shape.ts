@@ -325,6 +325,8 @@ export interface Outline {
   readonly holds: Uint16Array;
   /** Each slot's position; -1 for a comment. */
   readonly positionOf: Int32Array;
+  /** For each position, the foreign placeholder that was sent there, or null. Absent if there is none at all. */
+  readonly placeholders?: readonly (string | null)[];
   /** SHA-256, in hex, of the text and of which positions hold literals. */
   readonly fingerprint: string;
 }

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import { manifest } from '../manifest.js';
 import type { Action, RuleId } from '../policy/rule-ids.js';
+import type { PolicyStatus } from '../policy/status-types.js';
 import type { ConnectionCounts } from './connection-counts.js';
 import { DURATION_BUCKETS, Tally, type Telemetry, type ViolationSeries } from './tally.js';
 import { ViolationTable } from './violation-series.js';
@@ -73,6 +74,29 @@ export class Metrics implements Telemetry {
   countReload(result: 'success' | 'failure'): void {
     this.reloads[result]++;
     this.lastReloadSucceeded = result === 'success';
+  }
+
+  /** For the one process that serves /metrics. */
+  exposePolicy(read: () => PolicyStatus): void {
+    const info = (labels: Sample['labels']) => ({ labels, value: 1 });
+    const first = { aggregator: 'first' };
+    this.expose(
+      'policy_info',
+      'Always 1; the labels give the policy in force.',
+      () => {
+        const { mode, enforce, refuses, allowlist } = read();
+        return [
+          info({ mode, enforce: String(enforce), refuses: String(refuses), allowlist: String(allowlist !== null) }),
+        ];
+      },
+      first,
+    );
+    this.expose(
+      'policy_rule_info',
+      'Always 1; the labels give what each rule does where no override applies.',
+      () => Object.entries(read().rules).map(([rule, level]) => info({ rule, level })),
+      first,
+    );
   }
 
   exposeConnections(counts: ConnectionCounts): void {

@@ -3,6 +3,7 @@ import type { Subject } from '../policy/policy.js';
 import { rulesIn } from '../policy/verdict.js';
 import { maskedSql, shortFingerprint } from '../sql/outline.js';
 import type { Execution } from './execution.js';
+import { originOf } from './origins/origin.js';
 
 const MAX_SQL_LENGTH = 2000;
 const MAX_FINGERPRINTS = 10_000;
@@ -44,10 +45,11 @@ export class ViolationLog {
       fingerprint: shortFingerprint(outline),
       // Where a text cannot be read, its values cannot be told from the rest.
       sql: unparsable ? undefined : maskedSql({ ...outline, text: outline.text.slice(0, MAX_SQL_LENGTH) }),
+      origin: originOf(execution.statement),
       reason: unparsable?.reason ?? execution.fallback,
       user: sender.user,
       database: sender.database,
-      application: sender.application,
+      application: execution.application ?? sender.application,
       client: sender.client,
       suppressed: last?.suppressed,
     };

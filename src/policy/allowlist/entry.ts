@@ -13,7 +13,7 @@ import { EntryError, type Hole, holesOf, readTemplate } from './template.js';
 /** An entry as the file has it. */
 export interface WrittenEntry {
   readonly name: string;
-  /** Who sent the statement while it was learned. It is only a note for people, and is never compared. */
+  /** Where in the code the statement came from, and who sent it, while it was learned. It is only a note for people, and is never compared. */
   readonly origin?: string | null;
   readonly sql: string;
   /** For a `$n`, the literals that may stand in its place. */

@@ -11,10 +11,11 @@ export const senderName = ({ user, database, application }: SenderStatistics): s
   `${application ? `${application} as ` : ''}${user}@${database}`;
 
 /** For `fillOutline` and its kin. It belongs to no text, so it has no slots. */
-export const outlineOf = ({ outline, positions, fingerprint }: StatementStatistics): Outline => ({
+export const outlineOf = ({ outline, positions, placeholders, fingerprint }: StatementStatistics): Outline => ({
   text: outline,
   holds: Uint16Array.from(positions, ({ holds }) => holds),
   positionOf: new Int32Array(0),
+  placeholders,
   fingerprint,
 });
 
@@ -62,7 +63,7 @@ const mostFrequent = <T extends { readonly calls: number }>(
 ) =>
   groupBy(all, keyOf)
     .map((same) => ({ ...same[0], calls: sumOf<'calls'>(same, 'calls') }))
-    .sort((a, b) => b.calls - a.calls)
+    .sort((a, b) => b.calls - a.calls || (keyOf(a) < keyOf(b) ? -1 : 1))
     .slice(0, max);
 
 export const addSenders = (all: readonly SenderStatistics[]): SenderStatistics[] =>

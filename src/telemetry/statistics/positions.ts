@@ -82,6 +82,10 @@ export class Positions {
     if (current.length < holds.length) [current, latest] = [new Int32Array(holds.length), new Int32Array(holds.length)];
   }
 
+  get length(): number {
+    return this.counts.length;
+  }
+
   observe(statement: Statement, key: HashKey, learn: boolean): void {
     const { text, spans, shape } = statement;
     const { positionOf, holds } = shape.outline;

@@ -8,14 +8,17 @@ import { isLocalExpression } from '../../sql/expressions.js';
 import { MARK } from '../../sql/lexer.js';
 import type { Shape } from '../../sql/shape.js';
 import type { Execution } from '../execution.js';
+import { originOf } from '../origins/origin.js';
 import { CallCounter, type Connection, shortName } from './call-counter.js';
 import { addSenders } from './merge.js';
+import { OriginCounter } from './origin-counter.js';
 import { copyOf, Positions } from './positions.js';
 import type { StatementRecord } from './record.js';
 import { type Counts, MAX_SENDERS } from './types.js';
 
 const MAX_OUTLINE_LENGTH = 100_000;
 const MAX_TABLES = 16;
+const NONE: readonly never[] = [];
 const HOUR_MS = 3_600_000;
 
 /** Estimates, from heap measurements. */
@@ -71,10 +74,12 @@ export class StatementCounter {
   private housekeeping = true;
   private commented = false;
   private uncached: string | undefined = undefined;
+  private placeholders: readonly (string | null)[] = NONE;
+  private origins: OriginCounter | undefined = undefined;
   private readonly groups = new CallCounter();
   private readonly rules = newRuleCounts();
   private readonly fallbacks: Counts<string> = {};
-  private readonly senders: { readonly sender: Sender; calls: number }[] = [];
+  private readonly senders: { readonly key: string; readonly shown: Subject; calls: number }[] = [];
 
   constructor(
     { outline: { fingerprint, text, holds }, expressions, expressionTables, tables }: Shape,
@@ -94,7 +99,7 @@ export class StatementCounter {
   }
 
   get bytes(): number {
-    return this.fixedBytes + this.positions.valueBytes + GROUP_BYTES * this.groups.size;
+    return this.fixedBytes + this.positions.valueBytes + GROUP_BYTES * this.groups.size + (this.origins?.bytes ?? 0);
   }
 
   /** It fades with time and not with traffic, so that no flood of other statements can wear it down. */
@@ -120,6 +125,10 @@ export class StatementCounter {
 
     this.groups.count(execution, sender.connection, now);
     this.countSender(sender);
+    const origin = originOf(execution.statement);
+    if (origin !== undefined) (this.origins ??= new OriginCounter()).count(origin);
+    const { placeholders } = execution.statement.shape.outline;
+    if (placeholders && this.placeholders === NONE) this.keepPlaceholders(placeholders);
   }
 
   /** `timeOrigin` is the time of day at which performance.now() was 0. */
@@ -129,7 +138,7 @@ export class StatementCounter {
       outline: this.outline,
       truncated: this.truncated,
       tables: this.tables,
-      placeholders: [],
+      placeholders: this.placeholders,
       calls: this.calls,
       failed: this.failed,
       blocked: this.blocked,
@@ -144,19 +153,24 @@ export class StatementCounter {
       housekeeping: this.housekeeping,
       commented: this.commented,
       uncached: this.uncached ?? null,
-      senders: addSenders(this.senders.map(({ sender, calls }) => ({ ...sender.shown, calls }))),
-      origins: [],
+      senders: addSenders(this.senders.map(({ shown, calls }) => ({ ...shown, calls }))),
+      origins: this.origins?.record() ?? NONE,
     };
     return { counts, groups: this.groups.record(timeOrigin), positions: this.positions.record() };
+  }
+
+  private keepPlaceholders(placeholders: readonly (string | null)[]): void {
+    this.placeholders = placeholders.slice(0, this.positions.length).map((text) => text && copyOf(text));
+    this.fixedBytes += NAME_BYTES * this.placeholders.length;
   }
 
   private countSender(sender: Sender): void {
     const { senders } = this;
     for (let index = 0; index < senders.length; index++) {
-      if (senders[index].sender.key === sender.key) return void senders[index].calls++;
+      if (senders[index].key === sender.key) return void senders[index].calls++;
     }
     if (senders.length === MAX_SENDERS) return;
-    senders.push({ sender, calls: 1 });
+    senders.push({ key: sender.key, shown: sender.shown, calls: 1 });
     this.fixedBytes += SENDER_BYTES + 4 * sender.key.length;
   }
 }
