@@ -1,5 +1,8 @@
+import fs from 'node:fs';
 import t from 'tap';
+import { codeBlocks, readDoc } from '../support/markdown.js';
 import { literalsHandled, passed, ranAsMeant, refusedBy, sameAsDirect } from './harness/checks.js';
+import { here } from './harness/install.js';
 import { MODES, startRig } from './harness/rig.js';
 
 const { route, learnFrom } = await startRig(t);
@@ -171,4 +174,47 @@ await t.test('only the allowlist stops JPQL that is injected on EclipseLink', as
   const { concatenated, injected } = await enforcing.play('EclipseLink', ['concatenated', 'injected']);
   t.match(concatenated.steps.JPQL, { value: /Ann/ }, 'an ordinary value passes');
   refusedBy(t, 'unlisted-statement', injected.steps.JPQL, 'an injected one');
+});
+
+await t.test('the settings and the inspector of docs/jpa.md lead to the line of code', async (t) => {
+  const source = (name) => fs.readFileSync(here('java/src/main/java/clients/jpa', `${name}.java`), 'utf8');
+  const blocks = codeBlocks(readDoc('jpa.md')).map(({ text }) => text);
+  t.ok(blocks.includes(source('CallerInspector')), 'the page has the class that runs here');
+  const settings = blocks
+    .filter((text) => text.startsWith('spring.jpa.properties.'))
+    .flatMap((text) => text.trim().split('\n'));
+  const SPRING_APPLICATION_JSON = JSON.stringify(Object.fromEntries(settings.map((line) => line.split('='))));
+
+  const scenarios = ['bound', 'concatenated', 'injected'];
+  const direct = await (await route(t)).play('Hibernate', scenarios, { SPRING_APPLICATION_JSON });
+  for (const name of scenarios) ranAsMeant(t, direct[name]);
+  const { proxy, play } = await route(t, { mode: 'warn' });
+  const results = await play('Hibernate', scenarios, { SPRING_APPLICATION_JSON });
+  for (const name of scenarios) sameAsDirect(t, results[name], direct[name]);
+
+  const { statements } = await (await proxy.get('/api/statements')).json();
+  const origins = statements.flatMap((statement) => statement.origins.map(({ text }) => text));
+  const at = (code) => {
+    const line =
+      source('Concatenated')
+        .split('\n')
+        .findIndex((text) => text.includes(code)) + 1;
+    return `class=clients.jpa.Concatenated line=${line}`;
+  };
+  const jpql = 'SELECT e FROM Employee e WHERE e.empNumber = ?';
+  for (const expected of [
+    `${at('jpql("A123")')} | ${jpql}`,
+    `${at('jpql("none')} | ${jpql} OR e.name <> ?`,
+    `${at('sql("B200")')} | dynamic native SQL query`,
+  ]) {
+    t.ok(origins.includes(expected), expected, { origins });
+  }
+  for (const comment of ['insert for clients.jpa.Employee', '<criteria>']) {
+    t.ok(
+      origins.some((text) => text.startsWith('class=clients.jpa.Bound line=') && text.endsWith(comment)),
+      comment,
+      { origins },
+    );
+  }
+  t.notMatch(JSON.stringify(statements) + proxy.log(), /A123|B200|none/);
 });

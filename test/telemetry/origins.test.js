@@ -71,6 +71,7 @@ t.test("Hibernate's comments are kept with their literals masked", async (t) => 
     [`${from} e.empNumber = 'none' OR e.ann <> 'none'`, `${from} e.empNumber = ? OR ...`],
     [`${from} e.name = 'O'Neil'`, `${from} e.name = ? ...`],
     [`${from} e.name = 'O'Neil' and e.name = 'D'Arcy'`, `${from} e.name = ? ...`],
+    [`${from} e.name like :part escape '\\' order by e.id`, `${from} e.name like :part escape ? order by e.id`],
     [`${from} e.name = 'ann`, `${from} e.name = ? ...`],
     [`${from} e.name = ann@example.com`, `${from} e.name = ? ...`],
     ['update for ann.Smith'],

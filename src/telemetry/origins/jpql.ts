@@ -74,7 +74,7 @@ export function maskJpql(jpql: string, vocabulary: Vocabulary): string | undefin
   // In these cases the quotes do not pair up as the programmer meant them, so a value may be anywhere after the first.
   const glued = (token: Token, at: number) =>
     at > 0 && !token.spaced && [token, tokens[at - 1]].every(({ type }) => type !== 'symbol');
-  const broken = rest !== '' || jpql.includes('\\') || tokens.some(glued);
+  const broken = rest !== '' || jpql.includes('\\"') || tokens.some(glued);
 
   const shown = new Set<string>();
   const isShown = (word: string) => shown.has(word) || vocabulary(word);

@@ -73,8 +73,10 @@ export function originOf(statement: Statement): string | undefined {
   let origin = '';
   for (const slot of outerComments(statement)) {
     const description = describeComment(statement, slot);
-    // Tags follow the statement, and say more than Hibernate's comment before it.
-    if (description !== '') origin = origin === '' ? description : `${description} | ${origin}`;
+    if (description === '') continue;
+    // Tags come first, since they say more than Hibernate's comment.
+    if (origin === '') origin = description;
+    else origin = /^\w+=/.test(origin) ? `${origin} | ${description}` : `${description} | ${origin}`;
   }
   return origin === '' ? undefined : shorten(origin);
 }
