@@ -11,6 +11,7 @@ import { summarize } from '../learn/summary.js';
 import { writeAtomically } from '../learn/write.js';
 import { printable } from '../printable.js';
 import { loadParser } from '../sql/parser.js';
+import { withoutCandidates } from '../telemetry/statistics/merge.js';
 import type { Statistics } from '../telemetry/statistics/types.js';
 
 export interface LearnOptions {
@@ -87,7 +88,11 @@ export async function updateAllowlist(statistics: Statistics, options: LearnOpti
 }
 
 export async function learn(flags: LearnFlags): Promise<void> {
+  // A literal that each replica has seen too seldom can be a constant over them all.
+  const statistics = await fetchStatistics({
+    ...flags,
+    undecided: flags.acceptConstants || (flags.admin?.length ?? 0) > 1,
+  });
   // The file is read after the wait for the proxies, so that an edit made meanwhile is not lost.
-  const statistics = await fetchStatistics({ ...flags, undecided: flags.acceptConstants });
-  console.log(await updateAllowlist(statistics, flags));
+  console.log(await updateAllowlist(flags.acceptConstants ? statistics : withoutCandidates(statistics), flags));
 }

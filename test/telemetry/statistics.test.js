@@ -3,7 +3,7 @@ import v8 from 'node:v8';
 import fc from 'fast-check';
 import t from 'tap';
 import { hashSpan, newHashKey } from '../../dist/telemetry/statistics/hash.js';
-import { mergeStatistics } from '../../dist/telemetry/statistics/merge.js';
+import { mergeStatistics, withoutCandidates } from '../../dist/telemetry/statistics/merge.js';
 import { recorder, senderOf } from '../support/statistics.js';
 
 const where = (condition) => `SELECT a FROM t WHERE ${condition}`;
@@ -49,6 +49,19 @@ t.test('an expression may vary only over several replicas', async (t) => {
   t.match(mergeStatistics(answers.slice(0, 2)).statements[0].positions, [{ candidates: [["'secret1'"]] }]);
   t.strictSame(mergeStatistics(answers).statements.map(states), Array(4).fill('varying'));
   t.notMatch(JSON.stringify(mergeStatistics(answers)), /secret/);
+});
+
+t.test('or be a constant only over several replicas', async (t) => {
+  const answers = [];
+  for (const column of ['a', 'b']) {
+    const source = recorder({ learn: true, undecided: true });
+    await source.repeat(10, `SELECT ${column} FROM t WHERE x = 'open' AND ${column} = 'secret'`);
+    answers.push(await source.statistics());
+  }
+  const merged = withoutCandidates(mergeStatistics(answers));
+  t.strictSame(merged.statements.map(states), Array(2).fill('constant undecided'));
+  t.strictSame(merged.statements[0].positions[0].constants, [["'open'"]]);
+  t.notMatch(JSON.stringify(merged), /secret/);
 });
 
 t.test('which positions vary', async (t) => {
@@ -210,8 +223,8 @@ t.test('workers together give what one would', async (t) => {
 });
 
 t.test('replicas', async (t) => {
-  const replica = async (calls, values, learn = true) => {
-    const source = recorder({ learn });
+  const replica = async (calls, values, learn = true, undecided = false) => {
+    const source = recorder({ learn, undecided });
     await source.repeat(calls, (n) => where(`x = '${values[n % values.length]}'`));
     return source.statistics();
   };
@@ -222,8 +235,14 @@ t.test('replicas', async (t) => {
   t.strictSame(await merged(replica(20, 'ab'), replica(20, 'bc')), [40, 'constant', "'a''b''c'"]);
   t.strictSame(await merged(replica(20, 'ab'), replica(20, 'cd')), [40, 'varying', undefined]);
   t.strictSame(await merged(replica(20, 'a'), replica(4, 'abcd')), [24, 'varying', undefined]);
-  t.strictSame(await merged(replica(20, 'a'), replica(4, 'ab')), [24, 'undecided', undefined]);
-  t.strictSame(await merged(replica(15, 'a'), replica(15, 'b')), [30, 'undecided', undefined]);
+  t.strictSame(await merged(replica(20, 'a'), replica(4, 'ab')), [24, 'constant', undefined]);
+  t.strictSame(await merged(replica(15, 'a'), replica(15, 'b')), [30, 'constant', undefined]);
+  t.strictSame(await merged(replica(10, 'a'), replica(9, 'a')), [19, 'undecided', undefined]);
+  t.strictSame(await merged(...[...'abcdefghij'].map((one) => replica(2, one))), [20, 'undecided', undefined]);
+  const served = (calls, values) => replica(calls, values, true, true);
+  t.strictSame(await merged(served(10, 'a'), served(10, 'ab')), [20, 'constant', "'a''b'"]);
+  t.strictSame(await merged(...Array.from({ length: 10 }, () => served(2, 'a'))), [20, 'constant', "'a'"]);
+  t.strictSame(await merged(served(10, 'ab'), served(10, 'cd')), [20, 'varying', undefined]);
   t.strictSame(await merged(replica(20, 'a'), replica(20, 'b', false)), [40, 'constant', undefined]);
   const twice = replica(20, 'a');
   t.strictSame(await merged(twice, twice), [20, 'constant', "'a'"]);

@@ -1,5 +1,12 @@
 import type { Outline } from '../../sql/shape.js';
-import { type Counts, MAX_CONSTANT_VALUES, MAX_ORIGINS, MAX_SENDERS, type PositionStatistics } from './types.js';
+import {
+  type Counts,
+  MAX_CONSTANT_VALUES,
+  MAX_ORIGINS,
+  MAX_SENDERS,
+  MIN_CONSTANT_CALLS,
+  type PositionStatistics,
+} from './types.js';
 import type { Judgement, ObservedCounts, Origin, SenderStatistics, StatementStatistics } from './types.js';
 import type { Statistics, TimelineStep, Totals } from './types.js';
 import { judgeByExpression } from './variation.js';
@@ -112,30 +119,39 @@ export const addJudgements = (all: readonly Judgement[]): Judgement => ({
 const distinct = (values: readonly (readonly string[])[]) =>
   groupBy(values, (literals) => literals.join('\0')).map(([first]) => first);
 
+const VARYING = { state: 'varying', values: MAX_CONSTANT_VALUES + 1 } as const;
+
 /** Proxies share no key and publish no hash, so their values can be compared only where they are served. */
-function mergePosition(all: readonly PositionStatistics[]): PositionStatistics {
+function mergePosition(all: readonly PositionStatistics[], calls: number): PositionStatistics {
   const { expression } = all[0];
   const place = {
     holds: all.reduce((bits, one) => bits | one.holds, 0),
     ...(expression !== undefined && { expression }),
   };
   if (all[0].state === 'parameter') return { ...all[0], ...place };
+  const candidates = distinct(all.flatMap((one) => one.constants ?? one.candidates ?? []));
+  const values = Math.max(candidates.length, maxOf(all, 'values'));
+  if (values > MAX_CONSTANT_VALUES) return { ...place, ...VARYING };
+  if (all.every((one) => one.constants ?? one.candidates)) {
+    const isConstant = calls >= MIN_CONSTANT_CALLS || all.every(({ state }) => state === 'constant');
+    return isConstant
+      ? { ...place, state: 'constant', values, constants: candidates }
+      : { ...place, state: 'undecided', values, candidates };
+  }
+
   const confirmed = all.filter(({ state }) => state === 'constant');
   const constants = distinct(confirmed.flatMap((one) => one.constants ?? []));
-  const candidates = distinct(all.flatMap((one) => one.constants ?? one.candidates ?? []));
-  const values = Math.max(candidates.length, ...all.map((one) => one.values));
-  if (values > MAX_CONSTANT_VALUES) return { ...place, state: 'varying', values: MAX_CONSTANT_VALUES + 1 };
-  // A proxy that is still undecided has seen a value that none has confirmed.
-  const known = Math.max(constants.length, ...confirmed.map((one) => one.values));
-  if (confirmed.length === 0 || values > known) {
-    const served = all.every((one) => one.constants ?? one.candidates);
-    return { ...place, state: 'undecided', values, ...(served && { candidates }) };
-  }
-  return { ...place, state: 'constant', values, ...(confirmed.every((one) => one.constants) && { constants }) };
+  if (confirmed.length > 0 && values <= Math.max(constants.length, maxOf(confirmed, 'values')))
+    return { ...place, state: 'constant', values, ...(confirmed.every((one) => one.constants) && { constants }) };
+  // Twenty proxies with one call each may have had twenty values. So only calls that repeated a value of their own
+  // proxy count, and it takes as many of those as a single proxy needs.
+  const repeats = calls - sumOf(all, 'values');
+  const isConstant = calls >= MIN_CONSTANT_CALLS && repeats >= MIN_CONSTANT_CALLS - MAX_CONSTANT_VALUES;
+  return { ...place, state: isConstant ? 'constant' : 'undecided', values };
 }
 
-/** An expression may vary only in the traffic of all the proxies together. */
-function markVarying(statements: readonly StatementStatistics[]): StatementStatistics[] {
+/** An expression may vary, or have calls enough to be constant, only in the traffic of all the proxies together. */
+function judgeExpressions(statements: readonly StatementStatistics[]): StatementStatistics[] {
   const samples = statements.map(({ calls, failed, positions }) =>
     positions.map(({ expression, state, values, constants, candidates }) => ({
       expression,
@@ -150,12 +166,24 @@ function markVarying(statements: readonly StatementStatistics[]): StatementStati
   return statements.map((statement, index) => ({
     ...statement,
     positions: statement.positions.map((position, at) => {
-      const { holds, expression } = position;
-      const varies = expression !== undefined && judge(samples[index][at]) === 'varying';
-      return varies ? { holds, expression, state: 'varying', values: MAX_CONSTANT_VALUES + 1 } : position;
+      const { holds, expression, values, candidates } = position;
+      const state = expression === undefined ? undefined : judge(samples[index][at]);
+      if (state === 'varying') return { holds, expression, ...VARYING };
+      return state === 'constant' && candidates
+        ? { holds, expression, state, values, constants: candidates }
+        : position;
     }),
   }));
 }
+
+/** Without the values of literals that are still undecided. */
+export const withoutCandidates = (statistics: Statistics): Statistics => ({
+  ...statistics,
+  statements: statistics.statements.map((statement) => ({
+    ...statement,
+    positions: statement.positions.map((position) => ({ ...position, candidates: undefined })),
+  })),
+});
 
 /** The statistics of several proxies as one. A proxy that is there twice counts once. */
 export function mergeStatistics(answers: readonly Statistics[]): Statistics {
@@ -168,11 +196,16 @@ export function mergeStatistics(answers: readonly Statistics[]): Statistics {
     proxies: all.flatMap(({ proxies }) => proxies),
     totals: addTotals(all.map(({ totals }) => totals)),
     timeline: addTimelines(all.map(({ timeline }) => timeline)),
-    statements: markVarying(
+    statements: judgeExpressions(
       groupBy(statements, ({ fingerprint }) => fingerprint).map((same) => ({
         ...addObservedCounts(same),
         ...addJudgements(same),
-        positions: same[0].positions.map((_, at) => mergePosition(same.map(({ positions }) => positions[at]))),
+        positions: same[0].positions.map((_, at) =>
+          mergePosition(
+            same.map(({ positions }) => positions[at]),
+            sumOf(same, 'calls'),
+          ),
+        ),
       })),
     ),
   };
