@@ -53,7 +53,7 @@ t.test('overrides go by the start-up name, and senders by the present one', asyn
   await source.send(where('x = 5'), { application: 'etl' });
   t.same(
     (await all(source, 'senders'))[0].map(({ application }) => application),
-    ['web', 'etl'],
+    ['etl', 'web'],
   );
   source.reload({ overrides: [{ match: { application: 'etl' }, mode: 'off' }] });
   t.same(await all(source, 'wouldBlock'), [2]);
