@@ -11,7 +11,7 @@ const MAX_SLOTS = 70_000;
 const LIST_STEP = 1024;
 
 /** Where the value of one parameter comes from. */
-export interface Source {
+export interface ValueSource {
   readonly kind: 'parameter' | 'string' | 'number' | 'negative' | 'null' | 'true' | 'false';
   /** The literal's slot, or the place of the client's parameter, counted from 0. */
   readonly index: number;
@@ -20,11 +20,11 @@ export interface Source {
 }
 
 /** How all statements of one shape become a text with parameters. */
-export interface Plan {
+export interface RewritePlan {
   /** Fixed text, and slots whose text stays in the statement. */
   readonly pieces: readonly (string | number)[];
   /** One for each parameter of the new text. */
-  readonly sources: readonly Source[];
+  readonly sources: readonly ValueSource[];
   /** Some literal becomes a parameter. */
   readonly lifts: boolean;
   /** No data literal stays in the text. */
@@ -35,7 +35,7 @@ export interface Plan {
   readonly assigns: boolean;
 }
 
-type Item = string | number | Source;
+type Item = string | number | ValueSource;
 
 /** A stretch of the key, and what takes its place. */
 interface Replacement {
@@ -78,7 +78,7 @@ function replaceSlot(shape: Shape, sites: Sites, slot: number, { lift, keepComme
     const type = numberType(kindOf(shape, slot), sign !== undefined);
     return replace(sign ?? start, end, { kind: sign === undefined ? 'number' : 'negative', index: slot, type });
   }
-  const source: Source = { kind: 'string', index: slot, type: 0 };
+  const source: ValueSource = { kind: 'string', index: slot, type: 0 };
   const prefix = sites.prefixes.get(slot);
   if (prefix === undefined) return replace(start, end, source);
   const type = shape.key.slice(prefix, start).replace(new RegExp(`${MARK}.`, 'g'), ' ');
@@ -88,7 +88,7 @@ function replaceSlot(shape: Shape, sites: Sites, slot: number, { lift, keepComme
 function replaceCells({ key }: Shape, { cells }: Sites): Replacement[] {
   return Array.from({ length: cells.length / 2 }, (_, cell) => {
     const [start, end] = cells.subarray(2 * cell);
-    const kind = key.slice(start, end).toLowerCase() as Source['kind'];
+    const kind = key.slice(start, end).toLowerCase() as ValueSource['kind'];
     return replace(start, end, { kind, index: -1, type: kind === 'null' ? 0 : Oid.Bool });
   });
 }
@@ -126,7 +126,7 @@ function applyReplacements(key: string, replacements: Replacement[]): Item[] {
 }
 
 /** Numbers the sources that `numbers` lacks, and spaces each `$n` in one way, however the client spaced its literal. */
-function toPieces(items: readonly Item[], numbers: Map<Source, number>): (string | number)[] {
+function toPieces(items: readonly Item[], numbers: Map<ValueSource, number>): (string | number)[] {
   const pieces: (string | number)[] = [];
   let done = '';
   let open = '';
@@ -165,14 +165,14 @@ export interface PlanOptions {
 }
 
 /** Undefined if there would be more parameters than a Bind can carry. */
-export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): Plan | undefined {
+export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): RewritePlan | undefined {
   const { lift, given } = options;
   const { roles, parameters } = shape;
   if (roles.length > MAX_SLOTS) return undefined;
   const lifted = lift ? roles.reduce((count, role) => count + Number(isLifted(role)), 0) : 0;
   if (given + lifted > MAX_PARAMETERS) return undefined;
 
-  const own = Array.from({ length: given }, (_, index): Source => ({ kind: 'parameter', index, type: 0 }));
+  const own = Array.from({ length: given }, (_, index): ValueSource => ({ kind: 'parameter', index, type: 0 }));
   const replacements = Array.from(roles, (_, slot) => replaceSlot(shape, sites, slot, options));
   for (let at = 0; at < sites.parameters.length; at += 3) {
     const [start, end, number] = sites.parameters.subarray(at, at + 3);

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Shape, Sites } from '../sql/shape.js';
 import type { Statement } from '../sql/statement.js';
-import { fillPlan, type Form, hasSameInline, makeForm } from './form.js';
-import { makePlan, type Plan } from './plan.js';
+import { fillPlan, type RewrittenStatement, keepsSameText, makeRewritten } from './rewritten-statement.js';
+import { makePlan, type RewritePlan } from './plan.js';
 
 /** A form is remembered with its shape only if the literals that stay in it are short. */
 const MAX_INLINE_BYTES = 512;
@@ -19,26 +19,26 @@ interface ColumnTypes {
 }
 
 /** A shape's plan, with what has been learned about it. */
-export class Template {
+export class ShapeRewriter {
   /** Parsing or planning it raises notices, which a cached statement would not repeat. */
-  noisy = false;
+  raisesNotices = false;
 
   /** For each database whose server took the client's text but not ours, until when to send the client's. */
   private rejectedUntil: Map<string, number> | undefined;
   /** How often in a row the server has rejected both texts. */
   private failures = 0;
-  private form: Form | undefined;
+  private form: RewrittenStatement | undefined;
   private declared: readonly number[] = [];
   private columns: ColumnTypes | undefined;
   private columnsVersion = 0;
 
   constructor(
-    readonly plan: Plan,
+    readonly plan: RewritePlan,
     private readonly columnTypes: LRUCache<string, ColumnTypes>,
   ) {}
 
   /** Whether an attempt would most likely be a waste. */
-  isHopeless(database: string, now: number): boolean {
+  isLikelyRejected(database: string, now: number): boolean {
     return this.failures >= MAX_FAILURES || now < (this.rejectedUntil?.get(database) ?? 0);
   }
 
@@ -50,15 +50,15 @@ export class Template {
   }
 
   /** `declared` holds the types of the client's own parameters. */
-  formFor(statement: Statement, declared: readonly number[]): Form {
+  rewrite(statement: Statement, declared: readonly number[]): RewrittenStatement {
     const { form, columns, plan } = this;
     const current = columns === undefined || columns.version === this.columnsVersion;
-    if (form && current && sameTypes(declared, this.declared) && hasSameInline(form, statement)) return form;
+    if (form && current && sameTypes(declared, this.declared) && keepsSameText(form, statement)) return form;
 
-    const { text, inline } = fillPlan(plan, statement);
+    const { text, keptSlots: inline } = fillPlan(plan, statement);
     const types = plan.sources.map(({ kind, index, type }) => (kind === 'parameter' ? (declared[index] ?? 0) : type));
     if (plan.assigns) this.typeNulls(text, types);
-    const made = makeForm(statement, text, inline, types);
+    const made = makeRewritten(statement, text, inline, types);
     const inlineBytes = inline.reduce((sum, value, at) => sum + [0, -value, value][at % 3], 0);
     this.form = inlineBytes <= MAX_INLINE_BYTES ? made : undefined;
     this.declared = declared;
@@ -91,7 +91,7 @@ function sameTypes(a: readonly number[], b: readonly number[]): boolean {
 
 interface Memo {
   readonly given: number;
-  readonly template: Template | undefined;
+  readonly template: ShapeRewriter | undefined;
 }
 
 /** Makes each shape's plan once, and forgets it with the shape. */
@@ -106,12 +106,12 @@ export class Rewriter {
   constructor(readonly keepComments = false) {}
 
   /** `given` is how many values the client binds. Undefined if there would be too many parameters. */
-  templateFor(shape: Shape, sites: Sites, lift: boolean, given: number): Template | undefined {
+  forShape(shape: Shape, sites: Sites, lift: boolean, given: number): ShapeRewriter | undefined {
     const memos = lift ? this.lifting : this.plain;
     const memo = memos.get(shape);
     if (memo?.given === given) return memo.template;
     const plan = makePlan(shape, sites, { lift, given, keepComments: this.keepComments });
-    const template = plan && new Template(plan, this.columnTypes);
+    const template = plan && new ShapeRewriter(plan, this.columnTypes);
     memos.set(shape, { given, template });
     return template;
   }

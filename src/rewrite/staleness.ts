@@ -1,19 +1,19 @@
-import { type Form, type Preparable, preparable } from './form.js';
+import { type RewrittenStatement, type Preparable, preparable } from './rewritten-statement.js';
 
 /** Statements that are prepared beside a form, and that fail once it has gone stale in a way the server would miss. */
-export interface Checks {
+export interface StalenessChecks {
   /** Ends the form's name on the server, so that one text can be prepared once for each set of tables. */
   readonly suffix: string;
   /**
    * One for each relation. A Describe of it fails if a column has another type, which an inferred parameter would not
    * follow.
    */
-  readonly rowTypes: readonly Preparable[];
+  readonly rowTypeChecks: readonly Preparable[];
   /**
    * Fails if a name finds another relation or type than we believe, or is in a schema that the role may not use, or if
    * row security now applies. Otherwise gives the length of the search path, or 0 where that says nothing.
    */
-  readonly probe: Preparable;
+  readonly nameCheck: Preparable;
 }
 
 /** With `pg_temp` first in the path, current_schemas() creates that schema, which forbids PREPARE TRANSACTION. */
@@ -30,15 +30,15 @@ export const PATH_KEY = unlessTemporary(
 );
 
 /** For each of the form's relations, and then each of its types, the SQL that gives the OID. It takes no lock. */
-export const resolverOf = ({ relations, userTypes }: Form): string[] => [
+export const oidExpressions = ({ relations, userTypes }: RewrittenStatement): string[] => [
   ...relations.map(({ name }) => `pg_catalog.to_regclass('${name}')::pg_catalog.oid`),
   ...userTypes.map((name) => `pg_catalog.to_regtype('${name}')::pg_catalog.oid`),
 ];
 
 /** `oids` is what `resolverOf` gave. A form that is `optedIn` stays cached under row security. */
-export function checksFor(form: Form, oids: readonly number[], optedIn: boolean): Checks {
+export function checksFor(form: RewrittenStatement, oids: readonly number[], optedIn: boolean): StalenessChecks {
   const { relations, userTypes } = form;
-  const tests = resolverOf(form).map((resolver, index) => {
+  const tests = oidExpressions(form).map((resolver, index) => {
     const same = `${resolver} IS NOT DISTINCT FROM '${oids[index]}'`;
     if (optedIn || index >= relations.length) return same;
     return `${same} AND NOT pg_catalog.row_security_active('${oids[index]}'::pg_catalog.oid)`;
@@ -48,7 +48,7 @@ export function checksFor(form: Form, oids: readonly number[], optedIn: boolean)
   const probe = preparable(`SELECT ${answer} / (${tests.sort().join(' AND ') || 'true'})::int`, []);
   return {
     suffix: `_${probe.name.slice(-12)}`,
-    rowTypes: relations.map(({ name }, index) => preparable(`SELECT * FROM ${name}`, [], oids[index])),
-    probe,
+    rowTypeChecks: relations.map(({ name }, index) => preparable(`SELECT * FROM ${name}`, [], oids[index])),
+    nameCheck: probe,
   };
 }

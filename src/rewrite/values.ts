@@ -3,10 +3,10 @@ import type { Outlet } from '../protocol/outlet.js';
 import { Frontend } from '../protocol/types.js';
 import { Role } from '../sql/shape.js';
 import { type Statement, stringValue } from '../sql/statement.js';
-import type { Plan } from './plan.js';
+import type { RewritePlan } from './plan.js';
 
 /** The client's own Bind. */
-export interface Given {
+export interface ClientBind {
   readonly portal: string;
   readonly bytes: Buffer;
   readonly formatsAt: number;
@@ -16,11 +16,12 @@ export interface Given {
 }
 
 /** Whether the client has bound NULL to the parameter of that number. */
-export const isNull = ({ bytes, offsets }: Given, number: number): boolean => int32(bytes, offsets[number - 1]) < 0;
+export const isNull = ({ bytes, offsets }: ClientBind, number: number): boolean =>
+  int32(bytes, offsets[number - 1]) < 0;
 
 const MINUS = 0x2d;
 
-function writeFormats(outlet: Outlet, { sources }: Plan, given: Given | undefined): void {
+function writeFormats(outlet: Outlet, { sources }: RewritePlan, given: ClientBind | undefined): void {
   const count = given ? uint16(given.bytes, given.formatsAt) : 0;
   if (!given || count === 0) return void outlet.uint16(0);
   outlet.uint16(sources.length);
@@ -30,7 +31,13 @@ function writeFormats(outlet: Outlet, { sources }: Plan, given: Given | undefine
 }
 
 /** A Bind of the plan's parameters: the client's values as they came, and the literals as text. */
-export function writeValues(outlet: Outlet, name: string, plan: Plan, statement: Statement, given?: Given): void {
+export function writeRewrittenBind(
+  outlet: Outlet,
+  name: string,
+  plan: RewritePlan,
+  statement: Statement,
+  given?: ClientBind,
+): void {
   const { text, spans } = statement;
   outlet
     .begin(Frontend.Bind)
@@ -71,7 +78,10 @@ const mayBeInterval = (value: string): boolean => !OTHER_WORD.test(value) && /\d
  * The parameters whose value could be an interval that takes its unit from the column: `'5'` in an `interval minute`
  * is five minutes as a literal, and five seconds cut down to nothing as a parameter.
  */
-export function possibleIntervals({ assigns, strings, sources }: Plan, statement: Statement): number[] | undefined {
+export function possibleIntervals(
+  { assigns, strings, sources }: RewritePlan,
+  statement: Statement,
+): number[] | undefined {
   let found: number[] | undefined;
   if (!assigns) return found;
   for (const parameter of strings) {
@@ -84,7 +94,7 @@ export function possibleIntervals({ assigns, strings, sources }: Plan, statement
 }
 
 /** A prepared statement keeps the moment at which it read such a literal, and a parameter would not. */
-export const namesMoment = ({ strings, sources }: Plan, statement: Statement): boolean =>
+export const hasRelativeDate = ({ strings, sources }: RewritePlan, statement: Statement): boolean =>
   strings.some((parameter) =>
     /\b(now|today|tomorrow|yesterday)\b/i.test(stringValue(statement, sources[parameter].index)),
   );

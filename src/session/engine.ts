@@ -8,7 +8,7 @@ import type { ExecutionObserver } from '../telemetry/execution.js';
 import type { Telemetry } from '../telemetry/tally.js';
 import type { Conversation, Identity, Link } from './link.js';
 import { Session } from './session.js';
-import { Shared } from './shared.js';
+import { Shared } from './base/shared.js';
 
 const READER_LIMITS = ['statement_depth', 'shapes', 'shape_bytes'] as const;
 

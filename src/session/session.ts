@@ -1,12 +1,12 @@
 import { policyFor } from '../policy/policy.js';
 import { Inbox } from '../protocol/inbox.js';
 import { Backend, Frontend, ProtocolViolation, Status } from '../protocol/types.js';
-import { ClientSide } from './client-side.js';
-import { Context } from './context.js';
+import { ClientMessages } from './handlers/client-messages.js';
+import { Context } from './handlers/owners.js';
 import type { Conversation, Identity, Link } from './link.js';
-import { ownMessage } from './refusal.js';
-import { ServerSide } from './server-side.js';
-import type { Shared } from './shared.js';
+import { ownMessage } from './base/refusal.js';
+import { ServerMessages } from './handlers/server-messages.js';
+import type { Shared } from './base/shared.js';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -27,8 +27,8 @@ export class Session implements Conversation {
     private readonly link: Link,
   ) {
     const context = (this.context = new Context(shared, identity, () => this.wake()));
-    this.fromClientInbox = new Inbox(new ClientSide(context), shared.toServer, Frontend.CopyData);
-    const serverSide = new ServerSide(context, (messages) => this.fromClientInbox.unshift(messages));
+    this.fromClientInbox = new Inbox(new ClientMessages(context), shared.toServer, Frontend.CopyData);
+    const serverSide = new ServerMessages(context, (messages) => this.fromClientInbox.unshift(messages));
     this.fromServerInbox = new Inbox(serverSide, shared.toClient, Backend.DataRow, Backend.CopyData);
     // The server's greeting ends like a batch, and only then is the dialect known.
     context.queue.push(Frontend.Sync, false);

@@ -2,7 +2,7 @@ import t from 'tap';
 import { build } from '../../dist/protocol/outlet.js';
 import { originalPosition, repairText } from '../../dist/rewrite/repair.js';
 import { Rewriter } from '../../dist/rewrite/rewriter.js';
-import { possibleIntervals, writeValues } from '../../dist/rewrite/values.js';
+import { possibleIntervals, writeRewrittenBind } from '../../dist/rewrite/values.js';
 import { DEFAULT_DIALECT } from '../../dist/sql/dialect.js';
 import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
@@ -16,13 +16,13 @@ const [BOOL, INT8, INT4, NUMERIC] = [16, 20, 23, 1700];
 function rewrite(sql, rewriter = new Rewriter()) {
   const statement = read(sql);
   const { shape } = statement;
-  const template = rewriter.templateFor(shape, shape.sites, true, shape.parameters.count);
-  return { statement, plan: template.plan, form: template.formFor(statement, []) };
+  const template = rewriter.forShape(shape, shape.sites, true, shape.parameters.count);
+  return { statement, plan: template.plan, form: template.rewrite(statement, []) };
 }
 
 /** The values of a Bind are laid out as those of a DataRow. */
 function valuesOf({ plan, statement }) {
-  const bind = build((outlet) => writeValues(outlet, '', plan, statement));
+  const bind = build((outlet) => writeRewrittenBind(outlet, '', plan, statement));
   return decodeReply(msg.frame('D', bind.subarray(9, -2))).values;
 }
 
