@@ -37,6 +37,10 @@ export class ShapeRewriter {
     private readonly columnTypes: LRUCache<string, ColumnTypes>,
   ) {}
 
+  noteNotice(): void {
+    this.raisesNotices = true;
+  }
+
   /** Whether an attempt would most likely be a waste. */
   isLikelyRejected(database: string, now: number): boolean {
     return this.failures >= MAX_FAILURES || now < (this.rejectedUntil?.get(database) ?? 0);

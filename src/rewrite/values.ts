@@ -1,4 +1,6 @@
 import { int32, uint16 } from '../protocol/bytes.js';
+import { type Bind, findValues } from '../protocol/frontend.js';
+import type { Message } from '../protocol/inbox.js';
 import type { Outlet } from '../protocol/outlet.js';
 import { Frontend } from '../protocol/types.js';
 import { Role } from '../sql/shape.js';
@@ -13,6 +15,12 @@ export interface ClientBind {
   /** Where each value is, and last where the result formats are. */
   readonly offsets: readonly number[];
   readonly end: number;
+}
+
+/** Undefined if the message is too long to keep, or is one that the server rejects. */
+export function readClientBind(message: Message, bind: Bind): ClientBind | undefined {
+  const offsets = findValues(message, bind);
+  return offsets && { portal: bind.portal, bytes: message.bytes, formatsAt: bind.formatsAt, offsets, end: message.end };
 }
 
 /** Whether the client has bound NULL to the parameter of that number. */

@@ -1,16 +1,12 @@
 import { loadAllowlist } from '../config/allowlist-file.js';
 import type { Config } from '../config/schema.js';
 import type { Allowlist } from '../policy/rule.js';
-import { Rewriter } from '../rewrite/rewriter.js';
 import { loadParser } from '../sql/parser.js';
-import { Reader } from '../sql/reader.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
 import type { Telemetry } from '../telemetry/tally.js';
 import type { Conversation, Identity, Link } from './link.js';
 import { Session } from './session.js';
 import { Shared } from './base/shared.js';
-
-const READER_LIMITS = ['statement_depth', 'shapes', 'shape_bytes'] as const;
 
 /** Opens the sessions of one process, and hands each reload on to them. */
 export class Engine {
@@ -44,17 +40,8 @@ export class Engine {
 
   /** Applies to open connections too. Throws, and changes nothing, if a file that `config` names is bad. */
   reconfigure(config: Config): void {
-    const { shared } = this;
-    shared.allowlist = config.allowlist === undefined ? undefined : loadAllowlist(config.allowlist, config.limits);
-    if (READER_LIMITS.some((limit) => config.limits[limit] !== shared.reader.limits[limit])) {
-      // Its threads end by themselves once they are idle, and until then they may be reading for a session.
-      shared.reader = new Reader(config.limits, shared.tally.shapes);
-    }
-    if (config.keep_comments !== shared.rewriter.keepComments) shared.rewriter = new Rewriter(config.keep_comments);
-    shared.reader.composes = shared.allowlist !== undefined;
-    shared.config = config;
-    shared.statementsLost = false;
-    shared.generation++;
+    const allowlist = config.allowlist === undefined ? undefined : loadAllowlist(config.allowlist, config.limits);
+    this.shared.reconfigure(config, allowlist);
   }
 
   open(identity: Identity, link: Link): Conversation {

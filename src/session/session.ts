@@ -1,131 +1,130 @@
-import { policyFor } from '../policy/policy.js';
 import { Inbox } from '../protocol/inbox.js';
 import { Backend, Frontend, ProtocolViolation, Status } from '../protocol/types.js';
-import { ClientMessages } from './handlers/client-messages.js';
-import { Context } from './handlers/owners.js';
-import type { Conversation, Identity, Link } from './link.js';
-import { ownMessage } from './base/refusal.js';
-import { ServerMessages } from './handlers/server-messages.js';
+import { baseOwners } from './base/owners.js';
 import type { Shared } from './base/shared.js';
+import { executionOwners } from './execution/owners.js';
+import { ClientMessages } from './handlers/client-messages.js';
+import { allOwners, type Owners } from './handlers/owners.js';
+import { ServerMessages } from './handlers/server-messages.js';
+import type { Conversation, Identity, Link } from './link.js';
+import { statementOwners } from './statements/owners.js';
 
 const NOTHING = Buffer.alloc(0);
 
-/** One connection as a synchronous state machine: bytes in, at most one write to each side out. */
+type Fault = Parameters<Link['close']>[0];
+
+/** One connection as a synchronous state machine: bytes in, and as a rule one write to each side out. */
 export class Session implements Conversation {
-  private readonly context: Context;
-  private readonly fromClientInbox: Inbox;
-  private readonly fromServerInbox: Inbox;
-  private generation = -1;
-  private held = false;
+  private readonly owners: Owners;
+  private readonly clientInbox: Inbox;
+  private readonly serverInbox: Inbox;
+  /** The client's socket is not being read, since one of its messages waits. */
+  private clientHeld = false;
   private draining = false;
   private clientGone = false;
-  private over = false;
+  private closed = false;
 
   constructor(
-    private readonly shared: Shared,
+    shared: Shared,
     identity: Identity,
     private readonly link: Link,
   ) {
-    const context = (this.context = new Context(shared, identity, () => this.wake()));
-    this.fromClientInbox = new Inbox(new ClientMessages(context), shared.toServer, Frontend.CopyData);
-    const serverSide = new ServerMessages(context, (messages) => this.fromClientInbox.unshift(messages));
-    this.fromServerInbox = new Inbox(serverSide, shared.toClient, Backend.DataRow, Backend.CopyData);
-    // The server's greeting ends like a batch, and only then is the dialect known.
-    context.queue.push(Frontend.Sync, false);
+    const base = baseOwners(shared, identity, {
+      onUnnamedReplaced: () => this.owners.clientStatements.evictUnnamed(),
+      onPlansInvalid: () => this.owners.proxyStatements.invalidateAll(),
+      wake: () => this.wake(),
+    });
+    this.owners = allOwners(executionOwners(statementOwners(base)));
+    this.clientInbox = new Inbox(new ClientMessages(this.owners), shared.outlets.toServer, Frontend.CopyData);
+    const serverMessages = new ServerMessages(this.owners, (messages) => this.clientInbox.unshift(messages));
+    this.serverInbox = new Inbox(serverMessages, shared.outlets.toClient, Backend.DataRow, Backend.CopyData);
+    // The server's greeting ends with ReadyForQuery, as if it answered a Sync.
+    base.queue.push(Frontend.Sync, false);
   }
 
   fromClient(bytes: Buffer, start: number, end: number): void {
-    this.step(this.fromClientInbox, bytes, start, end);
+    this.step(this.clientInbox, bytes, start, end);
   }
 
   fromServer(bytes: Buffer, start: number, end: number): void {
-    this.step(this.fromServerInbox, bytes, start, end);
+    this.step(this.serverInbox, bytes, start, end);
   }
 
   clientEnded(): void {
     this.clientGone = true;
-    this.fromServer(NOTHING, 0, 0);
+    this.advance();
   }
 
   drain(): void {
     this.draining = true;
-    this.fromServer(NOTHING, 0, 0);
+    this.advance();
   }
 
-  terminate(code: string, message: string, fault?: Parameters<Link['close']>[0]): void {
-    if (this.over) return;
+  terminate(code: string, message: string, fault?: Fault): void {
+    if (this.closed) return;
+    const { client, shared } = this.owners;
     this.enter();
-    if (!this.fromServerInbox.midMessage) {
-      this.context.tell(Backend.ErrorResponse, ownMessage(this.context, 'FATAL', code, message));
-    }
-    if (!this.fromClientInbox.midMessage) this.shared.toServer.begin(Frontend.Terminate).end();
-    this.leave();
+    if (!this.serverInbox.midMessage) client.error(client.fields('FATAL', code, message));
+    if (!this.clientInbox.midMessage) shared.outlets.toServer.begin(Frontend.Terminate).end();
+    shared.outlets.flushAndDetach();
     this.close(fault);
   }
 
   dispose(): void {
-    this.over = true;
-    this.context.cache.clear();
+    this.closed = true;
+    this.owners.cache.clear();
+  }
+
+  /** Does whatever has become possible without new bytes. */
+  private advance(): void {
+    this.step(this.serverInbox, NOTHING, 0, 0);
   }
 
   private step(inbox: Inbox, bytes: Buffer, start: number, end: number): void {
-    if (this.over) return;
-    const { fromClientInbox, context } = this;
+    if (this.closed) return;
+    const { clientInbox } = this;
+    const { attempts, server, shared } = this.owners;
     this.enter();
     try {
       inbox.feed(bytes, start, end);
-      if (fromClientInbox.waiting && inbox !== fromClientInbox) fromClientInbox.resume();
+      if (clientInbox.waiting && inbox !== clientInbox) clientInbox.resume();
     } catch (error) {
       if (!(error instanceof ProtocolViolation)) throw error;
-      this.leave();
+      shared.outlets.flushAndDetach();
       const { side, message: reason } = error;
       return this.terminate('08P01', `bindguard: the ${side} broke the protocol: ${reason}`, { side, reason });
     }
-    // What a client sent before it left must still run, even if it has to be sent again.
-    if (this.clientGone && context.attempts.open) context.server.flush();
-    this.leave();
+    // What a client sent before it left must still run, even if an attempt fails and it has to be sent again.
+    if (this.clientGone && attempts.anyOpen) server.flush();
+    shared.outlets.flushAndDetach();
 
-    if (this.held !== fromClientInbox.waiting) this.link.holdClient((this.held = fromClientInbox.waiting));
-    if (this.clientGone && !this.held && !context.attempts.open) this.close();
+    if (this.clientHeld !== clientInbox.waiting) this.link.holdClient((this.clientHeld = clientInbox.waiting));
+    if (this.clientGone && !this.clientHeld && !attempts.anyOpen) this.close();
     else if (this.draining && this.idle) this.terminate('57P01', 'bindguard: terminating the connection to shut down');
   }
 
   private get idle(): boolean {
-    const { queue, transaction, batchOpen } = this.context;
-    return !queue.head && !batchOpen && transaction.status === Status.Idle && this.fromClientInbox.empty;
+    const { queue, transaction, batch } = this.owners;
+    return queue.empty && !batch.isOpen && transaction.reportedStatus === Status.Idle && this.clientInbox.empty;
   }
 
   private wake(): void {
     try {
-      this.fromServer(NOTHING, 0, 0);
+      this.advance();
     } catch (error) {
       this.link.crash(error);
     }
   }
 
   private enter(): void {
-    const { shared, context } = this;
-    // A session that threw has left its bytes behind, and they must reach no one.
-    if (shared.link) {
-      shared.toServer.discard();
-      shared.toClient.discard();
-    }
-    shared.link = this.link;
-    context.now = performance.now();
-    if (this.generation === shared.generation) return;
-    this.generation = shared.generation;
-    context.adopt(policyFor(context.identity, shared.config, shared.allowlist));
+    const { shared, clock, mode, proxyStatements } = this.owners;
+    shared.outlets.attach(this.link);
+    clock.read();
+    if (mode.refresh() && !mode.caches) proxyStatements.invalidateAll();
   }
 
-  private leave(): void {
-    const { shared } = this;
-    shared.toServer.flush();
-    shared.toClient.flush();
-    shared.link = undefined;
-  }
-
-  private close(fault?: Parameters<Link['close']>[0]): void {
-    this.over = true;
+  private close(fault?: Fault): void {
+    this.closed = true;
     this.link.close(fault);
   }
 }

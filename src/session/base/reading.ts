@@ -1,52 +1,20 @@
+import { Step } from '../../protocol/inbox.js';
 import { type Dialect, maskTrails, rivalDialects } from '../../sql/dialect.js';
 import { lex, TRAILING_JUNK } from '../../sql/lexer.js';
 import { maskNames } from '../../sql/names.js';
 import { unreadable } from '../../sql/reader.js';
 import type { Statement } from '../../sql/statement.js';
-import type { ClientStatement } from '../statements/client-statements.js';
-import type { Context } from '../handlers/owners.js';
+import type { Mode } from './mode.js';
+import type { RequestQueue } from './request-queue.js';
+import type { ServerSettings } from './settings.js';
+import type { Shared } from './shared.js';
+import type { Wait, Waiting } from './waiting.js';
 
 /** To lex a longer text in every dialect would hold up other connections. */
 const MAX_COMPARED_BYTES = 256 * 1024;
 
 /** Stands for a statement that no rule is applied to. */
 export const UNREAD = unreadable('', 'UTF8', 'it was not read');
-
-export function tooLong({ shared, settings }: Context): Statement {
-  const reason = `it is longer than limits.statement_bytes, which is ${shared.config.limits.statement_bytes}`;
-  return unreadable('', settings.dialect.encoding, reason);
-}
-
-function failed({ shared }: Context, text: string, { encoding }: Dialect, error: unknown): Statement {
-  // The error's message could quote the statement.
-  const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
-  shared.telemetry.log.error({ event: 'reader-failed', frames }, 'a statement could not be read');
-  return unreadable(text, encoding, 'the parser failed on it');
-}
-
-/** Undefined if the message has to wait while another thread reads the text. */
-export function readAs(context: Context, text: string, dialect: Dialect): Statement | undefined {
-  if (text.length > context.shared.config.limits.statement_bytes) return tooLong(context);
-  for (const earlier of context.reads)
-    if (earlier.text === text && earlier.dialect === dialect) return earlier.statement;
-  let result;
-  try {
-    result = context.shared.reader.read(text, dialect);
-  } catch (error) {
-    return failed(context, text, dialect, error);
-  }
-  if (!(result instanceof Promise)) return result;
-  const pending: Context['reads'][number] = { text, dialect };
-  context.reads.push(pending);
-  context.until = () => pending.statement !== undefined;
-  void result
-    .catch((error: unknown) => failed(context, text, dialect, error))
-    .then((statement) => {
-      pending.statement = statement;
-      context.wake();
-    });
-  return undefined;
-}
 
 function readsOtherwise({ text, spans }: Statement, rival: Dialect): boolean {
   if (text.length > MAX_COMPARED_BYTES) return true;
@@ -65,29 +33,95 @@ function readsOtherwise({ text, spans }: Statement, rival: Dialect): boolean {
 export const dependsOnDialect = (statement: Statement, dialect: Dialect): boolean =>
   rivalDialects(statement.text, dialect).some((rival) => readsOtherwise(statement, rival));
 
-/** Reads a text as the server will. Undefined if the message has to wait. */
-export function read(context: Context, text: string): Statement | undefined {
-  const { settings, queue } = context;
-  const { dialect } = settings;
-  const statement = readAs(context, text, dialect);
-  // Any unanswered batch may change the dialect: an error undoes a SET, and a view or a trigger can hide one.
-  const doubted = settings.inDoubt || (queue.behind && context.tracksStatements);
-  if (!statement || !doubted || !dependsOnDialect(statement, dialect)) return statement;
-  if (queue.behind) return void context.waitForEarlierBatches();
-  const reason = 'an earlier statement of this batch may have changed client_encoding or standard_conforming_strings';
-  return unreadable(text, dialect.encoding, reason);
+/** A long text that another thread reads. */
+class BackgroundRead {
+  result: Statement | Wait = Step.Wait;
+
+  constructor(
+    readonly text: string,
+    readonly dialect: Dialect,
+    reading: Promise<Statement>,
+    onDone: () => void,
+  ) {
+    void reading.then((statement) => {
+      this.result = statement;
+      onDone();
+    });
+  }
 }
 
-/** No rule is on and nothing is cached, so texts need not be read. */
-export const readsNothing = ({ policy, rewritesOrCaches: managed }: Context): boolean =>
-  policy.enabled === 0 && !managed;
+/** Turns the texts of the client's messages into statements, read as this connection's server will read them. */
+export class Reading {
+  /** Those of the current message. Its handler runs again when one is done, and finds the result here. */
+  private background: BackgroundRead[] = [];
 
-/** Even then the books have to follow a DEALLOCATE, and an EXECUTE may name a statement that was closed before a reload. */
-export const needsReading = (context: Context, text: string): boolean =>
-  !readsNothing(context) || context.tracksStatements || /^\s*deallocate\b/i.test(text);
+  constructor(
+    private readonly shared: Shared,
+    private readonly mode: Mode,
+    private readonly settings: ServerSettings,
+    private readonly queue: RequestQueue,
+    private readonly waiting: Waiting,
+    /** Offers the waiting message again. */
+    private readonly wake: () => void,
+  ) {}
 
-/** A statement that was prepared while nothing was read is read when a reload calls for it. */
-export function statementOf(context: Context, prepared: ClientStatement): Statement | undefined {
-  if (prepared.statement) return prepared.statement;
-  return readsNothing(context) ? UNREAD : (prepared.statement = readAs(context, prepared.text, prepared.dialect));
+  get usesBackground(): boolean {
+    return this.background.length > 0;
+  }
+
+  endMessage(): void {
+    if (this.usesBackground) this.background = [];
+  }
+
+  /**
+   * Even with the policy off, a DEALLOCATE changes which statements the client has. And once statements have been
+   * tracked, an EXECUTE may name one that we closed on the server before a reload.
+   */
+  isNeeded(text: string): boolean {
+    return !this.mode.readsNothing || this.mode.tracksStatements || /^\s*deallocate\b/i.test(text);
+  }
+
+  /** Stands for a text that is past the limit. */
+  tooLong(): Statement {
+    const reason = `it is longer than limits.statement_bytes, which is ${this.shared.config.limits.statement_bytes}`;
+    return unreadable('', this.settings.dialect.encoding, reason);
+  }
+
+  /** Reads the text in the dialect that the server will have when it gets there. */
+  read(text: string): Statement | Wait {
+    const { settings, queue } = this;
+    const { dialect } = settings;
+    const statement = this.readAs(text, dialect);
+    if (statement === Step.Wait) return statement;
+    // Any unanswered batch may change the dialect: an error undoes a SET, and a view or a trigger can hide one.
+    const inDoubt = settings.inDoubt || (queue.hasEarlierBatch && this.mode.tracksStatements);
+    if (!inDoubt || !dependsOnDialect(statement, dialect)) return statement;
+    if (queue.hasEarlierBatch) return this.waiting.forEarlierBatches();
+    const reason = 'an earlier statement of this batch may have changed client_encoding or standard_conforming_strings';
+    return unreadable(text, dialect.encoding, reason);
+  }
+
+  readAs(text: string, dialect: Dialect): Statement | Wait {
+    if (text.length > this.shared.config.limits.statement_bytes) return this.tooLong();
+    for (const earlier of this.background)
+      if (earlier.text === text && earlier.dialect === dialect) return earlier.result;
+    let result;
+    try {
+      result = this.shared.reader.read(text, dialect);
+    } catch (error) {
+      return this.failed(text, dialect, error);
+    }
+    if (!(result instanceof Promise)) return result;
+    const reading = result.catch((error: unknown) => this.failed(text, dialect, error));
+    const read = new BackgroundRead(text, dialect, reading, this.wake);
+    this.background.push(read);
+    return this.waiting.until(() => read.result !== Step.Wait);
+  }
+
+  private failed(text: string, { encoding }: Dialect, error: unknown): Statement {
+    // The error's message could quote the statement, so only its stack is logged.
+    const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
+    this.shared.telemetry.log.error({ event: 'reader-failed', frames }, 'a statement could not be read');
+    return unreadable(text, encoding, 'the parser failed on it');
+  }
 }

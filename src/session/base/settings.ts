@@ -2,93 +2,112 @@ import { DEFAULT_DIALECT, type Dialect } from '../../sql/dialect.js';
 import type { Command } from '../../sql/shape.js';
 import type { RequestQueue } from './request-queue.js';
 
-/** Reported settings that change what a string stands for. */
-const READING_SETTINGS = ['client_encoding', 'standard_conforming_strings', 'TimeZone', 'DateStyle', 'IntervalStyle'];
+/** Reported settings that change which value a string stands for. */
+const INPUT_SETTINGS = ['client_encoding', 'standard_conforming_strings', 'TimeZone', 'DateStyle', 'IntervalStyle'];
 /** Settings that the parser or the planner reads, and that a cached plan therefore does not follow. */
-const FROZEN_SETTING =
+const PLANNER_SETTING =
   /^(enable_\w+|\w+_cost|\w+_collapse_limit|plan_cache_mode|constraint_exclusion|max_parallel_workers_per_gather|array_nulls|xmloption|bytea_output|extra_float_digits|restrict_nonsystem_relation_kind)$/i;
 /** A SET LOCAL, or a set_config that may be one. */
 const LOCAL = /\blocal\b|set_config/i;
 
-/** What the session knows of the server's settings. The server reports a change only at the end of a batch. */
+/**
+ * What the session knows of the server's settings. The server reports only some of them, and only at the end of a batch.
+ * So any command that could set something counts as a change, and so does the end of its transaction, which may undo it.
+ */
 export class ServerSettings {
   dialect: Dialect = DEFAULT_DIALECT;
   /** Grows when a string may have come to stand for another value. */
-  readings = 0;
+  inputVersion = 0;
   /** Grows when anything may have been set, such as the role or the search path. */
-  changes = 0;
+  version = 0;
   /**
-   * The statement that last set the search path, since the same text most likely gives the same path again. A number,
-   * which never comes twice, if there is no such text.
+   * The statement that last set the search path, since the same text most likely gives the same path again. Empty if none
+   * has. If no text tells the path, it is the `version` of that moment, which never comes twice.
    */
-  pathOrigin: string | number = '';
+  pathSetBy: string | number = '';
   /** The server is a hot standby. */
   standby = false;
+  /** Whether `plan_cache_mode` is `force_generic_plan`. The server does not report it, so it is unknown until asked. */
+  forcesGenericPlans: boolean | undefined = undefined;
 
   /** The last batch in which something may have been set. */
-  private doubtedBatch = -1;
-  /** The open transaction may have set something, which its end would undo. */
-  private touched = false;
-  private pathTouched = false;
-  private frozenTouched = false;
-  private frozenEverSet = false;
+  private lastChangedIn = -1;
+  /** What the open transaction may have set. */
+  private readonly setInTransaction = new Set<'anything' | 'search path' | 'planner'>();
+  /** If not, a RESET ALL cannot change a plan. */
+  private plannerEverSet = false;
 
   constructor(
     private readonly queue: RequestQueue,
-    /** Called when cached statements may no longer mean what their text would. */
-    private readonly invalidate: () => void,
+    /** Called when a cached statement may no longer mean what its text would. */
+    private readonly onPlansInvalid: () => void,
   ) {}
 
-  /** The server may by now read statements in another dialect. */
+  /** A change has been sent and not yet reported, so the server may by now read statements in another dialect. */
   get inDoubt(): boolean {
-    return this.doubtedBatch >= this.queue.answering;
+    return this.lastChangedIn >= this.queue.answeringBatch;
   }
 
+  /** Takes a ParameterStatus message. */
   report(name: string, value: string): void {
-    if (READING_SETTINGS.includes(name)) this.readings++;
+    if (INPUT_SETTINGS.includes(name)) this.inputVersion++;
     if (name === 'in_hot_standby') this.standby = value === 'on';
     if (name === 'client_encoding') this.dialect = { ...this.dialect, encoding: value };
     else if (name === 'standard_conforming_strings')
       this.dialect = { ...this.dialect, standardStrings: value === 'on' };
     else return;
-    this.invalidate();
+    this.invalidatePlans();
+  }
+
+  reportPlanMode(forcesGenericPlans: boolean): void {
+    this.forcesGenericPlans = forcesGenericPlans;
   }
 
   /** `command` is about to run; undefined if it could not be read. */
-  run(command: Command | undefined): void {
+  noteCommand(command: Command | undefined): void {
+    const { setInTransaction } = this;
     if (command?.kind === 'transaction') {
-      if (this.touched) this.change();
-      if (this.pathTouched) this.pathOrigin = this.changes;
+      if (setInTransaction.size > 0) this.noteChange();
+      if (setInTransaction.has('search path')) this.pathSetBy = this.version;
     } else if (!command || command.opaque || command.kind === 'set' || command.kind === 'discard-all') {
-      if (
-        command?.kind === 'set' &&
-        (FROZEN_SETTING.test(command.name) || (command.name === '' && this.frozenEverSet))
-      ) {
-        this.frozenTouched = this.frozenEverSet = true;
+      if (command?.kind === 'set' && this.affectsPlanner(command.name)) {
+        setInTransaction.add('planner');
+        this.plannerEverSet = true;
       }
-      this.touched = true;
-      this.change();
+      setInTransaction.add('anything');
+      this.noteChange();
     }
   }
 
-  /** The command that was just given to `run` sets the search path. `text` is undefined if that alone does not say to what. */
-  setPath(text: string | undefined): void {
-    this.pathTouched = true;
-    this.pathOrigin = text ?? this.changes;
+  /** The command last given to `noteCommand` sets the search path. `text` is undefined if it does not say to what. */
+  notePath(text: string | undefined): void {
+    this.setInTransaction.add('search path');
+    this.pathSetBy = text ?? this.version;
   }
 
   /** The server is outside any transaction, and has answered everything. */
-  rest(): void {
-    if (!this.touched) return;
-    this.changes++;
-    if (this.pathTouched && LOCAL.test(String(this.pathOrigin))) this.pathOrigin = this.changes;
-    if (this.frozenTouched) this.invalidate();
-    this.touched = this.pathTouched = this.frozenTouched = false;
+  noteIdle(): void {
+    const { setInTransaction } = this;
+    if (setInTransaction.size === 0) return;
+    this.version++;
+    if (setInTransaction.has('search path') && LOCAL.test(String(this.pathSetBy))) this.pathSetBy = this.version;
+    if (setInTransaction.has('planner')) this.invalidatePlans();
+    setInTransaction.clear();
   }
 
-  private change(): void {
-    this.changes++;
-    this.doubtedBatch = this.queue.sending;
-    if (this.frozenTouched) this.invalidate();
+  /** RESET ALL names no setting. */
+  private affectsPlanner(name: string): boolean {
+    return name === '' ? this.plannerEverSet : PLANNER_SETTING.test(name);
+  }
+
+  private noteChange(): void {
+    this.version++;
+    this.lastChangedIn = this.queue.sendingBatch;
+    if (this.setInTransaction.has('planner')) this.invalidatePlans();
+  }
+
+  private invalidatePlans(): void {
+    this.forcesGenericPlans = undefined;
+    this.onPlansInvalid();
   }
 }

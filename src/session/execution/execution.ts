@@ -1,146 +1,164 @@
-import type { Allowlist, Listing, Use } from '../../policy/rule.js';
-import { explainList } from '../../policy/rules/list-parameter.js';
-import { BIT, judge, type RuleSet, rulesIn } from '../../policy/verdict.js';
-import { type Fields, readCommandTag } from '../../protocol/backend.js';
-import { NO_TYPES } from '../../protocol/frontend.js';
+import { BIT, type RuleSet } from '../../policy/verdict.js';
+import type { Fields } from '../../protocol/backend.js';
 import type { Message } from '../../protocol/inbox.js';
-import { Backend } from '../../protocol/types.js';
+import { Backend, Frontend } from '../../protocol/types.js';
 import type { ShapeRewriter } from '../../rewrite/rewriter.js';
-import { commandName, type Statement } from '../../sql/statement.js';
-import type { Execution as ObservedExecution } from '../../telemetry/execution.js';
+import type { Statement } from '../../sql/statement.js';
 import type { FallbackReason } from '../../telemetry/tally.js';
 import type { UncachedReason } from '../../telemetry/uncached.js';
-import type { NameChange, ClientStatement } from '../statements/client-statements.js';
-import type { Context } from '../handlers/owners.js';
-import { diagnose } from './diagnosis.js';
-import { applyLostTag, applyTag } from './effects.js';
-import { UNREAD } from '../base/reading.js';
-import { record } from './recorder.js';
-import { violationMessage } from '../base/refusal.js';
 import type { Outcome, ReplyHandler } from '../base/request-queue.js';
+import { diagnose } from './diagnosis.js';
+import { type PendingEffects, trackSessionEffects } from './effects.js';
+import { explain } from './explanation.js';
+import type { ExecutionOwners } from './owners.js';
+import type { FinishedExecution } from './recorder.js';
 import type { Timing } from './timing.js';
+import type { Verdict } from './verdict.js';
 
-/** One use of a statement, from its verdict to its outcome: a Query, a Bind with its Execute, or a Parse that fails. */
-export class Execution implements ObservedExecution, Use, ReplyHandler {
-  broken: RuleSet = 0;
-  blocked: RuleSet = 0;
-  mended: RuleSet = 0;
+const INLINE_LITERAL = BIT['inline-literal'];
+const LIST_PARAMETER = BIT['list-parameter'];
+
+/** What choosing a route has found, for the execution to report. */
+export interface RouteNotes {
+  /** What becomes of the data literals. `refused`: they cannot be lifted, and `unsafe_rewrite` forbids to keep them. */
+  readonly literals: 'kept' | 'lifted' | 'refused';
+  readonly fallback: FallbackReason | undefined;
+  readonly uncached: UncachedReason | undefined;
+  /** Set if rewriting was considered. It learns from the outcome whether that is worth trying. */
+  readonly rewriter: ShapeRewriter | undefined;
+  /** The server has just rejected the rewritten statement, and this execution shows how the client's own text fares. */
+  readonly afterRejection: boolean;
+}
+
+export const NO_NOTES: RouteNotes = {
+  literals: 'kept',
+  fallback: undefined,
+  uncached: undefined,
+  rewriter: undefined,
+  afterRejection: false,
+};
+
+/**
+ * One use of a statement, from the moment it is sent to its outcome: a Query, a Bind with its Execute, or a Parse that
+ * fails. It starts from the verdict and the route. After that only the server's error can add to the broken rules, and
+ * they are final in `finish`, which records them.
+ */
+export class Execution implements FinishedExecution, ReplyHandler {
+  broken: RuleSet;
+  blocked: RuleSet;
+  mended: RuleSet;
   failed = false;
   seconds = 0;
-  fallback: FallbackReason | undefined = undefined;
-  uncached: UncachedReason | undefined = undefined;
 
-  readonly types: readonly number[];
-  allowlist: Allowlist | undefined = undefined;
-  listing: Listing | undefined = undefined;
-  executesCatalog = false;
+  private readonly sentAt: number;
   /** Where an `IN ($1)` has been given a list. */
-  listAt: number | undefined = undefined;
-
-  readonly startedAt: number;
-  /** The error that takes the place of the server's. */
-  refusal: Fields | undefined = undefined;
-  /** A Query drops the unnamed statement. */
-  change: NameChange | undefined = undefined;
-  template: ShapeRewriter | undefined = undefined;
-  /** The server has just rejected our form of it. */
-  rejected = false;
-  /** Set if its form is cached, and so is watched for a slow plan. */
-  timing: Timing | undefined = undefined;
-  /** Its Bind went to the server as it was, and is not answered yet. */
-  binding = false;
-  /** It may make or drop prepared statements, and this many of its commands have completed. */
-  resets = false;
-  /** It may commit DDL and go straight on to another transaction. */
-  commitsDdl = false;
-  private completed = 0;
+  private listAt: number | undefined;
+  private effects: PendingEffects | undefined = undefined;
   private finished = false;
 
   constructor(
-    private readonly context: Context,
-    readonly statement: Statement,
-    readonly message: Use['message'],
-    readonly prepared?: ClientStatement,
-    readonly values = 0,
-    readonly exceeded: string | undefined = undefined,
+    private readonly owners: ExecutionOwners,
+    readonly verdict: Verdict,
+    private readonly notes = NO_NOTES,
+    private readonly timing?: Timing,
+    /** The error that takes the place of the server's, where the blocked rules do not explain the refusal. */
+    readonly refusal?: Fields,
   ) {
-    this.types = prepared?.types ?? NO_TYPES;
-    this.startedAt = context.now;
-    if (statement !== UNREAD && context.policy.enabled !== 0) this.assess();
+    this.broken = verdict.broken;
+    this.blocked = verdict.blocked | (notes.literals === 'refused' ? INLINE_LITERAL : 0);
+    this.mended = verdict.mended | (notes.literals === 'lifted' ? verdict.broken & INLINE_LITERAL : 0);
+    this.listAt = verdict.listAt;
+    this.sentAt = owners.clock.now;
+  }
+
+  get statement(): Statement {
+    return this.verdict.statement;
   }
 
   get application(): string {
-    return this.context.application.current;
+    return this.owners.application.current;
+  }
+
+  get fallback(): FallbackReason | undefined {
+    return this.notes.fallback;
+  }
+
+  get uncached(): UncachedReason | undefined {
+    return this.notes.uncached;
   }
 
   get slowPlan(): boolean {
-    return this.uncached === 'slow_plan';
+    return this.notes.uncached === 'slow_plan';
   }
 
-  /** The statement as the server gets it, if it is not rewritten further. */
-  get served(): Statement {
-    return this.prepared?.repair?.statement ?? this.statement;
+  /** The text that its portal keeps in memory. */
+  get textBytes(): number {
+    return (this.verdict.clientStatement ?? this.statement).text.length;
   }
 
-  /** What the client is told of the first of these rules. */
-  explain(severity: 'ERROR' | 'WARNING', rules: RuleSet): Fields {
-    const { context, statement, listAt } = this;
-    const [rule] = rulesIn(rules);
-    const ofList = rule.id === 'list-parameter' && statement.shape.bareLists.length === 0;
-    const explanation = ofList
-      ? explainList(listAt ?? statement.shape.singleLists[0].at)
-      : rule.explain(statement, this);
-    return violationMessage(context, severity, rule, statement, explanation);
+  /** The message that runs the statement is being sent. A portal may be executed in several parts. */
+  noteRunning(): void {
+    this.effects = trackSessionEffects(this.owners, this.verdict) ?? this.effects;
+  }
+
+  warning(rule: RuleSet): Fields {
+    return explain(this.owners.client, 'WARNING', rule, this.verdict, this.listAt);
   }
 
   reply(message: Message): boolean {
-    if (this.commitsDdl && message.type === Backend.CommandComplete) this.context.lookups.publish();
-    if (this.resets && message.type === Backend.CommandComplete) {
-      applyTag(this.context, readCommandTag(message), this.statement, this.completed++);
-    }
+    if (message.type === Backend.CommandComplete) this.effects?.onCommandComplete(message);
     return false;
   }
 
   error(error: Fields): Fields {
-    this.timing?.fail(error);
-    if (this.blocked !== 0) return this.refusal ?? this.explain('ERROR', this.blocked);
-    if (this.resets) applyLostTag(this.context, this.statement, this.completed, error);
+    this.noteError(error);
+    if (this.blocked !== 0) return this.refusal ?? this.explainRefusal();
+    this.effects?.onError(error);
     if (this.refusal) return this.refusal;
-    const told = diagnose(this.context, this, error);
-    // The server's error may have shown a rule to be broken.
-    return this.blocked === 0 ? told : this.explain('ERROR', this.blocked);
+    const diagnosis = diagnose(this.owners, this.verdict, error);
+    if (diagnosis.list) {
+      const { enabled, blocks, rewrites } = this.owners.mode.policy;
+      this.listAt = diagnosis.list.at;
+      this.broken |= LIST_PARAMETER & enabled;
+      this.blocked |= LIST_PARAMETER & (blocks | rewrites);
+    }
+    return this.blocked === 0 ? diagnosis.error : this.explainRefusal();
   }
 
-  settle(outcome: Outcome): void {
-    this.change?.settle(outcome);
-    this.change = undefined;
-    if (outcome === 'failed' || (outcome === 'done' && !this.binding)) this.finish(outcome === 'failed');
-    this.binding = false;
+  /** For an error that goes to the client as it is. */
+  noteError(error: Fields): void {
+    this.timing?.noteError(error);
   }
 
-  /** Only the first call counts: a portal may be executed in several parts. */
+  /** A Bind that succeeds has run nothing yet. A request that is skipped is no execution at all. */
+  settle(outcome: Outcome, type: number): void {
+    if (outcome === 'failed' || (outcome === 'done' && type !== Frontend.Bind)) this.finish(outcome === 'failed');
+  }
+
+  /** For a Parse that was let past the limits. Its other violations are counted when the statement runs. */
+  finishOverLimit(): void {
+    this.broken &= BIT['statement-limit'];
+    this.finish(false);
+  }
+
+  /** Only the first call counts. */
   finish(failed: boolean): void {
     if (this.finished) return;
+    const { recorder, identity, clock, shared } = this.owners;
     this.finished = true;
     this.failed = failed;
+    this.seconds = recorder.measure(this.sentAt);
     if (this.blocked !== 0) this.mended = 0;
-    record(this.context, this);
+    this.notes.rewriter?.learn(identity.database, clock.now, this.notes.afterRejection, failed);
+    if (this.timing?.finish(this.seconds, clock.now)) shared.tally.cache.slowPlans++;
+    recorder.record(this);
   }
 
-  private assess(): void {
-    const { statement } = this;
-    const { policy, clientStatements: book } = this.context;
-    const { commands } = statement.shape;
-    this.allowlist = policy.allowlist;
-    this.listing = policy.allowlist?.match(statement);
-    this.executesCatalog =
-      commands.length === 1 &&
-      commands[0].kind === 'execute' &&
-      book.isCatalogRead(commandName(statement, commands[0]));
-    const repaired = (this.prepared?.repair?.mended ?? 0) & policy.enabled;
-    this.broken = judge(statement, this, policy.enabled) | repaired;
-    // What is set to be repaired and cannot be is refused. Literals that cannot be lifted have a setting of their own.
-    this.blocked = this.broken & (policy.blocks | (policy.rewrites & ~repaired & ~BIT['inline-literal']));
-    this.mended = repaired & ~this.blocked;
+  private explainRefusal(): Fields {
+    return explain(this.owners.client, 'ERROR', this.blocked, this.verdict, this.listAt);
   }
 }
+
+/** An execution that the server will not get, and whose error is `error` or else that of the verdict. */
+export const refusedExecution = (owners: ExecutionOwners, verdict: Verdict, error?: Fields): Execution =>
+  new Execution(owners, verdict, NO_NOTES, undefined, error);

@@ -1,128 +1,130 @@
+/**
+ * What happens on Bind: find the statement, judge it, choose a route, and follow that route. Until the route says
+ * `as-written`, `rewrite` or `refuse`, the message may have to wait, and all of this then runs again.
+ */
 import { expectedValues } from '../../policy/rule.js';
-import { looksLikeList } from '../../policy/rules/list-parameter.js';
-import { BIT } from '../../policy/verdict.js';
-import { byteString } from '../../protocol/bytes.js';
-import { type Bind, findValues, readBind } from '../../protocol/frontend.js';
+import type { Bind } from '../../protocol/frontend.js';
 import { type Message, Step } from '../../protocol/inbox.js';
-import { Frontend, ProtocolViolation, Target } from '../../protocol/types.js';
-import type { ClientBind } from '../../rewrite/values.js';
+import { Frontend, ProtocolViolation } from '../../protocol/types.js';
 import { unreadable } from '../../sql/reader.js';
-import type { ClientStatement } from '../statements/client-statements.js';
-import type { Context } from './owners.js';
-import { lift } from '../attempts/router.js';
-import { parseRun, refuseParse, sendDeferred, sendParse } from './parse.js';
-import { readsNothing, statementOf, UNREAD } from '../base/reading.js';
-import { failExtended } from '../base/refusal.js';
-import {
-  type Hindrance,
-  occupyName,
-  type OnError,
-  ensurePrepared,
-  ensureNamedInSql,
-  evictAndClose,
-} from '../statements/reprepare.js';
-import { Execution } from '../execution/execution.js';
+import type { Statement } from '../../sql/statement.js';
+import { chooseRoute } from '../attempts/choose-route.js';
+import { describeFirst, sendRewritten, startExecution } from '../attempts/follow-route.js';
+import type { Departure } from '../attempts/route.js';
+import { UNREAD } from '../base/reading.js';
+import type { Wait } from '../base/waiting.js';
+import { type Execution, refusedExecution } from '../execution/execution.js';
+import { judgeBind, judgeParse, type Verdict } from '../execution/verdict.js';
+import type { ClientStatement } from '../statements/client-statement.js';
+import { type Readiness, READY } from '../statements/reprepare.js';
+import type { Owners } from './owners.js';
+import { refuseParse, releaseHeldParse, sendParse } from './send-parse.js';
 
 const UNRECORDED = unreadable('', 'UTF8', 'it was prepared past the limits on named statements');
 
-function findGiven(message: Message, bind: Bind): ClientBind | undefined {
-  const offsets = findValues(message, bind);
-  return offsets && { portal: bind.portal, bytes: message.bytes, formatsAt: bind.formatsAt, offsets, end: message.end };
-}
+/** `bind` is undefined if the message cannot be read. If a Parse is still held, this is its Bind. */
+export function onBind(owners: Owners, message: Message, bind: Bind | undefined): Step {
+  const { heldParse, clientStatements, mode, waiting, recovery, lookups } = owners;
+  if (!bind) return passUnreadable(owners, message);
+  const name = heldParse.statement ? undefined : clientStatements.find(bind.statement);
+  if (name?.uncertain && mode.tracksStatements) return waiting.forEarlierBatches();
+  const clientStatement = heldParse.statement ?? name?.current;
+  const statement = statementOf(owners, clientStatement);
+  if (statement === Step.Wait) return statement;
 
-/** A value that looks like a list earns a warning and nothing more. */
-function noteListValues(run: Execution, message: Message, bind: Bind): void {
-  const offsets = findValues(message, bind) ?? [];
-  const list = run.served.shape.singleLists.find(({ number }) => {
-    if (run.types[number - 1] || number < 1 || number >= offsets.length) return false;
-    return looksLikeList(byteString(message.bytes, offsets[number - 1] + 4, offsets[number]));
-  });
-  if (!list) return;
-  run.broken |= BIT['list-parameter'];
-  run.listAt = run.statement.shape.singleLists.find(({ number }) => number === list.number)?.at;
-}
-
-function openPortal(context: Context, name: string, run: Execution): void {
-  const { portals } = context;
-  context.transaction.bind();
-  if (run.prepared) run.prepared.bound = true;
-  if (name === '') return void (context.unnamedPortal = run);
-  portals.set(name, run);
-}
-
-function refuse(context: Context, run: Execution): Step {
-  const { heldParse: deferred } = context;
-  context.heldParse = undefined;
-  if (deferred && (run.refusal || parseRun(context, deferred).blocked !== 0)) {
-    refuseParse(context, deferred, run);
-    return Step.Drop;
+  const bindMessage = { message, bind };
+  const verdict = judgeBind(owners, statement, clientStatement, bindMessage);
+  const interruption = recovery.takeInterruption();
+  if (interruption) {
+    if (interruption.afterParse) releaseHeldParse(owners);
+    return refuse(owners, refusedExecution(owners, verdict, interruption.error));
   }
-  if (deferred) sendParse(context, deferred, run);
-  failExtended(context, run);
+
+  const route = chooseRoute(owners, verdict, bindMessage);
+  switch (route.kind) {
+    case 'as-written':
+      return sendAsWritten(owners, bind, verdict, route);
+    case 'rewrite':
+      openPortal(owners, bind, sendRewritten(owners, verdict, route));
+      return Step.Drop;
+    case 'refuse':
+      return refuse(owners, startExecution(owners, verdict, route));
+    case 'wait-for-earlier-batches':
+      return waiting.forEarlierBatches();
+    case 'ask-first':
+      return lookups.ask(route.question);
+    case 'describe-first':
+      return describeFirst(owners, verdict, route);
+  }
+}
+
+/** The server rejects what we cannot read. */
+function passUnreadable({ queue }: Owners, message: Message): Step {
+  if (!message.whole) throw new ProtocolViolation('client', 'a portal or statement name is too long');
+  queue.push(Frontend.Bind, false);
+  return Step.Pass;
+}
+
+function statementOf(
+  { mode, clientStatements, reading }: Owners,
+  bound: ClientStatement | undefined,
+): Statement | Wait {
+  if (bound?.statement) return bound.statement;
+  if (mode.readsNothing) return UNREAD;
+  // A name that we do not know is one of SQL's PREPARE, which was judged then, or one that the server will reject.
+  if (!bound) return clientStatements.overflowed ? UNRECORDED : UNREAD;
+  // It was prepared with the policy off, and a reload has turned that on.
+  const statement = reading.readAs(bound.text, bound.dialect);
+  if (statement !== Step.Wait) bound.noteRead(statement);
+  return statement;
+}
+
+function sendAsWritten(owners: Owners, bind: Bind, verdict: Verdict, route: Departure): Step {
+  const { heldParse, eviction, queue } = owners;
+  const readiness = ensurePrepared(owners, bind, verdict);
+  if (readiness.kind === 'wait') return Step.Wait;
+  if (readiness.kind === 'error') return refuse(owners, startExecution(owners, verdict, route, readiness.error));
+
+  const execution = startExecution(owners, verdict, route);
+  const held = heldParse.take();
+  if (held) sendParse(owners, held, execution);
+  else eviction.evictAndClose();
+  queue.push(Frontend.Bind, false, execution);
+  openPortal(owners, bind, execution);
+  return Step.Pass;
+}
+
+/** Puts back the statement that the Bind names, and any that its text names, if we have evicted them. */
+function ensurePrepared({ heldParse, reprepare }: Owners, bind: Bind, verdict: Verdict): Readiness {
+  const { clientStatement, statement } = verdict;
+  if (heldParse.statement) return reprepare.beforeParsing(statement);
+  // The server counts the values before it looks at the statement or at the state of the transaction. So for a wrong
+  // count it must not fail on our Parse first, and any statement with that many parameters gives the right error.
+  let miscounted = false;
+  if (clientStatement?.isEvicted && !statement.shape.unparsable) {
+    const expected =
+      clientStatement.description?.types.length ?? expectedValues(verdict.serverStatement, verdict.types);
+    miscounted = bind.count !== expected;
+    if (miscounted) reprepare.occupyName(clientStatement, expected);
+  }
+  const readiness = reprepare.beforeParsing(statement);
+  return readiness === READY && !miscounted ? reprepare.ensureName(bind.statement, clientStatement) : readiness;
+}
+
+/** A held Parse is refused too if the fault is its own, or not the policy's. Otherwise the client gets its ParseComplete. */
+function refuse(owners: Owners, execution: Execution): Step {
+  const held = owners.heldParse.take();
+  if (held && (execution.refusal || judgeParse(owners, held).blocked !== 0)) {
+    refuseParse(owners, held, execution);
+  } else {
+    if (held) sendParse(owners, held, execution);
+    owners.server.refuseExtended(execution);
+  }
   return Step.Drop;
 }
 
-/** Makes the server hold, under this name, what the client believes it holds: the statement, or nothing. */
-export function align(
-  context: Context,
-  name: string,
-  prepared: ClientStatement | undefined,
-  onError?: OnError,
-): Hindrance | undefined {
-  if (prepared) return ensurePrepared(context, prepared, onError);
-  context.proxyStatements.yieldName(name);
-  if (name === '' && context.tracksStatements) context.server.close(Target.Statement, '');
-  return undefined;
-}
-
-export function onBind(context: Context, message: Message): Step {
-  const { clientStatements: book, policy, queue } = context;
-  const bind = readBind(message);
-  if (bind?.statement !== '') sendDeferred(context);
-  if (!bind) {
-    if (!message.whole) throw new ProtocolViolation('client', 'a portal or statement name is too long');
-    queue.push(Frontend.Bind, false);
-    return Step.Pass;
-  }
-  const { heldParse: deferred } = context;
-  const slot = deferred ? undefined : book.find(bind.statement);
-  if (slot?.uncertain && context.tracksStatements) return context.waitForEarlierBatches();
-  const prepared = deferred ?? slot?.current;
-  const unknown = book.overflowed && !readsNothing(context) ? UNRECORDED : UNREAD;
-  const statement = prepared ? statementOf(context, prepared) : unknown;
-  if (!statement) return Step.Wait;
-
-  const run = new Execution(context, statement, 'Bind', prepared, bind.count);
-  const interruption = context.attempts.takeInterruption();
-  if (interruption) {
-    if (interruption.afterParse) sendDeferred(context);
-    run.refusal = interruption.error;
-    return refuse(context, run);
-  }
-  if (statement.shape.singleLists.length > 0 && policy.enabled & BIT['list-parameter'])
-    noteListValues(run, message, bind);
-  if (run.blocked === 0 && (context.rewritesOrCaches || policy.lifts)) {
-    const step = lift(context, run, () => findGiven(message, bind));
-    if (step === Step.Drop) openPortal(context, bind.portal, run);
-    if (step !== undefined) return step;
-  }
-  if (run.blocked !== 0) return refuse(context, run);
-
-  // The server counts the values before it looks at the statement, or at the state of the transaction.
-  const expected = prepared?.description?.types.length ?? expectedValues(run.served, run.types);
-  const miscounted = !deferred && prepared?.evicted && !statement.shape.unparsable && bind.count !== expected;
-  if (miscounted) occupyName(context, prepared, expected);
-  const hindrance =
-    ensureNamedInSql(context, statement, false) ??
-    (deferred || miscounted ? undefined : align(context, bind.statement, prepared));
-  if (hindrance === Step.Wait) return hindrance;
-  run.refusal = hindrance;
-  if (hindrance) return refuse(context, run);
-  context.heldParse = undefined;
-  if (deferred) sendParse(context, deferred, run);
-  else evictAndClose(context);
-  run.binding = true;
-  queue.push(Frontend.Bind, false, run);
-  openPortal(context, bind.portal, run);
-  return Step.Pass;
+function openPortal({ portals, transaction }: Owners, { portal }: Bind, execution: Execution): void {
+  transaction.noteBind();
+  execution.verdict.clientStatement?.noteBound();
+  portals.open(portal, execution);
 }

@@ -1,157 +1,148 @@
+import assert from 'node:assert';
+import { type Bind, readBind } from '../../protocol/frontend.js';
 import { type Consumer, type Message, Step } from '../../protocol/inbox.js';
-import { Frontend, HEADER_BYTES, hex, ProtocolViolation } from '../../protocol/types.js';
-import type { Context } from './owners.js';
+import { Frontend, hex, ProtocolViolation } from '../../protocol/types.js';
+import type { Wait } from '../base/waiting.js';
 import { onBind } from './bind.js';
-import { onClose, onDescribe, onExecute } from './describe.js';
-import { onParse, sendDeferred } from './parse.js';
+import { onClose } from './close.js';
+import { onDescribe } from './describe.js';
+import { onExecute } from './execute.js';
+import { bytesToGather } from './message-sizes.js';
+import type { Owners } from './owners.js';
+import { onParse } from './parse.js';
 import { onFunctionCall, onQuery } from './query.js';
+import { releaseHeldParse } from './send-parse.js';
+import { onSync } from './sync.js';
 
-/** The server's own limits on the length of a message. */
-const MAX_SMALL_BYTES = 10_000 + 1;
-const MAX_LARGE_BYTES = 0x3fffffff;
-/** A longer Bind streams through. */
-const MAX_GATHERED_BIND_BYTES = 1024 * 1024;
-/** What is read of a message that streams: enough for two names and the most format codes that a Bind can have. */
-const PREFIX_BYTES = 160 * 1024;
-/** What a Parse can hold besides its text: a name and 65,535 types. */
-const PARSE_EXTRA_BYTES = 288 * 1024;
 /** Past this, a client that sends without reading has to wait. */
 const MAX_REQUESTS = 65_536;
 /** A request keeps its text until it is answered. One that is not passed on fills no socket, so nothing else bounds it. */
 const MAX_KEPT_BYTES = 16 * 1024 * 1024;
 
-const OPENS_BATCH = new Uint8Array(256);
-for (const type of [Frontend.Parse, Frontend.Bind, Frontend.Describe, Frontend.Execute, Frontend.Close])
-  OPENS_BATCH[type] = 1;
+function typeSet(...types: number[]): Uint8Array {
+  const set = new Uint8Array(256);
+  for (const type of types) set[type] = 1;
+  return set;
+}
+const OPENS_BATCH = typeSet(Frontend.Parse, Frontend.Bind, Frontend.Describe, Frontend.Execute, Frontend.Close);
+/** These ask for no work. The server may need them before it can send the replies that a wait is for. */
+const ASKS_NO_WORK = typeSet(Frontend.Sync, Frontend.Flush, Frontend.CopyDone, Frontend.CopyFail, Frontend.Terminate);
 
 /** Takes the client's messages in order, holds back those that must wait, and hands each to its handler. */
 export class ClientMessages implements Consumer {
   /** Of the messages that were not passed on, since the server last owed nothing. */
   private keptBytes = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly owners: Owners) {}
 
+  /** CopyData needs no handler, unless it has to wait or a held Parse must go first. */
   get passesBulk(): boolean {
-    const { attempts, heldParse: deferred, queue } = this.context;
-    return !attempts.open && !attempts.recovering && !deferred && queue.answering > 0;
+    const { attempts, recovery, heldParse, queue } = this.owners;
+    return !attempts.anyOpen && !recovery.inProgress && !heldParse.statement && queue.answeringBatch > 0;
   }
 
   wanted(type: number, size: number): number {
-    const limit = this.context.shared.config.limits.statement_bytes;
-    switch (type) {
-      case Frontend.Bind:
-        return gather(size, MAX_LARGE_BYTES, MAX_GATHERED_BIND_BYTES);
-      case Frontend.Query:
-        return gather(size, MAX_LARGE_BYTES, limit + HEADER_BYTES + 1);
-      case Frontend.Parse:
-        return gather(size, MAX_LARGE_BYTES, limit + PARSE_EXTRA_BYTES);
-      case Frontend.FunctionCall:
-      case Frontend.CopyData:
-        return gather(size, MAX_LARGE_BYTES, PREFIX_BYTES);
-      case Frontend.Describe:
-      case Frontend.Execute:
-      case Frontend.Sync:
-      case Frontend.Close:
-      case Frontend.CopyDone:
-      case Frontend.CopyFail:
-      case Frontend.Terminate:
-        return gather(size, MAX_SMALL_BYTES, MAX_SMALL_BYTES);
-      case Frontend.Flush:
-        // The server would answer a body with an error that belongs to no request.
-        return gather(size, HEADER_BYTES, HEADER_BYTES);
-      default:
-        throw new ProtocolViolation('client', `invalid frontend message type ${hex(type)}`);
-    }
+    return bytesToGather(type, size, this.owners.shared.config.limits.statement_bytes);
   }
 
   handle(message: Message): Step {
-    const { context } = this;
-    const step = this.holdBack(message) ?? (context.queue.ignoreTillSync ? this.skip(message) : this.dispatch(message));
+    const { queue, copy, reading, attempts, clock } = this.owners;
+    const step = this.holdBack(message) ?? (queue.ignoreTillSync ? this.ignore(message) : this.dispatch(message));
     // The server waits for COPY data, which cannot overtake this message. It too would end the connection.
-    if (step === Step.Wait && context.copy.receiving && context.reads.length === 0)
+    if (step === Step.Wait && copy.receiving && !reading.usesBackground)
       throw new ProtocolViolation('client', `unexpected message type ${hex(message.type)} during COPY from stdin`);
     if (step === Step.Wait) return step;
     if (step === Step.Drop) this.keptBytes += message.end - message.start;
-    context.attempts.remember(message);
-    context.cache.tick++;
-    if (context.reads.length > 0) context.reads = [];
+    attempts.keepForReplay(message);
+    clock.nextMessage();
+    reading.endMessage();
     return step;
   }
 
-  private holdBack(message: Message): Step | undefined {
-    const { context } = this;
-    const { attempts, queue, copy } = context;
+  private holdBack(message: Message): Wait | undefined {
+    const { attempts, recovery, queue, copy, waiting } = this.owners;
     const { type } = message;
-    if (attempts.recovering || queue.answering === 0) return Step.Wait;
-    if (attempts.open && !attempts.canReplay(message)) {
-      attempts.holdUp();
-      return context.wait();
-    }
+    // Until the server's first ReadyForQuery, its dialect is not known.
+    if (recovery.inProgress || queue.answeringBatch === 0) return Step.Wait;
+    if (attempts.anyOpen && !attempts.canReplay(message)) return this.waitForAttempts();
     // The server may be waiting for these very messages to end a COPY.
     if (type === Frontend.CopyData) return undefined;
-    if (queue.size >= MAX_REQUESTS) return context.wait();
-    if (type === Frontend.Sync || type === Frontend.Flush || type === Frontend.CopyDone || type === Frontend.CopyFail) {
-      return undefined;
-    }
-    if (queue.ignoreTillSync || copy.receiving || type === Frontend.Terminate) return undefined;
-    if (!queue.head) this.keptBytes = 0;
-    else if (this.keptBytes > MAX_KEPT_BYTES) return context.waitForReplies();
-    if (context.until && !context.until()) return context.wait();
-    context.until = undefined;
-    if (copy.settled) return undefined;
-    copy.fence();
-    return context.wait();
+    if (queue.size >= MAX_REQUESTS) return waiting.hold();
+    if (ASKS_NO_WORK[type] || queue.ignoreTillSync || copy.receiving) return undefined;
+    if (queue.empty) this.keptBytes = 0;
+    else if (this.keptBytes > MAX_KEPT_BYTES) return waiting.forAllReplies();
+    if (!waiting.isOver()) return waiting.hold();
+    if (copy.isResolved) return undefined;
+    copy.resolve();
+    return waiting.hold();
   }
 
-  /** The server would ignore the message, so nothing is judged, counted or entered in the books. */
-  private skip(message: Message): Step {
-    const { context } = this;
-    context.heldParse = context.until = undefined;
+  /** The server would run this message even after an attempt had failed, or it is too much to keep. */
+  private waitForAttempts(): Wait {
+    const { attempts, queue, mode, restrictions, waiting } = this.owners;
+    const { attempt, start } = attempts.oldest!;
+    // To wait like this for each batch of a long pipeline would cost a round trip each, so the next goes as written.
+    if (attempt.kind !== 'lookup' && start.batch !== queue.sendingBatch && !mode.refusesUnlifted)
+      restrictions.disableRewrite('pipeline');
+    return waiting.hold();
+  }
+
+  /** The server would ignore the message, so it is not sent, judged or counted, and changes no statement. */
+  private ignore(message: Message): Step {
+    const { heldParse, waiting, batch, server, transaction } = this.owners;
+    heldParse.take();
+    waiting.cancel();
     if (message.type === Frontend.Sync || message.type === Frontend.Terminate) return this.dispatch(message);
-    if (!context.batchOpen && (message.type === Frontend.Query || message.type === Frontend.FunctionCall)) {
-      // What failed was sent by us on this message's behalf, and the client has its error.
-      context.server.sync(false);
-      context.transaction.endBatch();
+    if (!batch.isOpen && (message.type === Frontend.Query || message.type === Frontend.FunctionCall)) {
+      // What failed was sent by us on this message's behalf. The client has the error, and waits for ReadyForQuery.
+      server.syncForClient();
+      transaction.endBatch();
     }
     return Step.Drop;
   }
 
   private dispatch(message: Message): Step {
-    const { context } = this;
-    const { type } = message;
-    if (OPENS_BATCH[type]) context.batchOpen = true;
-    if (type === Frontend.Bind) return onBind(context, message);
-    if (context.heldParse) sendDeferred(context);
-    switch (type) {
-      case Frontend.Query:
-        return onQuery(context, message);
-      case Frontend.Parse:
-        return onParse(context, message);
-      case Frontend.Describe:
-        return onDescribe(context, message);
+    const { owners } = this;
+    const { queue } = owners;
+    if (OPENS_BATCH[message.type]) owners.batch.open();
+    const bind = message.type === Frontend.Bind ? readBind(message) : undefined;
+    if (bind?.statement !== '') releaseHeldParse(owners);
+
+    const { clientRequests } = queue;
+    const step = this.runHandler(message, bind);
+    // A handler that waits runs again from its start, so the client would get each such reply twice.
+    assert(
+      step !== Step.Wait || queue.clientRequests === clientRequests,
+      'before a wait, only our own requests go out',
+    );
+    return step;
+  }
+
+  private runHandler(message: Message, bind: Bind | undefined): Step {
+    const { owners } = this;
+    switch (message.type) {
+      case Frontend.Bind:
+        return onBind(owners, message, bind);
       case Frontend.Execute:
-        return onExecute(context, message);
-      case Frontend.Close:
-        return onClose(context, message);
-      case Frontend.FunctionCall:
-        return onFunctionCall(context, message);
+        return onExecute(owners, message);
       case Frontend.Sync:
-        if (message.end - message.start !== HEADER_BYTES) throw new ProtocolViolation('client', 'a Sync has a body');
-        context.batchOpen = false;
-        context.queue.push(type, false);
-        context.endBatch();
-        return Step.Pass;
+        return onSync(owners, message);
+      case Frontend.Describe:
+        return onDescribe(owners, message);
+      case Frontend.Parse:
+        return onParse(owners, message);
+      case Frontend.Query:
+        return onQuery(owners, message);
+      case Frontend.Close:
+        return onClose(owners, message);
+      case Frontend.FunctionCall:
+        return onFunctionCall(owners, message);
       case Frontend.CopyDone:
       case Frontend.CopyFail:
-        context.copy.clientEnds();
+        owners.copy.noteClientEnd();
         return Step.Pass;
       default:
         return Step.Pass;
     }
   }
-}
-
-function gather(size: number, possible: number, gathered: number): number {
-  if (size < HEADER_BYTES || size > possible) throw new ProtocolViolation('client', 'invalid message length');
-  return size <= gathered ? size : Math.min(size - 1, PREFIX_BYTES);
 }

@@ -1,18 +1,23 @@
+/** What happens on Query and FunctionCall. Each is a batch by itself. A Query takes the same steps as a Bind. */
 import type { Fields } from '../../protocol/backend.js';
-import { readFunctionOid, readQuery, writeClose, writeDescribe, writeExecute } from '../../protocol/frontend.js';
-import { copyOf, type Message, Step } from '../../protocol/inbox.js';
-import { build } from '../../protocol/outlet.js';
-import { Backend, Frontend, Target } from '../../protocol/types.js';
+import { readFunctionOid, readQuery } from '../../protocol/frontend.js';
+import { type Message, Step } from '../../protocol/inbox.js';
+import { Frontend, Target } from '../../protocol/types.js';
 import { unreadable } from '../../sql/reader.js';
+import type { Shape } from '../../sql/shape.js';
 import type { Statement } from '../../sql/statement.js';
-import type { Context } from './owners.js';
-import { trackSessionEffects } from '../execution/effects.js';
-import { lift } from '../attempts/router.js';
-import { needsReading, read, readsNothing, tooLong, UNREAD } from '../base/reading.js';
-import { failQuery } from '../base/refusal.js';
-import type { ReplyHandler } from '../base/request-queue.js';
-import { ensureNamedInSql, evictAndClose } from '../statements/reprepare.js';
-import { Execution } from '../execution/execution.js';
+import { chooseRoute } from '../attempts/choose-route.js';
+import { describeFirst, sendRewritten, startExecution } from '../attempts/follow-route.js';
+import type { Departure } from '../attempts/route.js';
+import { UNREAD } from '../base/reading.js';
+import type { Outcome, ReplyHandler } from '../base/request-queue.js';
+import type { Wait } from '../base/waiting.js';
+import { Execution, refusedExecution } from '../execution/execution.js';
+import { judgeQuery, type Verdict } from '../execution/verdict.js';
+import type { NameChange } from '../statements/client-statements.js';
+import type { Owners } from './owners.js';
+import { RewrittenQueryReplies } from './rewritten-query.js';
+import { endBatch } from './sync.js';
 
 /** No SQL statement starts with one of these, and the server too goes by the first word. */
 const REPLICATION_COMMAND =
@@ -22,126 +27,114 @@ const REPLICATION_COMMAND =
 const LARGE_OBJECT_FUNCTIONS = new Set([715, 952, 953, 954, 955, 956, 957, 958, 964, 1004, 3170, 3171, 3172]);
 const FUNCTION_CALL = unreadable('', 'UTF8', 'a FunctionCall message has no SQL text');
 
-const RUN_PORTAL = build((outlet) => {
-  writeDescribe(outlet, Target.Portal, '');
-  writeExecute(outlet, '');
-});
-const CLOSE_PORTAL = build((outlet) => writeClose(outlet, Target.Portal, ''));
+export function onQuery(owners: Owners, message: Message): Step {
+  const { queue, recovery, waiting, lookups } = owners;
+  const text = message.whole ? readQuery(message) : '';
+  if (text === undefined) {
+    // The server rejects what we cannot read.
+    queue.push(Frontend.Query, false);
+    return endQuery(owners, Step.Pass);
+  }
+  const statement = statementIn(owners, message, text);
+  if (statement === Step.Wait) return statement;
+  const verdict = judgeQuery(owners, statement);
+  const interruption = recovery.takeInterruption();
+  if (interruption) return refuse(owners, refusedExecution(owners, verdict, interruption.error));
 
-/** Turns the replies of an extended query into those of a simple one. */
-class LiftedQuery implements ReplyHandler {
-  private failed = false;
+  const route = chooseRoute(owners, verdict);
+  switch (route.kind) {
+    case 'as-written':
+      return sendAsWritten(owners, verdict, route);
+    case 'rewrite':
+      return executeRewritten(owners, sendRewritten(owners, verdict, route));
+    case 'refuse':
+      return refuse(owners, startExecution(owners, verdict, route));
+    case 'wait-for-earlier-batches':
+      return waiting.forEarlierBatches();
+    case 'ask-first':
+      return lookups.ask(route.question);
+    case 'describe-first':
+      return describeFirst(owners, verdict, route);
+  }
+}
 
+/** It can call any function, one that runs SQL included, so it counts as a text that cannot be read. */
+export function onFunctionCall(owners: Owners, message: Message): Step {
+  const harmless = LARGE_OBJECT_FUNCTIONS.has(readFunctionOid(message));
+  const statement = harmless || owners.mode.readsNothing ? UNREAD : FUNCTION_CALL;
+  const execution = new Execution(owners, judgeQuery(owners, statement));
+  if (execution.blocked !== 0) return refuse(owners, execution);
+  if (!harmless) execution.noteRunning();
+  owners.queue.push(Frontend.FunctionCall, false, execution);
+  endBatch(owners);
+  return Step.Pass;
+}
+
+function statementIn({ reading, identity }: Owners, message: Message, text: string): Statement | Wait {
+  if (!reading.isNeeded(text)) return UNREAD;
+  if (!message.whole) return reading.tooLong();
+  return identity.replication && REPLICATION_COMMAND.test(text) ? UNREAD : reading.read(text);
+}
+
+function sendAsWritten(owners: Owners, verdict: Verdict, route: Departure): Step {
+  const { reprepare, eviction, queue } = owners;
+  const readiness = reprepare.beforeRunning(verdict.statement);
+  if (readiness.kind === 'wait') return Step.Wait;
+  if (readiness.kind === 'error') return refuse(owners, startExecution(owners, verdict, route, readiness.error));
+
+  const execution = startExecution(owners, verdict, route);
+  eviction.evictAndClose();
+  execution.noteRunning();
+  queue.push(Frontend.Query, false, repliesFor(owners, execution));
+  return endQuery(owners, Step.Pass, verdict.statement.shape);
+}
+
+/** The attempt has bound the unnamed portal. This sends the rest of what the server would do for a Query. */
+function executeRewritten(owners: Owners, execution: Execution): Step {
+  const { server, client, transaction } = owners;
+  const replies = new RewrittenQueryReplies(client, execution);
+  execution.noteRunning();
+  server.executeForClient(replies);
+  // Outside a block the Sync drops the portal.
+  if (transaction.state === 'block') server.close(Target.Portal, '');
+  server.syncForClient(replies);
+  return endQuery(owners, Step.Drop);
+}
+
+function refuse(owners: Owners, execution: Execution): Step {
+  owners.server.refuseQuery(repliesFor(owners, execution));
+  return endQuery(owners, Step.Drop);
+}
+
+/** A Query drops the unnamed portal. */
+function endQuery(owners: Owners, step: Step, asWritten?: Shape): Step {
+  owners.portals.close('');
+  endBatch(owners, asWritten);
+  return step;
+}
+
+/** It drops the unnamed statement too, if there is one. */
+function repliesFor({ clientStatements }: Owners, execution: Execution): ReplyHandler {
+  const change = clientStatements.changeForQuery();
+  return change ? new QueryReplies(change, execution) : execution;
+}
+
+class QueryReplies implements ReplyHandler {
   constructor(
-    private readonly context: Context,
-    private readonly run: Execution,
+    private readonly change: NameChange,
+    private readonly execution: Execution,
   ) {}
 
   reply(message: Message): boolean {
-    const { context } = this;
-    const { type, following } = message;
-    if (type === Backend.NoData) return true;
-    context.releaseReply();
-    if (type === Backend.ReadyForQuery) this.run.finish(this.failed);
-    // A Query describes the rows of a write only once that has succeeded, and completes only after its commit.
-    const holds =
-      type === Backend.RowDescription
-        ? this.run.statement.shape.sites?.describedLate &&
-          following !== Backend.DataRow &&
-          following !== Backend.CommandComplete
-        : type === Backend.CommandComplete &&
-          following !== Backend.ReadyForQuery &&
-          following !== Backend.CloseComplete;
-    if (!holds || !message.whole) return false;
-    context.heldReply = copyOf(message);
-    return true;
+    return this.execution.reply(message);
   }
 
   error(error: Fields): Fields {
-    this.failed = true;
-    this.run.timing?.fail(error);
-    this.context.heldReply = undefined;
-    return error.P ? { ...error, P: undefined } : error;
+    return this.execution.error(error);
   }
-}
 
-function statementIn(context: Context, message: Message, text: string): Statement | undefined {
-  if (!needsReading(context, text)) return UNREAD;
-  if (!message.whole) return tooLong(context);
-  return context.identity.replication && REPLICATION_COMMAND.test(text) ? UNREAD : read(context, text);
-}
-
-function endBatch(context: Context, run?: Execution): void {
-  context.unnamedPortal = undefined;
-  context.endBatch(run?.statement.shape);
-}
-
-/** Queues the Query that has been, or is about to be, sent for the run. */
-function expectQuery(context: Context, run: Execution): void {
-  const { unnamed } = context.clientStatements;
-  if (unnamed.confirmed || unnamed.pending > 0) run.change = context.clientStatements.change('', undefined);
-  context.queue.push(Frontend.Query, false, run);
-}
-
-function refuse(context: Context, run: Execution): Step {
-  failQuery(context);
-  expectQuery(context, run);
-  endBatch(context);
-  return Step.Drop;
-}
-
-function finishLifted(context: Context, run: Execution): Step {
-  const { server, queue } = context;
-  const watcher = new LiftedQuery(context, run);
-  trackSessionEffects(context, run);
-  server.outlet.pass(RUN_PORTAL);
-  queue.push(Frontend.Describe, false, watcher);
-  queue.push(Frontend.Execute, false, watcher);
-  if (context.transaction.state === 'block') {
-    server.outlet.pass(CLOSE_PORTAL);
-    queue.push(Frontend.Close, true);
+  settle(outcome: Outcome, type: number): void {
+    this.change.settle(outcome);
+    this.execution.settle(outcome, type);
   }
-  server.sync(false, watcher);
-  endBatch(context);
-  return Step.Drop;
-}
-
-export function onQuery(context: Context, message: Message): Step {
-  const text = message.whole ? readQuery(message) : '';
-  if (text === undefined) {
-    context.queue.push(Frontend.Query, false);
-    endBatch(context);
-    return Step.Pass;
-  }
-  const statement = statementIn(context, message, text);
-  if (!statement) return Step.Wait;
-  const run = new Execution(context, statement, 'Query');
-  run.refusal = context.attempts.takeInterruption()?.error;
-  if (run.refusal) return refuse(context, run);
-  if (run.blocked === 0 && context.policy.lifts) {
-    const step = lift(context, run);
-    if (step !== undefined) return step === Step.Wait ? step : finishLifted(context, run);
-  }
-  if (run.blocked !== 0) return refuse(context, run);
-
-  const hindrance = ensureNamedInSql(context, statement, true);
-  if (hindrance === Step.Wait) return hindrance;
-  run.refusal = hindrance;
-  if (hindrance) return refuse(context, run);
-  evictAndClose(context);
-  trackSessionEffects(context, run);
-  expectQuery(context, run);
-  endBatch(context, run);
-  return Step.Pass;
-}
-
-/** It can call any function, one that runs SQL included. */
-export function onFunctionCall(context: Context, message: Message): Step {
-  const harmless = LARGE_OBJECT_FUNCTIONS.has(readFunctionOid(message));
-  const run = new Execution(context, harmless || readsNothing(context) ? UNREAD : FUNCTION_CALL, 'Query');
-  if (run.blocked !== 0) return refuse(context, run);
-  if (!harmless) trackSessionEffects(context, run);
-  context.queue.push(Frontend.FunctionCall, false, run);
-  context.endBatch();
-  return Step.Pass;
 }

@@ -1,43 +1,14 @@
 import { isFatal, readFields, readParameterStatus } from '../../protocol/backend.js';
 import { type Consumer, type Message, Step } from '../../protocol/inbox.js';
 import { Backend, Frontend, HEADER_BYTES, hex, ProtocolViolation, Status } from '../../protocol/types.js';
-import type { Context } from './owners.js';
-import { endsBatch, type Request } from '../base/request-queue.js';
+import { classify } from '../attempts/failure.js';
+import { endsBatch } from '../base/request-queue.js';
+import type { Owners } from './owners.js';
+import { placeOf, ReplyPlace } from './reply-places.js';
 
 /** A longer message streams through. No reply that the session reads is as long, unless it quotes a value. */
 const MAX_GATHERED_BYTES = 1024 * 1024;
 const STATUSES: readonly number[] = Object.values(Status);
-
-const enum Place {
-  Impossible,
-  Middle,
-  Last,
-}
-
-/** For each type of request, where each type of reply may come. */
-const PLACES: Uint8Array[] = [];
-function allow(request: number, middle: readonly number[], last: readonly number[]): void {
-  const places = (PLACES[request] = new Uint8Array(256));
-  for (const reply of middle) places[reply] = Place.Middle;
-  for (const reply of last) places[reply] = Place.Last;
-}
-const ROWS = [
-  Backend.DataRow,
-  Backend.CopyInResponse,
-  Backend.CopyOutResponse,
-  Backend.CopyBothResponse,
-  Backend.CopyData,
-  Backend.CopyDone,
-];
-const COMPLETIONS = [Backend.CommandComplete, Backend.EmptyQueryResponse];
-allow(Frontend.Parse, [], [Backend.ParseComplete]);
-allow(Frontend.Bind, [], [Backend.BindComplete]);
-allow(Frontend.Close, [], [Backend.CloseComplete]);
-allow(Frontend.Describe, [Backend.ParameterDescription], [Backend.RowDescription, Backend.NoData]);
-allow(Frontend.Execute, ROWS, [...COMPLETIONS, Backend.PortalSuspended]);
-allow(Frontend.Query, [Backend.RowDescription, ...ROWS, ...COMPLETIONS], [Backend.ReadyForQuery]);
-allow(Frontend.FunctionCall, [Backend.FunctionCallResponse], [Backend.ReadyForQuery]);
-allow(Frontend.Sync, [Backend.BackendKeyData], [Backend.ReadyForQuery]);
 
 const KNOWN = new Uint8Array(256);
 for (const type of Object.values(Backend)) KNOWN[type] = 1;
@@ -45,14 +16,15 @@ for (const type of Object.values(Backend)) KNOWN[type] = 1;
 /** Matches each of the server's messages with its request, and forwards, changes or drops it. */
 export class ServerMessages implements Consumer {
   constructor(
-    private readonly context: Context,
+    private readonly owners: Owners,
     /** Has the client's messages handled once more. */
     private readonly replay: (messages: Buffer) => void,
   ) {}
 
+  /** The rows of the client's own statement need no handler. */
   get passesBulk(): boolean {
-    const { head } = this.context.queue;
-    if (!head || head.hidden || this.context.heldReply) return false;
+    const { head } = this.owners.queue;
+    if (!head || head.hidden || this.owners.client.holdsReply) return false;
     return head.type === Frontend.Execute || head.type === Frontend.Query;
   }
 
@@ -63,24 +35,15 @@ export class ServerMessages implements Consumer {
   }
 
   handle(message: Message): Step {
-    const { context } = this;
     switch (message.type) {
       case Backend.ErrorResponse:
         return this.onError(message);
       case Backend.NoticeResponse:
-        return context.attempts.holdNotice(message) ? Step.Drop : this.onNotice();
-      case Backend.ParameterStatus: {
-        const { name, value } = readParameterStatus(message);
-        context.settings.report(name, value);
-        if (name === 'application_name') {
-          context.application.report(value);
-          context.series.length = 0;
-        }
-        context.releaseReply();
-        return Step.Pass;
-      }
+        return this.onNotice(message);
+      case Backend.ParameterStatus:
+        return this.onParameterStatus(message);
       case Backend.NotificationResponse:
-        context.releaseReply();
+        this.owners.client.releaseHeld();
         return Step.Pass;
       case Backend.ReadyForQuery:
         return this.onReady(message);
@@ -89,94 +52,94 @@ export class ServerMessages implements Consumer {
     }
   }
 
-  /** A statement that we prepare again would repeat its notices. */
-  private onNotice(): Step {
-    const { head } = this.context.queue;
-    return head?.hidden && head.type === Frontend.Parse ? Step.Drop : Step.Pass;
+  private onNotice(message: Message): Step {
+    const { queue, attempts, recovery } = this.owners;
+    const request = queue.head;
+    const attempt = attempts.containing(request);
+    if (request) attempt?.holdNotice(request, message);
+    // The client has heard the notices of a statement that we prepare again.
+    const repeated = request?.hidden && request.type === Frontend.Parse;
+    return attempt || recovery.inProgress || repeated ? Step.Drop : Step.Pass;
+  }
+
+  private onParameterStatus(message: Message): Step {
+    const { settings, application, client } = this.owners;
+    const { name, value } = readParameterStatus(message);
+    settings.report(name, value);
+    if (name === 'application_name') application.report(value);
+    client.releaseHeld();
+    return Step.Pass;
   }
 
   private onReply(message: Message): Step {
-    const { queue, copy } = this.context;
+    const { queue, copy, attempts } = this.owners;
     const { type } = message;
     const request = queue.head;
-    const place = (request && PLACES[request.type][type]) as Place | undefined;
-    // Several messages of ours may stand behind one hidden Close.
-    if (!request || (!place && !(request.hidden && request.type === Frontend.Close))) {
+    const place = request ? placeOf(type, request.type) : ReplyPlace.Impossible;
+    // One hidden Close may stand for several messages of ours: see `ServerWriter.run`.
+    if (!request || (place === ReplyPlace.Impossible && !(request.hidden && request.type === Frontend.Close))) {
       throw new ProtocolViolation('server', `unexpected message type ${hex(type)}`);
     }
-    if (type === Backend.CopyInResponse) copy.active = true;
+    if (type === Backend.CopyInResponse) copy.start();
     else if (copy.active && type === Backend.CommandComplete) copy.finish(false);
 
-    const kept = request.watcher?.reply?.(message) === true || request.hidden;
-    if (place !== Place.Last) return kept ? Step.Drop : Step.Pass;
-    queue.settle(request.failed ? 'failed' : 'done');
-    this.context.attempts.answered(request);
-    return this.advance(kept);
+    const withheld = request.handler?.reply?.(message) === true || request.hidden;
+    if (place === ReplyPlace.Last) {
+      queue.complete();
+      attempts.noteAnswered(request);
+      copy.dropEndMarks();
+    }
+    return withheld ? Step.Drop : Step.Pass;
   }
 
   private onReady(message: Message): Step {
-    const { context } = this;
-    const { queue, transaction } = context;
+    const { queue, transaction, copy } = this.owners;
     const status = message.bytes[message.start + HEADER_BYTES];
     if (message.end - message.start !== HEADER_BYTES + 1 || !STATUSES.includes(status)) {
       throw new ProtocolViolation('server', 'invalid ReadyForQuery');
     }
-    let step: Step = Step.Pass;
-    if (!endsBatch(queue.head?.type ?? 0) && context.copy.takeLoose()) queue.ignoreTillSync = false;
-    else step = this.onReply(message);
-
-    transaction.ready(status, !queue.behind);
-    if (queue.head) return step;
-    context.attempts.recovering = false;
-    if (!context.heldParse) context.batchOpen = false;
-    if (status === Status.Idle) {
-      context.settings.rest();
-      context.lookups.rest();
-      context.unnamedPortal = undefined;
-      if (context.portals.size > 0) context.portals.clear();
-    }
+    const ofDoubtfulSync = !endsBatch(queue.head?.type ?? 0) && copy.takeDoubtfulSync();
+    const step = ofDoubtfulSync ? Step.Pass : this.onReply(message);
+    transaction.noteReady(status, !queue.hasEarlierBatch);
+    if (queue.empty) this.onAllAnswered(status);
     return step;
   }
 
+  private onAllAnswered(status: number): void {
+    const { recovery, heldParse, batch, settings, catalogView, portals } = this.owners;
+    recovery.finish();
+    if (!heldParse.statement) batch.close();
+    if (status !== Status.Idle) return;
+    settings.noteIdle();
+    catalogView.noteIdle();
+    portals.closeAll();
+  }
+
   private onError(message: Message): Step {
-    const { context } = this;
-    const { queue, copy, attempts } = context;
+    const { queue, copy, attempts, recovery, restrictions, client } = this.owners;
     const request = queue.head;
     const original = readFields(message);
     if (!request || isFatal(original)) return Step.Pass;
     if (copy.active) copy.finish(true);
-
-    const replayed = attempts.fail(request, original);
-    if (replayed) {
-      this.fail(request);
-      attempts.recover();
-      this.replay(replayed);
+    if (recovery.inProgress) {
+      // The client's messages are about to be sent again, and will meet whatever is wrong.
+      queue.fail();
       return Step.Drop;
     }
-    if (attempts.recovering) {
-      this.fail(request);
+
+    const attempt = attempts.containing(request);
+    const failure = attempt && classify(attempt, request, original.C ?? '', restrictions.cacheDisabled);
+    if (attempt && failure && failure.kind !== 'for-client') {
+      this.replay(recovery.start(attempt, request, original, failure));
       return Step.Drop;
     }
-    const error = attempts.abandon(request, original) ?? request.watcher?.error?.(original) ?? original;
-    const changed = error !== original && message.whole;
-    this.fail(request);
-    attempts.forgetSkipped();
-    if (changed) context.tell(Backend.ErrorResponse, error);
-    return this.advance(changed);
-  }
 
-  private fail(request: Request): void {
-    const { queue } = this.context;
-    request.failed = true;
-    if (endsBatch(request.type)) return;
-    queue.settle('failed');
-    queue.skipToSync();
-  }
-
-  /** Drops the marks of CopyDone messages that have reached the front of the queue, since they have no reply. */
-  private advance(kept: boolean): Step {
-    const { queue } = this.context;
-    while (queue.head?.type === Frontend.CopyDone) queue.settle('done');
-    return kept ? Step.Drop : Step.Pass;
+    const error = attempt ? attempts.abandon(attempt, request, original) : request.handler?.error?.(original);
+    queue.fail();
+    attempts.dropIfSkipped();
+    const changed = error !== undefined && error !== original && message.whole;
+    if (changed) client.error(error);
+    copy.dropEndMarks();
+    return changed ? Step.Drop : Step.Pass;
   }
 }

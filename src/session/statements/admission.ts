@@ -1,73 +1,80 @@
 import type { RewrittenStatement } from '../../rewrite/rewritten-statement.js';
-import type { Context } from '../handlers/owners.js';
+import type { Shared } from '../base/shared.js';
+import type { SearchPath } from './search-path.js';
 
 /** How many statements are counted towards admission, for each that the cache can hold. */
 const CANDIDATES_PER_ENTRY = 5;
-/** The server plans the first five runs anyway, so a form that leaves the cache after this few has saved nothing. */
+/** The server plans the first five runs anyway, so a statement that leaves the cache after this few has saved nothing. */
 const WASTED_RUNS = 8;
-const MAX_PATIENCE = 32;
+const MAX_BACKOFF = 32;
 
-/** Decides on which of its runs a form is prepared. */
+/** Decides on which of its runs a rewritten statement is prepared. */
 export class Admission {
-  /** For each form under each search path, its runs since it was last prepared. */
+  /** For each statement under each search path, its runs since it was last prepared. */
   private readonly runs = new Map<string, number>();
-  /** By a form's name: for how many sets of tables it is prepared. */
-  private readonly variants = new Map<string, number>();
+  /** By a statement's name: for how many sets of tables it is prepared. */
+  private readonly copies = new Map<string, number>();
   /**
    * Multiplies `cache.prepare_after` on a connection that serves many tenants. Their statements may be more than the
    * cache holds, and each would then push out another before that has run again.
    */
-  private patience = 1;
+  private backoff = 1;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly shared: Shared,
+    private readonly searchPath: SearchPath,
+  ) {}
 
-  /** Whether this run of the form is the one on which to prepare it. */
-  isDue(form: RewrittenStatement): boolean {
-    const { shared, searchPath } = this.context;
-    const needed = shared.config.cache.prepare_after * (searchPath.switches ? this.patience : 1);
-    return (this.runs.get(this.keyOf(form)) ?? 0) + 1 >= needed;
+  /** Whether this run is the one on which to prepare it. */
+  isDue(statement: RewrittenStatement): boolean {
+    const needed = this.shared.config.cache.prepare_after * (this.searchPath.switches ? this.backoff : 1);
+    return this.runsOf(statement) + 1 >= needed;
   }
 
-  /** Counts a run of a form that is not due yet. */
-  countRun(form: RewrittenStatement): void {
-    this.setRuns(form, (this.runs.get(this.keyOf(form)) ?? 0) + 1);
+  /** Counts a run of a statement that is not due yet. */
+  countRun(statement: RewrittenStatement): void {
+    this.setRuns(statement, this.runsOf(statement) + 1);
   }
 
-  makeDue(form: RewrittenStatement): void {
-    this.setRuns(form, Infinity);
+  makeDue(statement: RewrittenStatement): void {
+    this.setRuns(statement, Infinity);
   }
 
-  startOver(form: RewrittenStatement): void {
-    this.runs.delete(this.keyOf(form));
+  startOver(statement: RewrittenStatement): void {
+    this.runs.delete(this.keyOf(statement));
   }
 
-  /** The cache has been emptied. A form that runs once between two such times is never worth preparing. */
+  /** The cache has been emptied. A statement that runs once between two such times is never worth preparing. */
   clear(): void {
     this.runs.clear();
   }
 
-  /** Whether the form is prepared for any set of tables. */
-  holdsForm({ name }: RewrittenStatement): boolean {
-    return this.variants.has(name);
+  /** Whether it is prepared for any set of tables. */
+  isCachedAnywhere({ name }: RewrittenStatement): boolean {
+    return this.copies.has(name);
   }
 
-  entered(name: string): void {
-    this.variants.set(name, (this.variants.get(name) ?? 0) + 1);
+  noteCached(name: string): void {
+    this.copies.set(name, (this.copies.get(name) ?? 0) + 1);
   }
 
-  left(name: string, runs: number): void {
-    const others = this.variants.get(name)! - 1;
-    if (others > 0) this.variants.set(name, others);
-    else this.variants.delete(name);
-    this.patience = runs <= WASTED_RUNS ? Math.min(this.patience + 1, MAX_PATIENCE) : Math.max(this.patience - 1, 1);
+  noteEvicted(name: string, runs: number): void {
+    const others = this.copies.get(name)! - 1;
+    if (others > 0) this.copies.set(name, others);
+    else this.copies.delete(name);
+    this.backoff = runs <= WASTED_RUNS ? Math.min(this.backoff + 1, MAX_BACKOFF) : Math.max(this.backoff - 1, 1);
   }
 
   private keyOf({ name }: RewrittenStatement): string {
-    return name + (this.context.searchPath.origin ?? '');
+    return name + (this.searchPath.setBy ?? '');
   }
 
-  private setRuns(form: RewrittenStatement, runs: number): void {
-    if (this.runs.size >= CANDIDATES_PER_ENTRY * this.context.shared.config.cache.max_statements) this.runs.clear();
-    this.runs.set(this.keyOf(form), runs);
+  private runsOf(statement: RewrittenStatement): number {
+    return this.runs.get(this.keyOf(statement)) ?? 0;
+  }
+
+  private setRuns(statement: RewrittenStatement, runs: number): void {
+    if (this.runs.size >= CANDIDATES_PER_ENTRY * this.shared.config.cache.max_statements) this.runs.clear();
+    this.runs.set(this.keyOf(statement), runs);
   }
 }

@@ -1,30 +1,14 @@
-import { readValues } from '../../protocol/backend.js';
-import type { Message } from '../../protocol/inbox.js';
-import { Backend, Target } from '../../protocol/types.js';
-import { type RewrittenStatement, NAME_PREFIX, type Preparable } from '../../rewrite/rewritten-statement.js';
-import type { PlanWatch } from '../../rewrite/plan-watch.js';
-import { Admission } from './admission.js';
-import type { Attempt } from '../attempts/attempts.js';
-import { CacheEntry } from './cache.js';
-import type { Context } from '../handlers/owners.js';
-import type { Outcome, Request, ReplyHandler } from '../base/request-queue.js';
-import { evictAndClose } from './reprepare.js';
+import { NAME_PREFIX, type RewrittenStatement } from '../../rewrite/rewritten-statement.js';
+import type { BaseOwners } from '../base/owners.js';
+import type { Admission } from './admission.js';
+import type { BatchDescriptions } from './batch-descriptions.js';
+import type { StatementCache } from './cache.js';
+import { CachedRewrite, type OnEvicted, type ProxyStatement } from './proxy-statement.js';
 import type { Resolution } from './search-path.js';
-import type { Description } from '../base/server-writer.js';
 
-/** With pg_catalog and one more schema in the path, no new table can hide an old one. */
-const PLAIN_PATH_LENGTH = 2;
-/** The server plans the first runs of a prepared statement afresh. */
-const CUSTOM_PLAN_RUNS = 5;
-const PROBE_INTERVAL_MS = 1000;
 /** Statements that go stale this often cost more than they save. */
 const THRASHING = { times: 3, withinMs: 10_000, pauseMs: 60_000 };
-const MAX_STALE_PLACES = 100;
-/** What a parameter counts towards `cache.max_bytes`. The server's plans grow with them more than with the text. */
-const PARAMETER_BYTES = 64;
-
-const bytesOf = ({ text, types }: Preparable) => text.length + PARAMETER_BYTES * types.length;
-const totalBytes = (statements: readonly Preparable[]) => statements.reduce((sum, one) => sum + bytesOf(one), 0);
+const MAX_THRASHING_KEYS = 100;
 
 /** Counts how often statements have gone stale, and pauses their caching if that is too often. */
 class Thrashing {
@@ -37,249 +21,122 @@ class Thrashing {
   }
 }
 
-/** One of our statements on the server: a form, or a check that forms share. */
-export class ProxyStatement extends CacheEntry implements ReplyHandler {
-  description: Description | undefined = undefined;
-  /** A check that was prepared later than the form would miss a change between the two. */
-  rowTypeChecks: readonly ProxyStatement[] = [];
-  probe: ProxyStatement | undefined = undefined;
-  /** For a form: the two parts of its name, and its `Resolution.place`. */
-  formName: string | undefined = undefined;
-  suffix = '';
-  place = '';
-  /** For a form: how its plans fare on all connections to this database, and how often it has run here. */
-  watch: PlanWatch | undefined = undefined;
-  runs = 1;
-  /** For a probe: when it last ran, `Settings.changes` then, and what it said. */
-  probedAt = -Infinity;
-  probedChanges = -1;
-  crowdedPath = true;
-
-  constructor(
-    private readonly owner: ProxyStatements,
-    statement: Preparable,
-    /** Of the relations that it names. */
-    readonly oids: readonly number[],
-    readonly preparedAt: number,
-  ) {
-    super(statement.name, bytesOf(statement));
-  }
-
-  get activeWatch(): PlanWatch | undefined {
-    return this.runs >= CUSTOM_PLAN_RUNS ? this.watch : undefined;
-  }
-
-  get closable(): boolean {
-    return true;
-  }
-
-  evict(): void {
-    this.owner.forget(this);
-  }
-
-  /** The outcome of its Parse. */
-  settle(outcome: Outcome): void {
-    if (outcome !== 'done') this.owner.discard(this);
-  }
-}
-
-/** Follows one run of a probe. */
-class ProbeRun implements ReplyHandler {
-  constructor(
-    private readonly context: Context,
-    private readonly probe: ProxyStatement,
-  ) {}
-
-  reply(message: Message): boolean {
-    if (message.type === Backend.DataRow) this.probe.crowdedPath = Number(readValues(message)[0]) !== PLAIN_PATH_LENGTH;
-    return true;
-  }
-
-  settle(outcome: Outcome): void {
-    if (outcome !== 'done') this.probe.probedAt = -Infinity;
-    if (outcome !== 'failed') return;
-    this.context.searchPath.disproved();
-    this.context.lookups.expire();
-  }
-}
-
-/** The statements that the session keeps on the server for itself. */
+/** Which of our statements the server holds, and which of them can be relied on. It sends nothing itself. */
 export class ProxyStatements {
-  /** Code that we cannot see has run, and may have deallocated them. */
-  doubted = false;
-  readonly admission: Admission;
+  /** The client uses names like ours, so we use none. */
+  namesYielded = false;
+  /** The server may still hold a statement that has left this list, so a name must be closed before it is prepared. */
+  mayHaveLeftovers = false;
 
-  private readonly entries = new Map<string, ProxyStatement>();
+  private readonly byName = new Map<string, ProxyStatement>();
   /** Saves building and hashing a name for each run. */
-  private readonly lastFound = new WeakMap<RewrittenStatement, ProxyStatement>();
+  private readonly lastFound = new WeakMap<RewrittenStatement, CachedRewrite>();
+  /** Code that we cannot see has run. If one of our statements is gone, that explains it, and no pooler is to blame. */
+  private mayBeDeallocated = false;
   private readonly losses = new Thrashing();
-  /** By `Resolution.place`. */
+  /** By `Resolution.tablesKey`. */
   private staleness: Map<string, Thrashing> | undefined = undefined;
-  /** The client uses names like ours. */
-  private yielded = false;
-  /** The server may still hold a statement that has left `entries`. */
-  private forgotten = false;
 
-  constructor(private readonly context: Context) {
-    this.admission = new Admission(context);
-  }
-
-  get enabled(): boolean {
-    const { caches, attempts } = this.context;
-    return caches && !this.yielded && attempts.rewriteDisabled !== 'fresh';
-  }
+  constructor(
+    private readonly owners: BaseOwners,
+    private readonly cache: StatementCache,
+    private readonly admission: Admission,
+    private readonly descriptions: BatchDescriptions,
+  ) {}
 
   /** The server keeps losing our statements. */
   get paused(): boolean {
-    return this.context.now < this.losses.pausedUntil;
+    return this.owners.clock.now < this.losses.pausedUntil;
   }
 
   /** The statements on these tables keep going stale. */
-  isUnstable({ place }: Resolution): boolean {
-    return this.context.now < (this.staleness?.get(place)?.pausedUntil ?? 0);
+  isUnstable({ tablesKey }: Resolution): boolean {
+    return this.owners.clock.now < (this.staleness?.get(tablesKey)?.pausedUntil ?? 0);
   }
 
-  holds(name: string): boolean {
-    return this.entries.has(name);
+  get(name: string): ProxyStatement | undefined {
+    return this.byName.get(name);
   }
 
-  find(form: RewrittenStatement, { suffix }: Resolution): ProxyStatement | undefined {
-    let entry = this.lastFound.get(form);
-    if (!entry?.cached || entry.suffix !== suffix) {
-      entry = this.entries.get(form.name + suffix);
-      if (entry) this.lastFound.set(form, entry);
+  /** One that has lost a check is dropped, and not found. */
+  find(rewritten: RewrittenStatement, { suffix }: Resolution): CachedRewrite | undefined {
+    let found = this.lastFound.get(rewritten);
+    if (!found?.cached || found.parts.suffix !== suffix) {
+      const named = this.byName.get(rewritten.name + suffix);
+      if (!(named instanceof CachedRewrite)) return undefined;
+      this.lastFound.set(rewritten, (found = named));
     }
-    if (!entry || (entry.probe?.cached && entry.rowTypeChecks.every(isCached))) return entry;
-    this.replace(form, entry);
+    if (found.hasAllChecks) return found;
+    this.renew(rewritten, found);
     return undefined;
   }
 
-  /** Drops a form's entry, and lets its next run prepare another. */
-  replace(form: RewrittenStatement, entry: ProxyStatement): void {
-    this.discard(entry);
-    this.admission.makeDue(form);
+  /** Its Parse is being sent. It must have been made with `onEvicted`. */
+  add(statement: ProxyStatement): void {
+    this.byName.set(statement.name, statement);
+    this.cache.add(statement);
+    if (statement instanceof CachedRewrite) this.admission.noteCached(statement.parts.rewrittenName);
   }
 
-  /** Prepares the form and those of its checks that the server lacks. Undefined if there is no room for them. */
-  prepare(attempt: Attempt, form: RewrittenStatement, resolution: Resolution): ProxyStatement | undefined {
-    const { context } = this;
-    const { cache, shared } = context;
-    const { nameCheck: probe, oids } = resolution;
-    const rowTypes = form.infersTypes ? resolution.rowTypeChecks : [];
-    const variant = { text: form.text, types: form.types, name: form.name + resolution.suffix };
-    const all = [variant, probe, ...rowTypes];
-    this.admission.startOver(form);
-    if (all.length > shared.config.cache.max_statements || totalBytes(all) > shared.config.cache.max_bytes)
-      return undefined;
-    const missing = all.filter(({ name }) => {
-      const held = this.entries.get(name);
-      if (held) cache.touch(held);
-      return !held;
-    });
-    if (!evictAndClose(context, missing.length, totalBytes(missing))) return undefined;
+  readonly onEvicted: OnEvicted = (statement) => {
+    this.byName.delete(statement.name);
+    this.mayHaveLeftovers = true;
+    if (statement instanceof CachedRewrite) this.admission.noteEvicted(statement.parts.rewrittenName, statement.runs);
+  };
 
-    // The form comes first, so that it takes the locks, and its checks find them held.
-    const [parse] = missing.map((statement) => {
-      const relation = rowTypes.indexOf(statement);
-      return this.add(statement, relation < 0 ? oids : [oids[relation]]);
-    });
-    const held = ({ name }: Preparable) => this.entries.get(name)!;
-    const entry = held(variant);
-    entry.probe = held(probe);
-    entry.rowTypeChecks = rowTypes.map(held);
-    entry.formName = form.name;
-    entry.suffix = resolution.suffix;
-    entry.place = resolution.place;
-    entry.watch = shared.planWatches.memo(entry.name + context.identity.database);
-    this.admission.entered(form.name);
-    attempt.parse = parse;
-    return entry;
+  /** Notes a further run, which keeps the statement and its checks in the cache. */
+  touch(statement: CachedRewrite): void {
+    const { cache } = this;
+    statement.countRun();
+    cache.touch(statement);
+    cache.touch(statement.parts.nameCheck);
+    for (const check of statement.parts.rowTypeChecks) cache.touch(check);
   }
 
-  /** Notes a further run of a form that is prepared. */
-  touch(entry: ProxyStatement): void {
-    const { cache } = this.context;
-    entry.runs++;
-    cache.touch(entry);
-    cache.touch(entry.probe!);
-    for (const check of entry.rowTypeChecks) cache.touch(check);
+  invalidate(statement: ProxyStatement): void {
+    if (statement.cached) this.cache.evict(statement);
   }
 
-  /** Sends what fails if a parameter of the form has kept a stale type, and gives the last such request. */
-  checkRowTypes(entry: ProxyStatement): Request | undefined {
-    let last: Request | undefined;
-    for (const { name } of entry.rowTypeChecks) last = this.context.server.describe(name);
-    return last;
-  }
-
-  /** Runs the form's probe, unless nothing can have changed since it last ran. */
-  probe(entry: ProxyStatement): Request | undefined {
-    const { server, settings, now } = this.context;
-    const probe = entry.probe!;
-    if (!probe.crowdedPath && probe.probedChanges === settings.changes && now < probe.probedAt + PROBE_INTERVAL_MS)
-      return undefined;
-    probe.probedAt = now;
-    probe.probedChanges = settings.changes;
-    return server.run(probe.name, new ProbeRun(this.context, probe));
-  }
-
-  discard(entry: ProxyStatement): void {
-    if (entry.cached) this.context.cache.discard(entry);
-  }
-
-  forget(entry: ProxyStatement): void {
-    this.entries.delete(entry.name);
-    this.forgotten = true;
-    if (entry.formName !== undefined) this.admission.left(entry.formName, entry.runs);
+  /** Drops it, and lets the next run prepare it again at once. */
+  renew(rewritten: RewrittenStatement, statement: CachedRewrite): void {
+    this.invalidate(statement);
+    this.admission.makeDue(rewritten);
   }
 
   invalidateAll(): void {
-    for (const entry of this.entries.values()) this.discard(entry);
+    for (const statement of this.byName.values()) this.invalidate(statement);
     this.admission.clear();
-    this.context.attempts.inspections = undefined;
-    this.doubted = false;
+    this.descriptions.clear();
+    this.mayBeDeallocated = false;
   }
 
-  /** A cached form has turned out to be stale. Others on its tables probably are too, and the rest are not. */
-  invalidateStale(stale: ProxyStatement): void {
-    for (const entry of this.entries.values()) {
-      if (entry === stale || entry.oids.some((oid) => stale.oids.includes(oid))) this.discard(entry);
+  /** It has turned out to be stale. Others on its tables probably are too, and the rest are not. */
+  invalidateStale(stale: CachedRewrite): void {
+    for (const statement of this.byName.values()) {
+      if (statement === stale || statement.oids.some((oid) => stale.oids.includes(oid))) this.invalidate(statement);
     }
-    if (!this.staleness || this.staleness.size >= MAX_STALE_PLACES) this.staleness = new Map();
-    const thrashing = this.staleness.get(stale.place) ?? new Thrashing();
-    this.staleness.set(stale.place, thrashing);
-    thrashing.note(this.context.now);
+    if (!this.staleness || this.staleness.size >= MAX_THRASHING_KEYS) this.staleness = new Map();
+    const thrashing = this.staleness.get(stale.parts.tablesKey) ?? new Thrashing();
+    this.staleness.set(stale.parts.tablesKey, thrashing);
+    thrashing.note(this.owners.clock.now);
   }
 
-  /** Our statements cannot be relied on. `lost`: one is gone, or another client's. */
+  /** None can be relied on. `lost`: one is gone from the server, or another client's statement has its name. */
   invalidateAfterFailure(lost: boolean): void {
-    if (lost && !this.doubted) this.context.shared.loseStatements();
+    if (lost && !this.mayBeDeallocated) this.owners.shared.noteStatementsLost();
     this.invalidateAll();
-    this.losses.note(this.context.now);
+    this.losses.note(this.owners.clock.now);
   }
 
-  /** A client that uses a name like ours gets the names to itself, and must not reach what we prepared. */
-  yieldName(name: string): void {
-    if (!name.startsWith(NAME_PREFIX) || this.yielded) return;
-    this.yielded = true;
-    this.invalidateAll();
-    evictAndClose(this.context);
+  noteUnseenCode(): void {
+    this.mayBeDeallocated = true;
   }
 
-  private add(statement: Preparable, oids: readonly number[]): Request {
-    const { cache, server, now } = this.context;
-    const entry = new ProxyStatement(this, statement, oids, now);
-    this.entries.set(entry.name, entry);
-    cache.add(entry);
-    // A name that is taken shows a pooler that lets clients run each other's statements, whose age nobody knows.
-    if (this.forgotten) server.close(Target.Statement, entry.name);
-    const parse = server.parse(entry.name, statement.text, statement.types, entry);
-    // PgBouncer answers a Close and a known Parse itself, out of order unless something between them reaches the server.
-    server.describe(entry.name, (description) =>
-      description ? (entry.description = description) : this.discard(entry),
-    );
-    return parse;
+  /** If the client's name is like ours, drops all our statements for good, and says so. */
+  yieldTo(name: string): boolean {
+    if (!name.startsWith(NAME_PREFIX) || this.namesYielded) return false;
+    this.namesYielded = true;
+    this.invalidateAll();
+    return true;
   }
 }
-
-const isCached = (entry: ProxyStatement) => entry.cached;

@@ -1,167 +1,192 @@
-/** The client's named statements are closed on the server when the cache is full, and put back when they are needed. */
 import type { Fields } from '../../protocol/backend.js';
-import { Step } from '../../protocol/inbox.js';
 import { Oid, Target } from '../../protocol/types.js';
 import { rivalDialects } from '../../sql/dialect.js';
+import type { Command } from '../../sql/shape.js';
 import { commandName, type Statement } from '../../sql/statement.js';
-import { ClientStatement } from './client-statements.js';
-import type { CacheEntry } from './cache.js';
-import type { Context } from '../handlers/owners.js';
+import type { BaseOwners } from '../base/owners.js';
 import { dependsOnDialect } from '../base/reading.js';
-import { ownMessage } from '../base/refusal.js';
 import type { Outcome, ReplyHandler } from '../base/request-queue.js';
 import type { Description } from '../base/server-writer.js';
+import type { StatementCache } from './cache.js';
+import type { ClientStatement } from './client-statement.js';
+import type { ClientStatements } from './client-statements.js';
+import type { Eviction } from './eviction.js';
 
-/** Why a message cannot go ahead: it has to wait, or it gets an error. */
-export type Hindrance = typeof Step.Wait | Fields;
+/** Whether the client's message can be sent now. After `wait`, it is held back until the server has answered. */
+export type Readiness =
+  { readonly kind: 'ready' } | { readonly kind: 'wait' } | { readonly kind: 'error'; readonly error: Fields };
 
-/** Hears the error, just before the client does, if the statement can no longer be prepared. */
-export type OnError = ReplyHandler['error'];
+/** Hears the server's error, just before the client does, if a statement can no longer be prepared. */
+type OnError = ReplyHandler['error'];
+
+export const READY: Readiness = { kind: 'ready' };
+const WAIT: Readiness = { kind: 'wait' };
+/** In the server's words, since drivers that prepare anew on this error look for them, or for the routine. */
+const CHANGED_RESULT: Readiness = {
+  kind: 'error',
+  error: {
+    S: 'ERROR',
+    V: 'ERROR',
+    C: '0A000',
+    M: 'cached plan must not change result type',
+    R: 'RevalidateCachedQuery',
+  },
+};
 
 /** A prepared statement may itself be an EXECUTE, even of its own name. */
 const MAX_EXECUTE_DEPTH = 8;
 
-/** In the server's words, since drivers that prepare anew on this error look for them, or for the routine. */
-const CHANGED_RESULT: Fields = {
-  S: 'ERROR',
-  V: 'ERROR',
-  C: '0A000',
-  M: 'cached plan must not change result type',
-  R: 'RevalidateCachedQuery',
-};
+const namesStatement = ({ kind }: Command) => kind === 'execute' || kind === 'prepare' || kind === 'deallocate';
 
-function close(context: Context, resident: CacheEntry): void {
-  const { cache, server } = context;
-  if (resident instanceof ClientStatement) {
-    if (!resident.evicted) return;
-    if (!resident.closable || resident.usedAt === cache.tick) {
-      if (resident.slot?.confirmed === resident || resident.slot?.latest === resident) cache.toClose.push(resident);
-      return;
+interface Owners extends BaseOwners {
+  readonly cache: StatementCache;
+  readonly clientStatements: ClientStatements;
+  readonly eviction: Eviction;
+}
+
+/**
+ * We close the client's named statements when the cache is full, and replace its unnamed one with ours. This puts them
+ * back before a message needs them. Each method is safe to repeat: a statement that is on its way is not sent again.
+ */
+export class Reprepare {
+  constructor(private readonly owners: Owners) {}
+
+  /** Makes the server hold, under this name, what the client believes it holds: `statement`, or nothing. */
+  ensureName(name: string, statement: ClientStatement | undefined, onError?: OnError): Readiness {
+    const { eviction, mode, server } = this.owners;
+    if (statement) return this.ensurePrepared(statement, onError);
+    eviction.freeName(name);
+    if (name === '' && mode.tracksStatements) server.close(Target.Statement, '');
+    return READY;
+  }
+
+  /** Does the same for the statements that a text names with EXECUTE, which the server looks up when it parses that. */
+  beforeParsing(text: Statement, onError?: OnError): Readiness {
+    return this.ensureNamedIn(text, false, onError, 0);
+  }
+
+  /** When a text runs, its PREPARE and DEALLOCATE must find their names taken too. */
+  beforeRunning(text: Statement): Readiness {
+    return this.ensureNamedIn(text, true, undefined, 0);
+  }
+
+  /** Prepares an empty statement under an evicted one's name, for a message that only needs the name to be taken. */
+  occupyName(statement: ClientStatement, parameters = 0): void {
+    const { server, cache } = this.owners;
+    server.close(Target.Statement, statement.name);
+    server.parse(statement.name, '', Array<number>(parameters).fill(Oid.Int4));
+    if (statement.name === '') return;
+    cache.touch(statement);
+    cache.closeLater(statement);
+  }
+
+  private ensurePrepared(statement: ClientStatement, onError: OnError): Readiness {
+    const { cache, queue } = this.owners;
+    cache.touch(statement);
+    if (statement.place.kind === 'prepared') return READY;
+    if (statement.takeOutdated()) return CHANGED_RESULT;
+    // A Parse in this batch is as good as done. One in an earlier batch may fail without stopping this message.
+    if ((statement.repreparedIn ?? queue.sendingBatch) !== queue.sendingBatch) return this.wait();
+    if (!statement.isEvicted) return READY;
+
+    // The Describe that tells its parameter types may still be on its way.
+    if (!statement.description && (statement.name === '' ? queue.hasEarlierBatch : !queue.empty)) return this.wait();
+    if (rivalDialects(statement.serverText, statement.dialect).length > 0) {
+      if (queue.hasEarlierBatch) return this.wait();
+      if (this.mayReadOtherwise(statement)) return this.otherDialect();
     }
-  } else if (context.proxyStatements.holds(resident.name) || context.clientStatements.find(resident.name)) return;
-  server.close(Target.Statement, resident.name, {
-    settle: (outcome) => void (outcome !== 'done' && cache.toClose.push(resident)),
-  });
-}
-
-/** Evicts until that much more fits, closes what is no longer wanted, and says whether it fits. */
-export function evictAndClose(context: Context, count = 0, bytes = 0): boolean {
-  const { cache } = context;
-  const fits = context.caches && cache.makeRoom(context.shared.config.cache, count, bytes);
-  if (cache.toClose.length > 0) for (const resident of cache.toClose.splice(0)) close(context, resident);
-  return fits;
-}
-
-/** Takes a displaced statement's name on the server, for a message that only needs it to exist. */
-export function occupyName(context: Context, prepared: ClientStatement, parameters = 0): void {
-  context.server.close(Target.Statement, prepared.name);
-  context.server.parse(prepared.name, '', Array<number>(parameters).fill(Oid.Int4));
-  if (prepared.name === '') return context.clientStatements.evictUnnamed();
-  context.cache.touch(prepared);
-  context.cache.toClose.push(prepared);
-}
-
-function reprepare(context: Context, prepared: ClientStatement, error: OnError): Hindrance | undefined {
-  const { cache, server, queue } = context;
-  const { name, description } = prepared;
-  const settle = (outcome: Outcome) => {
-    prepared.repreparedIn = -1;
-    if (outcome === 'done') return;
-    cache.remove(prepared);
-    prepared.evict();
-  };
-  const compare = (now: Description | undefined) => {
-    if (now?.rowType === description?.rowType) return;
-    prepared.outdated = now !== undefined;
-    if (name === '') prepared.evict();
-    else cache.discard(prepared);
-  };
-  if (name === '') {
-    context.clientStatements.evictUnnamed();
-  } else {
-    evictAndClose(context, 1, prepared.bytes);
-    server.close(Target.Statement, name);
-    cache.add(prepared);
+    return this.reprepare(statement, onError);
   }
-  prepared.evicted = false;
-  prepared.repreparedIn = queue.sending;
-  server.parse(name, prepared.served, description?.types ?? prepared.types, { settle, error });
-  // The rows of an EXECUTE or a FETCH are those of another statement, and the server lets their type change.
-  const kind = prepared.statement?.shape.commands[0]?.kind;
-  if (!description?.rowType || kind === 'execute' || kind === 'utility') return undefined;
-  if (context.isJustParsed(prepared)) return undefined;
-  // The client reads rows by the description that it was given, so nothing may run before the two are compared.
-  server.describe(name, compare);
-  context.waitForReplies();
-  return Step.Wait;
-}
 
-/** Makes sure that the server holds the statement when it reads the next message. */
-export function ensurePrepared(context: Context, prepared: ClientStatement, onError?: OnError): Hindrance | undefined {
-  const { queue, settings } = context;
-  context.cache.touch(prepared);
-  if (prepared.outdated) {
-    prepared.outdated = false;
-    return CHANGED_RESULT;
+  /** Whether the server may now read its text in another dialect than it did at the client's Parse. */
+  private mayReadOtherwise({ statement, dialect }: ClientStatement): boolean {
+    const { settings } = this.owners;
+    const { encoding, standardStrings } = settings.dialect;
+    if (encoding !== dialect.encoding || standardStrings !== dialect.standardStrings) return true;
+    return settings.inDoubt && statement !== undefined && dependsOnDialect(statement, dialect);
   }
-  const inFlight = prepared.isRevivedBefore(queue.sending);
-  if (!inFlight && !prepared.evicted) return undefined;
-  const touchy = rivalDialects(prepared.served, prepared.dialect).length > 0;
-  const undescribed = !prepared.description && (prepared.name !== '' ? queue.head : queue.behind);
-  if (inFlight || undescribed || (touchy && queue.behind)) {
-    context.waitForReplies();
-    return Step.Wait;
-  }
-  const { encoding, standardStrings } = settings.dialect;
-  const changed = encoding !== prepared.dialect.encoding || standardStrings !== prepared.dialect.standardStrings;
-  const mayHaveChanged =
-    settings.inDoubt && prepared.statement && dependsOnDialect(prepared.statement, prepared.dialect);
-  if (touchy && (changed || mayHaveChanged)) {
+
+  private otherDialect(): Readiness {
     const message =
       'bindguard: the statement was prepared under another client_encoding or standard_conforming_strings';
-    return { ...ownMessage(context, 'ERROR', '0A000', message), H: 'Prepare it again.' };
+    return {
+      kind: 'error',
+      error: { ...this.owners.client.fields('ERROR', '0A000', message), H: 'Prepare it again.' },
+    };
   }
-  return reprepare(context, prepared, onError);
-}
 
-/** Does the same for the statements that SQL's EXECUTE names and, if the text `runs` next, PREPARE and DEALLOCATE. */
-export function ensureNamedInSql(
-  context: Context,
-  statement: Statement,
-  runs: boolean,
-  onError?: OnError,
-  depth = 0,
-): Hindrance | undefined {
-  if (!context.tracksStatements) return undefined;
-  for (const command of statement.shape.commands) {
-    const { kind } = command;
-    if (kind !== 'execute' && kind !== 'prepare' && kind !== 'deallocate') continue;
-    const name = commandName(statement, command);
-    if (name === '') continue;
-    context.proxyStatements.yieldName(name);
-    const slot = context.clientStatements.find(name);
-    const prepared = slot?.current;
-    if (slot?.uncertain || (prepared && prepared.repreparedIn >= 0)) {
-      context.waitForReplies();
-      return Step.Wait;
+  private reprepare(statement: ClientStatement, error: OnError): Readiness {
+    const { cache, server, queue, batch, eviction } = this.owners;
+    const { name, description } = statement;
+    if (name !== '') {
+      eviction.evictAndClose(1, statement.bytes);
+      server.close(Target.Statement, name);
+      cache.add(statement);
     }
-    if (!prepared) continue;
-    if (kind === 'execute') {
-      const inner = depth < MAX_EXECUTE_DEPTH ? prepared.statement : undefined;
-      const hindrance =
-        (inner && ensureNamedInSql(context, inner, runs, onError, depth + 1)) ??
-        ensurePrepared(context, prepared, onError);
-      if (hindrance !== undefined) return hindrance;
-      if (prepared.repreparedIn < 0) continue;
-    } else if (runs && prepared.evicted && prepared.usedAt !== context.cache.tick) {
-      occupyName(context, prepared);
-    } else {
-      if (runs) context.cache.touch(prepared);
-      continue;
-    }
-    // If what was just sent fails, the server skips a Query behind it and waits for a Sync.
-    context.waitForReplies();
-    return Step.Wait;
+    const settle = (outcome: Outcome) => {
+      statement.endReprepare(outcome === 'done');
+      if (outcome !== 'done') cache.remove(statement);
+    };
+    server.parse(name, statement.serverText, description?.types ?? statement.types, { settle, error });
+    statement.beginReprepare(queue.sendingBatch);
+
+    // The rows of an EXECUTE or a FETCH are those of another statement, and the server lets their type change.
+    const kind = statement.statement?.shape.commands[0]?.kind;
+    if (!description?.rowType || kind === 'execute' || kind === 'utility') return READY;
+    if (batch.keepsColumnsOf(statement.batch)) return READY;
+    // The client reads rows by the description that it was given, so nothing may run before the two are compared.
+    server.describe(name, (now) => this.compareRowTypes(statement, description, now));
+    return this.wait();
   }
-  return undefined;
+
+  private compareRowTypes(statement: ClientStatement, before: Description, now: Description | undefined): void {
+    if (now?.rowType === before.rowType) return;
+    if (statement.name === '') statement.evict();
+    else this.owners.cache.evict(statement);
+    if (now) statement.noteOutdated();
+  }
+
+  private ensureNamedIn(text: Statement, runs: boolean, onError: OnError, depth: number): Readiness {
+    const { mode, eviction, clientStatements } = this.owners;
+    if (!mode.tracksStatements) return READY;
+    for (const command of text.shape.commands) {
+      const name = namesStatement(command) ? commandName(text, command) : '';
+      if (name === '') continue;
+      eviction.freeName(name);
+      const found = clientStatements.find(name);
+      const statement = found?.current;
+      if (found?.uncertain || statement?.repreparedIn !== undefined) return this.wait();
+      if (!statement) continue;
+      let readiness = READY;
+      if (command.kind === 'execute') readiness = this.ensureExecutable(statement, runs, onError, depth);
+      else if (runs) readiness = this.ensureNameTaken(statement);
+      if (readiness !== READY) return readiness;
+    }
+    return READY;
+  }
+
+  // The next two wait for whatever they send. If that failed, the server would skip a Query behind it and wait for a Sync.
+
+  private ensureExecutable(statement: ClientStatement, runs: boolean, onError: OnError, depth: number): Readiness {
+    const text = depth < MAX_EXECUTE_DEPTH ? statement.statement : undefined;
+    let readiness = text ? this.ensureNamedIn(text, runs, onError, depth + 1) : READY;
+    if (readiness === READY) readiness = this.ensurePrepared(statement, onError);
+    return readiness === READY && statement.repreparedIn !== undefined ? this.wait() : readiness;
+  }
+
+  private ensureNameTaken(statement: ClientStatement): Readiness {
+    const { cache } = this.owners;
+    // An evicted statement that this message has used already had its name occupied before the message waited.
+    if (!statement.isEvicted || cache.isInUse(statement)) {
+      cache.touch(statement);
+      return READY;
+    }
+    this.occupyName(statement);
+    return this.wait();
+  }
+
+  private wait(): Readiness {
+    this.owners.waiting.forAllReplies();
+    return WAIT;
+  }
 }

@@ -1,9 +1,8 @@
-/** Which tables and types the names in a statement stand for on this connection. */
 import { type Row, subjectKey } from '../../catalog/catalog.js';
-import { Step } from '../../protocol/inbox.js';
 import type { RewrittenStatement } from '../../rewrite/rewritten-statement.js';
-import { type StalenessChecks, checksFor, PATH_KEY, oidExpressions } from '../../rewrite/staleness.js';
-import type { Context } from '../handlers/owners.js';
+import { checksFor, oidExpressions, PATH_KEY, type StalenessChecks } from '../../rewrite/staleness.js';
+import type { BaseOwners } from '../base/owners.js';
+import { Question } from './question.js';
 
 /** After the server has failed to resolve names, it is not asked to for this long. */
 const RETRY_MS = 10_000;
@@ -11,47 +10,48 @@ const RETRY_MS = 10_000;
 const SHARE_OF_CACHE = 0.25;
 const ITEM_BYTES = 150;
 
-/** A form's names with their OIDs. It is a belief, which the probe among its checks confirms before each Execute. */
+/** The OIDs of the names in a rewritten statement. It is a belief, which its name check confirms before Execute. */
 export interface Resolution extends StalenessChecks {
   /** Of its relations. */
   readonly oids: readonly number[];
   /** What to ask the catalog about: its relations in their order, then its types and routines. */
   readonly subjects: readonly string[];
   /** Stands for its names under this path. Unlike an OID, it outlasts a table that is dropped and made anew. */
-  readonly place: string;
+  readonly tablesKey: string;
 }
 
 /** What is known under one search path. */
 interface Path {
   readonly key: string;
-  /** By the SQL expression that resolves the name. */
+  /** By the SQL expression that gives the OID. */
   readonly oids: Map<string, number>;
-  /** By `Form.scope`. */
+  /** By `RewrittenStatement.subjectsKey`. */
   readonly resolutions: Map<string, Resolution>;
 }
 
 /**
- * With a schema for each tenant, one text means other tables after each SET. So each path has its own resolutions, and
- * through them its own statements on the server, whose plans outlast a switch to another tenant and back.
+ * Which tables and types the names in a statement stand for on this connection. With a schema for each tenant, one text
+ * means other tables after each SET. So each path has its own resolutions, and through them its own statements on the
+ * server, whose plans outlast a switch to another tenant and back.
  */
 export class SearchPath {
   private paths: Map<string, Path> | undefined = undefined;
   private bytes = 0;
   private resolutions = 0;
-  /** By `Settings.pathOrigin`: the path that the server named after that statement. */
-  private origins: Map<string | number, Path> | undefined = undefined;
-  /** `Settings.changes` when the server last named its path. */
-  private askedAt = -1;
-  /** A function or a change of role has moved the path out of our sight, so any change of settings may do so again. */
-  private movesUnseen = false;
+  /** By `ServerSettings.pathSetBy`: the path that the server named after that statement. */
+  private pathAfter: Map<string | number, Path> | undefined = undefined;
+  /** `ServerSettings.version` when the server last named its path. */
+  private askedAtVersion = -1;
+  /** A function or a change of role has changed the path without a SET, so any change of settings may do so again. */
+  private changesUnseen = false;
   private failedUntil = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly owners: BaseOwners) {}
 
   /** The statement that has set the path, empty if none has, and undefined if it is not known. */
-  get origin(): string | undefined {
-    const { pathOrigin } = this.context.settings;
-    return typeof pathOrigin === 'string' && !this.movesUnseen ? pathOrigin : undefined;
+  get setBy(): string | undefined {
+    const { pathSetBy } = this.owners.settings;
+    return typeof pathSetBy === 'string' && !this.changesUnseen ? pathSetBy : undefined;
   }
 
   /** The connection has been seen on several paths. */
@@ -61,82 +61,81 @@ export class SearchPath {
 
   /** The server has lately failed to resolve names. */
   get failing(): boolean {
-    return this.context.now < this.failedUntil;
+    return this.owners.clock.now < this.failedUntil;
   }
 
-  /** Undefined if the server would have to be asked. `optedIn` forms are cached whatever the catalog says. */
-  known(form: RewrittenStatement, optedIn: boolean): Resolution | undefined {
-    const { settings, identity } = this.context;
-    const path =
-      this.movesUnseen && settings.changes !== this.askedAt ? undefined : this.origins?.get(settings.pathOrigin);
+  /** Undefined if the server would have to be asked. An `optedIn` statement is cached whatever the catalog says. */
+  resolve(statement: RewrittenStatement, optedIn: boolean): Resolution | undefined {
+    const { settings, shared } = this.owners;
+    if (this.changesUnseen && settings.version !== this.askedAtVersion) return undefined;
+    const path = this.pathAfter?.get(settings.pathSetBy);
     if (!path) return undefined;
-    const scope = optedIn ? `${form.subjectsKey}!` : form.subjectsKey;
-    const known = path.resolutions.get(scope);
+    const key = optedIn ? `${statement.subjectsKey}!` : statement.subjectsKey;
+    const known = path.resolutions.get(key);
     if (known) return known;
 
-    const resolvers = oidExpressions(form);
-    const found = resolvers.map((resolver) => path.oids.get(resolver) ?? 0);
-    if (found.includes(0)) return undefined;
-    const count = form.relations.length;
-    const resolution = {
-      ...checksFor(form, found, optedIn),
-      oids: found.slice(0, count),
-      subjects: [
-        ...found.map((oid, index) => subjectKey(identity.database, index < count ? 'r' : 't', oid)),
-        ...form.routines.map((name) => subjectKey(identity.database, 'f', name)),
-        ...(form.reuse.columns.length > 0 ? [subjectKey(identity.database, 'c', '')] : []),
-      ],
-      place: `${path.key}\0${resolvers.toSorted().join()}`,
-    };
+    const resolution = this.fromOids(path, statement, optedIn);
+    if (!resolution) return undefined;
     // They are far larger than the OIDs, and can be made again from those without asking the server.
-    if (++this.resolutions > this.context.shared.config.cache.max_statements) {
+    if (++this.resolutions > shared.config.cache.max_statements) {
       for (const { resolutions } of this.paths!.values()) resolutions.clear();
       this.resolutions = 1;
     }
-    path.resolutions.set(scope, resolution);
+    path.resolutions.set(key, resolution);
     return resolution;
   }
 
-  /** Asks the server for its path and the form's OIDs, if that can be done now. It takes no lock. */
-  resolve(form: RewrittenStatement): typeof Step.Wait | undefined {
-    const { context } = this;
-    if (this.failing || !context.lookups.mayAsk('names')) return undefined;
-    const resolvers = oidExpressions(form);
-    const { pathOrigin, changes } = context.settings;
-    const answered = (rows: readonly Row[]) => {
-      if (rows.length !== 1 || rows[0].length !== resolvers.length + 1) return false;
+  /** Asks for the server's path and the statement's OIDs. It takes no lock. */
+  questionFor(statement: RewrittenStatement): Question {
+    const { settings, clock } = this.owners;
+    const expressions = oidExpressions(statement);
+    const { pathSetBy, version } = settings;
+    const onRows = (rows: readonly Row[]) => {
+      if (rows.length !== 1 || rows[0].length !== expressions.length + 1) return false;
       const [key, ...oids] = rows[0];
-      const added = resolvers.filter((resolver) => !this.paths?.get(key)?.oids.has(resolver)).length;
+      const added = expressions.filter((expression) => !this.paths?.get(key)?.oids.has(expression)).length;
       this.account(ITEM_BYTES * (1 + added) + key.length);
       const path = this.pathOf(key);
-      (this.origins ??= new Map()).set(pathOrigin, path);
-      resolvers.forEach((resolver, index) => {
+      (this.pathAfter ??= new Map()).set(pathSetBy, path);
+      expressions.forEach((expression, index) => {
         const oid = Number(oids[index]) || 0;
-        if ((path.oids.get(resolver) ?? oid) !== oid) path.resolutions.clear();
-        path.oids.set(resolver, oid);
+        if ((path.oids.get(expression) ?? oid) !== oid) path.resolutions.clear();
+        path.oids.set(expression, oid);
       });
-      this.askedAt = changes;
+      this.askedAtVersion = version;
       return true;
     };
-    context.lookups.ask({
-      topic: 'names',
-      sql: `SELECT ${[PATH_KEY, ...resolvers].join(', ')}`,
-      values: [],
-      answered,
-      failed: () => (this.failedUntil = context.now + RETRY_MS),
-    });
-    return Step.Wait;
+    const onFailure = () => (this.failedUntil = clock.now + RETRY_MS);
+    return new Question('names', `SELECT ${[PATH_KEY, ...expressions].join(', ')}`, [], onRows, onFailure);
   }
 
-  /** A probe has found that a name means something else than we believed. */
-  disproved(): void {
-    this.movesUnseen ||= this.context.settings.changes !== this.askedAt;
+  /** A name check has found that a name means something else than we believed. */
+  noteDisproved(): void {
+    this.changesUnseen ||= this.owners.settings.version !== this.askedAtVersion;
     this.forget();
   }
 
   forget(): void {
-    this.paths = this.origins = undefined;
+    this.paths = this.pathAfter = undefined;
     this.bytes = this.resolutions = 0;
+  }
+
+  private fromOids(path: Path, statement: RewrittenStatement, optedIn: boolean): Resolution | undefined {
+    const { database } = this.owners.identity;
+    const expressions = oidExpressions(statement);
+    const oids = expressions.map((expression) => path.oids.get(expression) ?? 0);
+    if (oids.includes(0)) return undefined;
+    const count = statement.relations.length;
+    return {
+      ...checksFor(statement, oids, optedIn),
+      oids: oids.slice(0, count),
+      subjects: [
+        ...oids.map((oid, index) => subjectKey(database, index < count ? 'r' : 't', oid)),
+        ...statement.routines.map((name) => subjectKey(database, 'f', name)),
+        ...(statement.reuse.columns.length > 0 ? [subjectKey(database, 'c', '')] : []),
+      ],
+      tablesKey: `${path.key}\0${expressions.toSorted().join()}`,
+    };
   }
 
   private pathOf(key: string): Path {
@@ -147,6 +146,6 @@ export class SearchPath {
 
   private account(bytes: number): void {
     this.bytes += bytes;
-    if (this.bytes > bytes + SHARE_OF_CACHE * this.context.shared.config.cache.max_bytes) this.forget();
+    if (this.bytes > bytes + SHARE_OF_CACHE * this.owners.shared.config.cache.max_bytes) this.forget();
   }
 }
