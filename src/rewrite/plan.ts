@@ -1,6 +1,6 @@
 import { Oid } from '../protocol/types.js';
 import { Kind, MARK } from '../sql/lexer.js';
-import { isData, Role, type Shape, type Sites } from '../sql/shape.js';
+import { isData, isLiftableData, Role, type Shape, type Sites } from '../sql/shape.js';
 import { hasStringValue, kindOf } from '../sql/statement.js';
 
 /** A Bind counts its values in 16 bits. */
@@ -44,7 +44,7 @@ interface Replacement {
   readonly emit: (items: Item[]) => void;
 }
 
-const isLifted = (role: number) => role === Role.Count || role >= Role.Data;
+const isLifted = (role: number) => role === Role.Count || isLiftableData(role);
 const isSpace = (code: number) => code === 0x20 || (code >= 0x09 && code <= 0x0d);
 
 /** String.trim would also take the byte 0xA0, which is part of many characters. */

@@ -4,7 +4,7 @@
  */
 import { AGGREGATES, isSystemFunction } from './builtins.js';
 import { isCell } from './roles.js';
-import { type Reuse, Role } from './shape.js';
+import { isLiftableData, type Reuse } from './shape.js';
 import { childOf, nameOf, type Node, type NodeType, stringOf } from './tree.js';
 
 /** The role of a constant that was written as a literal. */
@@ -70,7 +70,7 @@ function hasConstantCondition(nodes: readonly Node[], roleOf: RoleOf): boolean {
   // Children come after their parents, so backwards each node is complete when it is reached.
   return nodes.toReversed().some((node) => {
     const role = node.type === 'A_Const' ? roleOf(node) : undefined;
-    if (node.type === 'ParamRef' || (role !== undefined && role >= Role.Data)) hasValue.add(node);
+    if (node.type === 'ParamRef' || isLiftableData(role)) hasValue.add(node);
     if (needsExecution(node)) needsRows.add(node);
     if (hasValue.has(node)) hasValue.add(node.parent);
     if (needsRows.has(node)) needsRows.add(node.parent);

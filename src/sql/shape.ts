@@ -61,8 +61,6 @@ export interface Comments {
 /**
  * What a slot is to the statement. "Data" is a value that the application should have bound as a parameter. To "lift" a
  * literal is to replace it with a parameter, as rewrite mode does.
- *
- * The order matters: every role from Pinned up is data, and every role from Data up is lifted.
  */
 export const Role = {
   /** A comment, or a masked name: no literal. */
@@ -88,7 +86,8 @@ export const Role = {
 } as const;
 export type Role = (typeof Role)[keyof typeof Role];
 
-export const isData = (role: number): boolean => role >= Role.Pinned;
+export const isLiftableData = (role: number | undefined): boolean => role === Role.Data || role === Role.Assigned;
+export const isData = (role: number): boolean => role === Role.Pinned || isLiftableData(role);
 
 /** Why a text could not be read. */
 export interface Unparsable {

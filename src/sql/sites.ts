@@ -4,7 +4,7 @@ import { isWrite, type ClassifiedStatement } from './commands.js';
 import { Kind } from './lexer.js';
 import { findReuse } from './reuse.js';
 import { isCell, isString } from './roles.js';
-import { type List, type Relation, Role, type Sites } from './shape.js';
+import { isLiftableData, type List, type Relation, type Sites } from './shape.js';
 import { is, type Token } from './tokens.js';
 import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
 
@@ -69,7 +69,7 @@ function itemClass(statement: ParsedStatement, item: Node, uses: ReadonlyMap<num
   const suffix = cast ? nameOf(cast) : '';
   if (value?.type === 'ParamRef') return uses.get(value.fields.number ?? 0) === 1 ? `$${suffix}` : undefined;
   const literal = statement.literalOf(value);
-  if (!literal || statement.roles[literal.number] < Role.Data) return undefined;
+  if (!literal || !isLiftableData(statement.roles[literal.number])) return undefined;
   return (isString(literal.text) ? 's' : 'n') + suffix;
 }
 
