@@ -1,22 +1,24 @@
-/** Reused plans are slow if they take this many times as long, by this many standard errors, over this many pairs. */
+// A pair is two timed runs of a statement: one on the reused plan, and one that is planned afresh for its values.
+
+/** The reused plan counts as slow if it takes this many times as long, by this many standard errors, over this many pairs. */
 const SLOWER_BY = 1.25;
 const CERTAINTY = 3.5;
 const MIN_PAIRS = 16;
-/** Old samples are dropped after this many, and sooner if they show nothing. */
+/** The count starts again after this many pairs, so that old ones do not hide a change. */
 const MAX_PAIRS = { suspicious: 4000, quiet: 48 };
-/** The next pair is due when reused plans have run for this many times the length of a fresh run. */
+/** The next pair is due when the reused plan has run for this many times the length of a fresh run. That bounds their cost. */
 const GAP = { min: 16, max: 512 };
 const SLOW_FOR_MS = 10 * 60_000;
 
 /** A run is far slower if it takes this long, this many times the fastest, and this many times the slowest fresh one. */
 const FAR_SLOWER = { seconds: 0.025, thanFastest: 20, thanFresh: 2 };
-/** With each run, those two yardsticks move this far back towards the middle. */
+/** With each run the fastest and slowest times are multiplied by these, so that one extreme run is forgotten in time. */
 const FADE = { fastest: 1.05, slowestFresh: 0.99 };
 
 /** `fresh` and `reused` make a pair. A `baseline` is any other run on a fresh plan. A `trial` reuses a suspected plan. */
 export type Sample = 'fresh' | 'reused' | 'baseline' | 'trial';
 
-/** What follows a far slower run. It may have waited for a lock, so it takes a second one to prove anything. */
+/** The runs that follow a far slower one. That may only have waited for a lock, so it takes a second to stop the reuse. */
 const TRIAL: readonly Sample[] = Array.from({ length: 6 }, (): Sample[] => ['baseline', 'baseline', 'trial']).flat();
 
 class Durations {
@@ -42,13 +44,13 @@ class Durations {
 
 /**
  * Finds out whether a statement is slower on a reused plan. A timeout or a far slower run stops the reuse at once. For
- * smaller differences it times pairs of runs with a fresh and a reused plan. Earlier runs are no yardstick for those,
- * since they may have had other values. Slow runs bring the next pair forward.
+ * smaller differences it times pairs of runs with a fresh and a reused plan. Runs from before the reuse cannot
+ * serve for that, since they may have had other values. Slow runs bring the next pair forward.
  */
 export class PlanWatch {
   private fresh = new Durations();
   private reused = new Durations();
-  /** What is left of the current pair. */
+  /** The runs that are left of the current pair or trial. */
   private due: Sample[] = [];
   private gap = GAP.min;
   private secondsToPair = 0;
@@ -73,13 +75,13 @@ export class PlanWatch {
     return this.due.length > 0 ? this.due.shift() : undefined;
   }
 
-  /** Stops the reuse, and says whether that is news. */
+  /** Stops the reuse, and says whether it was still going on. */
   stop(now: number, slowTrial = Infinity): boolean {
-    const news = !this.isSlow(now);
+    const wasReused = !this.isSlow(now);
     this.slowUntil = now + SLOW_FOR_MS;
     this.slowTrial = slowTrial;
     this.due = [];
-    return news;
+    return wasReused;
   }
 
   /**

@@ -19,9 +19,9 @@ export interface ValueSource {
   readonly type: number;
 }
 
-/** How all statements of one shape become a text with parameters. */
+/** How all statements of one shape become a text with parameters. To lift a literal is to replace it with one. */
 export interface RewritePlan {
-  /** Fixed text, and slots whose text stays in the statement. */
+  /** The new text: fixed strings, and the numbers of slots whose text is copied from the statement. */
   readonly pieces: readonly (string | number)[];
   /** One for each parameter of the new text. */
   readonly sources: readonly ValueSource[];
@@ -29,9 +29,9 @@ export interface RewritePlan {
   readonly lifts: boolean;
   /** No data literal stays in the text. */
   readonly complete: boolean;
-  /** The sources that are strings. */
+  /** The places in `sources` of the string literals. */
   readonly strings: readonly number[];
-  /** Some source goes straight into a column. */
+  /** Some parameter is stored straight in a column. */
   readonly assigns: boolean;
 }
 
@@ -85,6 +85,7 @@ function replaceSlot(shape: Shape, sites: Sites, slot: number, { lift, keepComme
   return replace(prefix, end, ' CAST(', source, ` AS ${trim(type, false, true)})`);
 }
 
+/** NULL, TRUE and FALSE for a column become parameters too, so that rows with different ones share a text. */
 function replaceCells({ key }: Shape, { cells }: Sites): Replacement[] {
   return Array.from({ length: cells.length / 2 }, (_, cell) => {
     const [start, end] = cells.subarray(2 * cell);
@@ -115,7 +116,7 @@ function applyReplacements(key: string, replacements: Replacement[]): Item[] {
   const items: Item[] = [];
   let copied = 0;
   for (const { start, end, emit } of replacements.sort((a, b) => a.start - b.start || a.end - b.end)) {
-    // A comment inside a typed literal, or behind a sign, goes with it.
+    // A comment inside `date /* c */ '...'`, or behind a minus sign, has been replaced along with the literal.
     if (start < copied) continue;
     items.push(key.slice(copied, start));
     emit(items);
@@ -125,7 +126,10 @@ function applyReplacements(key: string, replacements: Replacement[]): Item[] {
   return items;
 }
 
-/** Numbers the sources that `numbers` lacks, and spaces each `$n` in one way, however the client spaced its literal. */
+/**
+ * Joins the items into pieces, and adds a number to `numbers` for each source that has none. Each `$n` is spaced in one
+ * way, so that `a=1` and `a = 1` give the same text, and a parameter never runs into the word beside it.
+ */
 function toPieces(items: readonly Item[], numbers: Map<ValueSource, number>): (string | number)[] {
   const pieces: (string | number)[] = [];
   let done = '';
@@ -161,34 +165,38 @@ export interface PlanOptions {
   readonly lift: boolean;
   readonly keepComments: boolean;
   /** How many values the client binds. */
-  readonly given: number;
+  readonly boundValues: number;
 }
 
 /** Undefined if there would be more parameters than a Bind can carry. */
 export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): RewritePlan | undefined {
-  const { lift, given } = options;
+  const { lift, boundValues } = options;
   const { roles, parameters } = shape;
   if (roles.length > MAX_SLOTS) return undefined;
   const lifted = lift ? roles.reduce((count, role) => count + Number(isLifted(role)), 0) : 0;
-  if (given + lifted > MAX_PARAMETERS) return undefined;
+  if (boundValues + lifted > MAX_PARAMETERS) return undefined;
 
-  const own = Array.from({ length: given }, (_, index): ValueSource => ({ kind: 'parameter', index, type: 0 }));
+  const clientSources = Array.from({ length: boundValues }, (_, index): ValueSource => ({
+    kind: 'parameter',
+    index,
+    type: 0,
+  }));
   const replacements = Array.from(roles, (_, slot) => replaceSlot(shape, sites, slot, options));
   for (let at = 0; at < sites.parameters.length; at += 3) {
     const [start, end, number] = sites.parameters.subarray(at, at + 3);
-    replacements.push(replace(start, end, own[number - 1]));
+    replacements.push(replace(start, end, clientSources[number - 1]));
   }
 
-  // Numbering anew would lose a value that the text does not use.
-  const allUsed = parameters.count === given && parameters.lastGap === 0;
+  // To pad a list of the client's parameters, they must be numbered anew. That would lose any that the text does not use.
+  const allUsed = parameters.count === boundValues && parameters.lastGap === 0;
   const lists = sites.lists.filter(({ ofParameters }) => (ofParameters ? allUsed : lift));
-  const cells = lift && given + lifted > 0 ? replaceCells(shape, sites) : [];
+  const cells = lift && boundValues + lifted > 0 ? replaceCells(shape, sites) : [];
   const padding = lists.reduce((count, { length }) => count + paddedLength(length) - length, 0);
-  const roomy = given + lifted + cells.length + padding <= MAX_PARAMETERS;
-  const renumbers = roomy && lists.some(({ ofParameters }) => ofParameters);
+  const paddingFits = boundValues + lifted + cells.length + padding <= MAX_PARAMETERS;
+  const renumbers = paddingFits && lists.some(({ ofParameters }) => ofParameters);
 
-  const numbers = new Map(renumbers ? [] : own.map((source) => [source, source.index + 1]));
-  const all = roomy ? replacements.concat(cells, lists.flatMap(padList)) : replacements;
+  const numbers = new Map(renumbers ? [] : clientSources.map((source) => [source, source.index + 1]));
+  const all = paddingFits ? replacements.concat(cells, lists.flatMap(padList)) : replacements;
   const pieces = toPieces(applyReplacements(shape.key, all), numbers);
   const sources = [...numbers.keys()];
   return {

@@ -4,21 +4,21 @@ import type { Statement } from '../sql/statement.js';
 import { fillPlan, type RewrittenStatement, keepsSameText, makeRewritten } from './rewritten-statement.js';
 import { makePlan, type RewritePlan } from './plan.js';
 
-/** A form is remembered with its shape only if the literals that stay in it are short. */
-const MAX_INLINE_BYTES = 512;
+/** The last rewritten statement is remembered with its shape, unless the literals that stay in it are longer. */
+const MAX_KEPT_BYTES = 512;
 /** How long a database gets the client's own text after it has rejected ours. */
 const REJECTION_MS = 60_000;
 /** A statement that keeps failing goes as written until it succeeds once. */
 const MAX_FAILURES = 2;
 const COLUMN_TYPES = { max: 2000, maxSize: 4 * 1024 * 1024 };
 
-/** The types last bound to each parameter of one text. */
+/** The type last bound to each parameter of one rewritten text. `version` grows when one changes. */
 interface ColumnTypes {
   readonly types: number[];
   version: number;
 }
 
-/** A shape's plan, with what has been learned about it. */
+/** Rewrites the statements of one shape, and remembers how the server has taken that. */
 export class ShapeRewriter {
   /** Parsing or planning it raises notices, which a cached statement would not repeat. */
   raisesNotices = false;
@@ -27,7 +27,8 @@ export class ShapeRewriter {
   private rejectedUntil: Map<string, number> | undefined;
   /** How often in a row the server has rejected both texts. */
   private failures = 0;
-  private form: RewrittenStatement | undefined;
+  /** The last result, which most often serves again, and what it was made for. */
+  private last: RewrittenStatement | undefined;
   private declared: readonly number[] = [];
   private columns: ColumnTypes | undefined;
   private columnsVersion = 0;
@@ -46,7 +47,7 @@ export class ShapeRewriter {
     return this.failures >= MAX_FAILURES || now < (this.rejectedUntil?.get(database) ?? 0);
   }
 
-  /** `rejected`: the server would not take our form, and the outcome is that of the client's text. */
+  /** Hears each outcome. With `rejected`, the server would not take our text, and `failed` is about the client's. */
   learn(database: string, now: number, rejected: boolean, failed: boolean): void {
     if (!failed) this.failures = 0;
     if (rejected && failed) this.failures++;
@@ -55,21 +56,24 @@ export class ShapeRewriter {
 
   /** `declared` holds the types of the client's own parameters. */
   rewrite(statement: Statement, declared: readonly number[]): RewrittenStatement {
-    const { form, columns, plan } = this;
+    const { last, columns, plan } = this;
     const current = columns === undefined || columns.version === this.columnsVersion;
-    if (form && current && sameTypes(declared, this.declared) && keepsSameText(form, statement)) return form;
+    if (last && current && sameTypes(declared, this.declared) && keepsSameText(last, statement)) return last;
 
-    const { text, keptSlots: inline } = fillPlan(plan, statement);
+    const { text, keptSlots } = fillPlan(plan, statement);
     const types = plan.sources.map(({ kind, index, type }) => (kind === 'parameter' ? (declared[index] ?? 0) : type));
     if (plan.assigns) this.typeNulls(text, types);
-    const made = makeRewritten(statement, text, inline, types);
-    const inlineBytes = inline.reduce((sum, value, at) => sum + [0, -value, value][at % 3], 0);
-    this.form = inlineBytes <= MAX_INLINE_BYTES ? made : undefined;
+    const made = makeRewritten(statement, text, keptSlots, types);
+    const keptBytes = keptSlots.reduce((sum, value, at) => sum + [0, -value, value][at % 3], 0);
+    this.last = keptBytes <= MAX_KEPT_BYTES ? made : undefined;
     this.declared = declared;
     return made;
   }
 
-  /** A NULL fits any type. It takes the one that its column was last given, or each pattern of NULLs would be a form. */
+  /**
+   * A NULL fits any type, so it takes the one that its column was last given. Otherwise each pattern of NULLs would have
+   * other parameter types, and so take another place in the cache.
+   */
   private typeNulls(text: string, types: number[]): void {
     const columns = this.columnTypes.get(text) ?? { types: [], version: 0 };
     this.columnTypes.set(text, columns);
@@ -94,11 +98,11 @@ function sameTypes(a: readonly number[], b: readonly number[]): boolean {
 }
 
 interface Memo {
-  readonly given: number;
-  readonly template: ShapeRewriter | undefined;
+  readonly boundValues: number;
+  readonly rewriter: ShapeRewriter | undefined;
 }
 
-/** Makes each shape's plan once, and forgets it with the shape. */
+/** Makes the rewriter for each shape once, and forgets it with the shape. */
 export class Rewriter {
   private readonly lifting = new WeakMap<Shape, Memo>();
   private readonly plain = new WeakMap<Shape, Memo>();
@@ -109,14 +113,14 @@ export class Rewriter {
 
   constructor(readonly keepComments = false) {}
 
-  /** `given` is how many values the client binds. Undefined if there would be too many parameters. */
-  forShape(shape: Shape, sites: Sites, lift: boolean, given: number): ShapeRewriter | undefined {
+  /** `boundValues` is how many values the client binds. Undefined if there would be too many parameters. */
+  forShape(shape: Shape, sites: Sites, lift: boolean, boundValues: number): ShapeRewriter | undefined {
     const memos = lift ? this.lifting : this.plain;
     const memo = memos.get(shape);
-    if (memo?.given === given) return memo.template;
-    const plan = makePlan(shape, sites, { lift, given, keepComments: this.keepComments });
-    const template = plan && new ShapeRewriter(plan, this.columnTypes);
-    memos.set(shape, { given, template });
-    return template;
+    if (memo?.boundValues === boundValues) return memo.rewriter;
+    const plan = makePlan(shape, sites, { lift, boundValues, keepComments: this.keepComments });
+    const rewriter = plan && new ShapeRewriter(plan, this.columnTypes);
+    memos.set(shape, { boundValues, rewriter });
+    return rewriter;
   }
 }

@@ -1,8 +1,11 @@
 import { type RewrittenStatement, type Preparable, preparable } from './rewritten-statement.js';
 
-/** Statements that are prepared beside a form, and that fail once it has gone stale in a way the server would miss. */
+/**
+ * After DDL the server plans a prepared statement anew, but it keeps the parameter types, and misses a new table that hides
+ * an old one. These statements are prepared beside a cached one, and fail once it has gone stale in such a way.
+ */
 export interface StalenessChecks {
-  /** Ends the form's name on the server, so that one text can be prepared once for each set of tables. */
+  /** Ends the cached statement's name on the server, so that one text can be prepared once for each set of tables. */
   readonly suffix: string;
   /**
    * One for each relation. A Describe of it fails if a column has another type, which an inferred parameter would not
@@ -29,26 +32,27 @@ export const PATH_KEY = unlessTemporary(
   `pg_catalog.concat(current_user, ' ', ${SETTING})`,
 );
 
-/** For each of the form's relations, and then each of its types, the SQL that gives the OID. It takes no lock. */
+/** For each of the statement's relations, and then each of its types, the SQL that gives the OID. It takes no lock. */
 export const oidExpressions = ({ relations, userTypes }: RewrittenStatement): string[] => [
   ...relations.map(({ name }) => `pg_catalog.to_regclass('${name}')::pg_catalog.oid`),
   ...userTypes.map((name) => `pg_catalog.to_regtype('${name}')::pg_catalog.oid`),
 ];
 
-/** `oids` is what `resolverOf` gave. A form that is `optedIn` stays cached under row security. */
-export function checksFor(form: RewrittenStatement, oids: readonly number[], optedIn: boolean): StalenessChecks {
-  const { relations, userTypes } = form;
-  const tests = oidExpressions(form).map((resolver, index) => {
-    const same = `${resolver} IS NOT DISTINCT FROM '${oids[index]}'`;
+/** `oids` is what `oidExpressions` gave. A statement that is `optedIn` stays cached under row security. */
+export function checksFor(statement: RewrittenStatement, oids: readonly number[], optedIn: boolean): StalenessChecks {
+  const { relations, userTypes } = statement;
+  const tests = oidExpressions(statement).map((expression, index) => {
+    const same = `${expression} IS NOT DISTINCT FROM '${oids[index]}'`;
     if (optedIn || index >= relations.length) return same;
     return `${same} AND NOT pg_catalog.row_security_active('${oids[index]}'::pg_catalog.oid)`;
   });
-  // A type can be swapped for another of its name in any path.
+  // A type can be swapped for another of its name however short the path is, so a 0 makes the check run each time.
   const answer = userTypes.length > 0 ? '0' : PATH_LENGTH;
-  const probe = preparable(`SELECT ${answer} / (${tests.sort().join(' AND ') || 'true'})::int`, []);
+  // It fails by dividing by zero.
+  const nameCheck = preparable(`SELECT ${answer} / (${tests.sort().join(' AND ') || 'true'})::int`, []);
   return {
-    suffix: `_${probe.name.slice(-12)}`,
+    suffix: `_${nameCheck.name.slice(-12)}`,
     rowTypeChecks: relations.map(({ name }, index) => preparable(`SELECT * FROM ${name}`, [], oids[index])),
-    nameCheck: probe,
+    nameCheck,
   };
 }

@@ -7,7 +7,7 @@ import { Role } from '../sql/shape.js';
 import { type Statement, stringValue } from '../sql/statement.js';
 import type { RewritePlan } from './plan.js';
 
-/** The client's own Bind. */
+/** The client's own Bind message, whose values are copied into ours. Valid only while the message is handled. */
 export interface ClientBind {
   readonly portal: string;
   readonly bytes: Buffer;
@@ -29,12 +29,14 @@ export const isNull = ({ bytes, offsets }: ClientBind, number: number): boolean 
 
 const MINUS = 0x2d;
 
-function writeFormats(outlet: Outlet, { sources }: RewritePlan, given: ClientBind | undefined): void {
-  const count = given ? uint16(given.bytes, given.formatsAt) : 0;
-  if (!given || count === 0) return void outlet.uint16(0);
+function writeFormats(outlet: Outlet, { sources }: RewritePlan, clientBind: ClientBind | undefined): void {
+  const count = clientBind ? uint16(clientBind.bytes, clientBind.formatsAt) : 0;
+  if (!clientBind || count === 0) return void outlet.uint16(0);
   outlet.uint16(sources.length);
   for (const { kind, index } of sources) {
-    outlet.uint16(kind === 'parameter' ? uint16(given.bytes, given.formatsAt + 2 + (count > 1 ? 2 * index : 0)) : 0);
+    outlet.uint16(
+      kind === 'parameter' ? uint16(clientBind.bytes, clientBind.formatsAt + 2 + (count > 1 ? 2 * index : 0)) : 0,
+    );
   }
 }
 
@@ -44,18 +46,18 @@ export function writeRewrittenBind(
   name: string,
   plan: RewritePlan,
   statement: Statement,
-  given?: ClientBind,
+  clientBind?: ClientBind,
 ): void {
   const { text, spans } = statement;
   outlet
     .begin(Frontend.Bind)
-    .cstring(given?.portal ?? '')
+    .cstring(clientBind?.portal ?? '')
     .cstring(name);
-  writeFormats(outlet, plan, given);
+  writeFormats(outlet, plan, clientBind);
   outlet.uint16(plan.sources.length);
   for (const { kind, index } of plan.sources) {
     if (kind === 'parameter') {
-      outlet.copy(given!.bytes, given!.offsets[index], given!.offsets[index + 1]);
+      outlet.copy(clientBind!.bytes, clientBind!.offsets[index], clientBind!.offsets[index + 1]);
     } else if (kind === 'number' || kind === 'negative') {
       const start = spans[2 * index];
       const end = spans[2 * index + 1];
@@ -69,7 +71,7 @@ export function writeRewrittenBind(
       outlet.int32(value.length).text(value);
     }
   }
-  if (given) outlet.copy(given.bytes, given.offsets[given.offsets.length - 1], given.end);
+  if (clientBind) outlet.copy(clientBind.bytes, clientBind.offsets[clientBind.offsets.length - 1], clientBind.end);
   else outlet.uint16(0);
   outlet.end();
 }
@@ -79,7 +81,7 @@ const OTHER_WORD =
   /(?<![a-z])(?![cdhmswy](?![a-z])|ms|us|ago|cent|dec|mi[cln]|mon|sec|day|hour|hr|week|year|yr|qtr|quarter|timezone)[a-z]/i;
 const DATE = /^\d{4}-\d\d-\d\d/;
 
-/** Errs towards yes. */
+/** Says yes when in doubt, which only costs a Describe. */
 const mayBeInterval = (value: string): boolean => !OTHER_WORD.test(value) && /\d/.test(value) && !DATE.test(value);
 
 /**
@@ -101,7 +103,7 @@ export function possibleIntervals(
   return found;
 }
 
-/** A prepared statement keeps the moment at which it read such a literal, and a parameter would not. */
+/** A prepared statement reads `'now'` once, at its Parse. As a parameter it would be read anew at each Bind. */
 export const hasRelativeDate = ({ strings, sources }: RewritePlan, statement: Statement): boolean =>
   strings.some((parameter) =>
     /\b(now|today|tomorrow|yesterday)\b/i.test(stringValue(statement, sources[parameter].index)),

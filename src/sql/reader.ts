@@ -62,7 +62,7 @@ export class Reader {
    * Whether shapes get their composition, which only an allowlist needs. A long key always gets it, because to add it
    * later would mean parsing that key on the main thread.
    */
-  composes = true;
+  private composes = true;
 
   private readonly shapes: LRUCache<string, Shape>;
   /** Two threads, so that a huge statement does not hold up one that is merely long. */
@@ -89,6 +89,10 @@ export class Reader {
     return this.hugeWorker
       .run('lex', text, dialect)
       .then((lexed) => this.findShape(text, dialect.encoding, lexed ?? { reason: 'it is too large to read', at: 0 }));
+  }
+
+  setComposing(composes: boolean): void {
+    this.composes = composes;
   }
 
   stop(): void {

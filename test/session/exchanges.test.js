@@ -1,80 +1,27 @@
-// Scripted exchanges with a session that has no sockets. Each is run whole, and split at every byte of either side.
-import t from 'tap';
-import { configSchema } from '../../dist/config/schema.js';
-import { Engine } from '../../dist/session/engine.js';
-import { Tally } from '../../dist/telemetry/tally.js';
+// Scripted exchanges: relaying, refusing, rewriting and falling back.
 import { msg } from '../support/messages.js';
-
-const { frame, cstring, int16, int32 } = msg;
-const quiet = () => {};
-const IDENTITY = { user: 'app', database: 'shop', application: '', client: '127.0.0.1', replication: false };
-
-const ready = (status = 'I') => frame('Z', status);
-const complete = (tag) => frame('C', cstring(tag));
-const error = (code) => frame('E', ...['SERROR', 'VERROR', `C${code}`, 'Mfrom the server', ''].map(cstring));
-const [parsed, bound, closed, noData] = ['1', '2', '3', 'n'].map((type) => frame(type));
-const columns = frame('T', int16(1), cstring('a'), Buffer.alloc(18));
-const row = frame('D', int16(1), int32(1), 'x');
-const noParameters = frame('t', int16(0));
-const ownCommand = (tag) => [parsed, bound, complete(tag), closed];
-const extended = (sql, values) => [msg.parse(sql), msg.bind(values), msg.execute(), msg.sync()];
-const values = (...all) => frame('D', int16(all.length), ...all.flatMap((value) => [int32(value.length), value]));
-const answer = (...rows) => [parsed, bound, rows.map((row) => values(...row)), complete('SELECT 1'), closed];
-/** The messages of a lookup outside a block, and the replies that say that nothing reads a statement's text. */
-const LOOKUP = 'PBEC' + 'PBEC' + 'S';
-const noTextReaders = [answer(['']), answer(['0', '', '1']), ready()];
-
-// What the catalog has said grows old with the clock.
-performance.now = () => 10_000;
-
-function typesIn(bytes) {
-  let types = '';
-  for (let at = 0; at < bytes.length; at += 1 + bytes.readInt32BE(at + 1)) types += String.fromCharCode(bytes[at]);
-  return types;
-}
-
-/** `cut` gives the pieces in which a step's bytes arrive. */
-async function play({ config, status, steps }, cut) {
-  const telemetry = {
-    log: { info: quiet, warn: quiet, error: quiet },
-    tally: new Tally(),
-    violationSeries: () => ({ count: 0 }),
-  };
-  const engine = new Engine(configSchema.parse(config), telemetry);
-  await engine.start();
-  const sent = { server: [], client: [] };
-  const keep = (side) => (bytes, start, end) => sent[side].push(Buffer.from(bytes.subarray(start, end)));
-  const link = {
-    toServer: keep('server'),
-    toClient: keep('client'),
-    holdClient: quiet,
-    close: () => (sent.closed = true),
-  };
-  const session = engine.open(IDENTITY, link);
-  session.fromServer(ready(status), 0, 6);
-  sent.client.length = 0;
-
-  const outputs = [];
-  for (const { client, server } of steps) {
-    for (const piece of cut(Buffer.concat([client ?? server].flat(Infinity)))) {
-      // As on a socket, the bytes lie among others and are overwritten after the call.
-      const chunk = Buffer.concat([Buffer.from('ZZ'), piece, Buffer.from('ZZ')]);
-      session[client ? 'fromClient' : 'fromServer'](chunk, 2, 2 + piece.length);
-      chunk.fill(0xff);
-    }
-    const writes = Math.max(sent.server.length, sent.client.length);
-    outputs.push({
-      toServer: Buffer.concat(sent.server.splice(0)),
-      toClient: Buffer.concat(sent.client.splice(0)),
-      writes,
-    });
-  }
-  return { outputs, closed: sent.closed };
-}
+import { testExchanges } from './rig.js';
+import {
+  answer,
+  bound,
+  closed,
+  columns,
+  complete,
+  error,
+  extended,
+  LOOKUP,
+  noData,
+  noParameters,
+  noTextReaders,
+  ownCommand,
+  parsed,
+  ready,
+  row,
+} from './script.js';
 
 const LITERAL = "SELECT a FROM t WHERE b = 'secret'";
 const uncached = { mode: 'rewrite', cache: { enabled: false } };
-const EXCHANGES = {
+testExchanges({
   'warn mode relays a pipeline': {
     config: { mode: 'warn' },
     steps: [
@@ -249,28 +196,4 @@ const EXCHANGES = {
     closed: true,
     steps: [{ server: row, toClient: 'E', toServer: 'X', has: '08P01' }],
   },
-};
-
-for (const [name, exchange] of Object.entries(EXCHANGES)) {
-  t.test(name, async (t) => {
-    const whole = await play(exchange, (bytes) => [bytes]);
-    t.equal(whole.closed, exchange.closed);
-    exchange.steps.forEach(({ toServer = '', toClient = '', has, lacks }, index) => {
-      const output = whole.outputs[index];
-      const all = Buffer.concat([output.toServer, output.toClient]);
-      t.same([typesIn(output.toServer), typesIn(output.toClient)], [toServer, toClient], `step ${index + 1}`);
-      t.ok(output.writes <= 1, 'one read makes one write');
-      if (has) t.ok(all.includes(has), has);
-      if (lacks) t.notOk(all.includes(lacks), lacks);
-    });
-
-    const bytesOf = ({ outputs }) =>
-      outputs.map(({ toServer, toClient }) => `${toServer.toString('hex')} ${toClient.toString('hex')}`).join();
-    const cuts = Array.from({ length: 200 }, (_, at) => (bytes) => [bytes.subarray(0, at), bytes.subarray(at)]);
-    const differing = [];
-    for (const [at, cut] of [...cuts, (bytes) => [...bytes].map((byte) => Buffer.of(byte))].entries()) {
-      if (bytesOf(await play(exchange, cut)) !== bytesOf(whole)) differing.push(at);
-    }
-    t.same(differing, [], 'however the bytes are split');
-  });
-}
+});

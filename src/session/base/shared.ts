@@ -50,7 +50,7 @@ export class Shared {
       // The old reader is not stopped: its threads may be reading for a session, and end by themselves once idle.
       this.reader = new Reader(config.limits, this.tally.shapes);
     }
-    this.reader.composes = allowlist !== undefined;
+    this.reader.setComposing(allowlist !== undefined);
     if (config.keep_comments !== this.rewriter.keepComments) this.rewriter = new Rewriter(config.keep_comments);
     this.config = config;
     this.allowlist = allowlist;

@@ -1,3 +1,4 @@
+import type { Allowlist, Listing } from '../../policy/rule.js';
 import { BIT, type RuleSet } from '../../policy/verdict.js';
 import type { Fields } from '../../protocol/backend.js';
 import type { Message } from '../../protocol/inbox.js';
@@ -73,6 +74,14 @@ export class Execution implements FinishedExecution, ReplyHandler {
 
   get statement(): Statement {
     return this.verdict.statement;
+  }
+
+  get allowlist(): Allowlist | undefined {
+    return this.verdict.allowlist;
+  }
+
+  get listing(): Listing | undefined {
+    return this.verdict.listing;
   }
 
   get application(): string {
