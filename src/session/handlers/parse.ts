@@ -1,4 +1,5 @@
 /** What happens on Parse. A named statement is judged and sent at once. An unnamed one is held for its Bind. */
+import { BIT } from '../../policy/verdict.js';
 import { type Parse, readParse } from '../../protocol/frontend.js';
 import { type Message, Step } from '../../protocol/inbox.js';
 import { Frontend, ProtocolViolation } from '../../protocol/types.js';
@@ -58,12 +59,15 @@ function makeReady(owners: Owners, parse: Parse, statement: Statement): ClientSt
   const repair = repairPlaceholders(owners, statement, lists?.indexes);
   if (repair === Step.Wait) return repair;
   const parsed = new ClientStatement(owners, parse, { statement, repair });
-  // A statement that is refused must not reach the server, not even to be parsed.
-  const probes = lists && !lists.complete && judgeParse(owners, parsed).blocked === 0;
+  const probes = lists && !lists.complete && !isTextRefused(owners, parsed);
   if (probes && listProbe.ask(parsed, statement, lists) === Step.Wait) return Step.Wait;
   // An error here is left to the Bind, where the server would give it too.
   return reprepare.beforeParsing(statement).kind === 'wait' ? Step.Wait : parsed;
 }
+
+/** Such a text must not reach the server, not even to be parsed. The limit on named statements is not about the text. */
+const isTextRefused = (owners: Owners, parsed: ClientStatement): boolean =>
+  (judgeParse(owners, parsed).blocked & ~BIT['statement-limit']) !== 0;
 
 function accept(owners: Owners, parsed: ClientStatement): Step {
   if (parsed.name === '') owners.heldParse.hold(parsed);
