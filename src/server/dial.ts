@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import tls from 'node:tls';
 import { ALPN_PROTOCOL, SSL_REQUEST } from '../protocol/startup.js';
+import { sharedLookup } from '../shared-lookup.js';
 import type { UpstreamStage } from '../telemetry/connection-counts.js';
 import { causeOf, UpstreamFailure } from './failure.js';
-import { sharedLookup } from './lookup.js';
 import type { Startup } from './startup.js';
 import type { Settings } from './settings.js';
 import { Wire } from './wire.js';

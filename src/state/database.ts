@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import type { Client } from 'pg';
@@ -5,6 +6,7 @@ import { formatAddress } from '../config/address.js';
 import { messageOf, UserError } from '../config/errors.js';
 import { readText } from '../config/read-text.js';
 import type { StateDatabase } from '../config/state.js';
+import { sharedLookup } from '../shared-lookup.js';
 
 const STATEMENT_SECONDS = 10;
 /** A replica that stops in the middle of a transaction holds its locks for this long at most. */
@@ -20,6 +22,17 @@ const offersNoTls = (error: unknown) => messageOf(error).includes('does not supp
 function isWorthSecondTry(error: unknown): boolean {
   const { code = '' } = error as NodeJS.ErrnoException;
   return offersNoTls(error) || code === REJECTED_BY_HBA || /SSL|TLS|CERT|SIGNATURE/.test(code);
+}
+
+/**
+ * `pg` cannot be given a look-up function. Without ours, each attempt would leave one more look-up waiting for a slow
+ * resolver, and those for the upstream would queue behind them.
+ */
+function socketFor({ host, port, socketPath }: StateDatabase): Socket {
+  const socket = new Socket();
+  const connect = socket.connect.bind(socket);
+  socket.connect = () => connect(socketPath ? { path: socketPath } : { host, port, lookup: sharedLookup });
+  return socket;
 }
 
 /** One connection to the state database. It is opened when needed, and dropped after any error. */
@@ -99,6 +112,7 @@ export class Database {
         if (!known) throw new Error('the server asks for a password; put it in the URL or in PGPASSWORD');
         return known;
       },
+      stream: () => socketFor(this.location),
       application_name: applicationName,
       ssl: encrypted && this.tlsOptions(),
       enableChannelBinding: true,

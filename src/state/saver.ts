@@ -123,6 +123,11 @@ export class StateSaver {
     const calls = parts.reduce((sum, { totals }) => sum + totals.calls, 0);
     if (calls !== this.own.totals.calls) this.own = await addRecords(parts);
     await this.store.save(this.own, last);
+    if (this.lastSave === null)
+      this.options.log.info(
+        { event: 'state-opened', store: this.store.name },
+        'statistics are kept in the state store',
+      );
     this.lastSave = Date.now();
   }
 

@@ -1,3 +1,4 @@
+import dns from 'node:dns';
 import { once } from 'node:events';
 import net from 'node:net';
 import path from 'node:path';
@@ -266,4 +267,15 @@ t.test('a server that never answers is given up', async (t) => {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   t.teardown(() => void server.close());
   await t.rejects(replica(t, `postgres://u@127.0.0.1:${server.address().port}/d?connect_timeout=1`).save(), /timeout/);
+});
+
+t.test('attempts share one look-up while the resolver hangs, and a Unix socket needs none', async (t) => {
+  // A real look-up would keep the process alive.
+  const pending = setInterval(() => {}, 1000);
+  t.teardown(() => clearInterval(pending));
+  const lookups = t.capture(dns, 'lookup', () => {});
+  const proxy = replica(t, `postgres://postgres@localhost:${postgres.port}/postgres?connect_timeout=1`);
+  for (let attempt = 0; attempt < 2; attempt++) await t.rejects(proxy.save(), /timeout/);
+  await replica(t, `host=${postgres.socketDirectory} port=${postgres.port} user=postgres`).save();
+  t.equal(lookups().length, 1);
 });
