@@ -102,7 +102,7 @@ async function runAndJudge(command: readonly string[], flags: RunFlags): Promise
 
   // From here on, no fault of ours may hide the command's own failure.
   const status = await proxy
-    .stop()
+    .stop(flags.acceptConstants === true)
     .then(async (statistics) => {
       const gate = await deliver(statistics, ending, flags);
       if (statistics.statements.length === 0) await say(whyNothingCame(proxy));

@@ -35,6 +35,7 @@ t.test('long lists go first', async (t) => {
       `UPDATE t SET ${list(30, (n) => `c${n} = $${n + 1}`)} WHERE id = #`,
       'UPDATE t SET c0 = $1, c1 = $2, … WHERE id = <varying>',
     ],
+    [`UPDATE t SET ${list(30, (n) => `c${n} = d`)}, z = :name`, 'UPDATE t SET c0 = d, c1 = d, … z = :name'],
   ]) {
     t.equal(textOf(shortSql(await findingFor(sql), 320)), expected);
   }

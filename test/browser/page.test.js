@@ -151,6 +151,8 @@ t.test('5,000 statements, with the keyboard alone', async (t) => {
   await announced('101 to 150 of 5,000 statements');
   t.equal(await page.locator('#rows tr').count(), 50);
 
+  await page.getByLabel('Grouping').selectOption('origin');
+  await announced('17 groups');
   await page.getByLabel('Grouping').selectOption('application');
   await announced('4 groups');
   await enter('link', 'billing');
@@ -163,6 +165,7 @@ t.test('5,000 statements, with the keyboard alone', async (t) => {
 
   await page.locator('#rows a').first().press('Enter');
   await page.getByRole('dialog').getByText('Mended SQL').waitFor();
+  t.match(await page.textContent('dialog'), /Where it comes from.*controller=\w+_controller action=search/);
   await page.keyboard.press('Escape');
   await page.locator('#rows a:focus').waitFor();
   await until(() => !page.url().includes('#'));

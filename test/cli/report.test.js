@@ -150,6 +150,7 @@ t.test('real refusals come first, then the policy in force', async (t) => {
   await source.repeat(30, (n) => `SELECT a FROM guilty WHERE x = ${n} /*controller='Orders'*/`);
   const { stdout } = await report(['--admin', address, '--verdict', 'varying,faulty', '--verdict', 'CLEAN']);
   t.same(stdout.match(/^[A-Z ]+(?= {2}\w{16})/gm), ['REFUSED FAULTY', 'VARYING', 'CLEAN LISTED']);
+  t.match(stdout, 'origin  controller=Orders (30 calls)\n');
   t.match(stdout, /would stop 1 more[^]*20 calls \(20 refused\)/);
 });
 

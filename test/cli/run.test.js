@@ -62,6 +62,10 @@ t.test('an honest suite passes, with a word on what is undecided; --json is all 
 
 t.test('it writes an allowlist, which covers the debt and no more', async (t) => {
   const cwd = scratch();
+  t.match(await run(['-o', 'list.yaml'], suite(HONEST), { cwd }), {
+    code: 0,
+    stderr: /0 constants and 0 entries added/,
+  });
   const learned = await run(['-o', 'list.yaml', '--accept-constants', '--accept-debt'], suite(HONEST, PASTED), { cwd });
   t.match(learned, { code: 1, stderr: /list.yaml: 1 constant and 2 entries added/ });
   t.notMatch(fs.readFileSync(path.join(cwd, 'list.yaml'), 'utf8'), /secret\d/);

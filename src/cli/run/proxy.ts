@@ -102,10 +102,10 @@ export class CommandProxy {
     }
   }
 
-  /** Resolves with all that it has seen. */
-  async stop(): Promise<Statistics> {
+  /** Resolves with all that it has seen, and with `undecided`, with the values of undecided literals too. */
+  async stop(undecided: boolean): Promise<Statistics> {
     await this.service.stop(new Promise(() => {}));
-    return this.service.gatherStatistics(this.config.learn);
+    return this.service.gatherStatistics(undecided);
   }
 
   private noteComplaint(line: string): void {
