@@ -1,4 +1,5 @@
 /** What a rule is, and what it gets to see: the statement, how it was sent, and the allowlist. */
+import type { OutlineVersion } from '../sql/outline.js';
 import type { Statement } from '../sql/statement.js';
 import type { RuleId } from './rule-ids.js';
 
@@ -14,6 +15,7 @@ export interface Listing {
 export interface Allowlist {
   /** Equal for equal files. */
   readonly digest: string;
+  readonly version: OutlineVersion;
   readonly size: { readonly entries: number; readonly constants: number };
   /** Every constant of the file, those of its entries included, in the form that `constantAt` gives. */
   allConstants(): Iterable<string>;

@@ -100,6 +100,16 @@ t.test('a new allowlist is compared with the hashes of the values', async (t) =>
   }
 });
 
+t.test('a version 1 list tells apart what the statistics do not', async (t) => {
+  const sql = 'SELECT CASE WHEN a = 5 THEN 6 WHEN a = 7 THEN 8 END FROM t';
+  const source = recorder();
+  await source.send(sql);
+  source.reload({ list: parse(JSON.stringify({ version: 1, statements: [{ name: 'e', sql }] })) });
+  t.same(await standings(source), ['1 inline-literal uncertain']);
+  await source.send(sql);
+  t.same(await standings(source), ['0 listed']);
+});
+
 t.test('a list that shrinks, or goes, brings the refusals back', async (t) => {
   const source = recorder({ list: listOf([], ['x = 5', 'y = 5']) });
   await source.repeat(2, where('x = 5'));

@@ -148,7 +148,8 @@ t.test('no text stays in memory', async (t) => {
   // Bytes, so that this test's own heap does not hold the words that it looks for.
   const [hidden, kept] = ['6869646465', '6b65707463'].map((hex) => Buffer.from(hex.repeat(4), 'hex'));
   const sources = [recorder(), recorder({ learn: true })];
-  const sql = (n) => `SELECT a_long_column_name FROM t WHERE s = '${kept}' AND v = '${hidden}${n}'`;
+  const tags = (n) => ` /*controller='ALongControllerName',route='/users/${hidden}${n}'*/`;
+  const sql = (n) => `SELECT a_long_column_name FROM t WHERE s = '${kept}' AND v = '${hidden}${n}'` + tags(n);
   for (const source of sources) await source.repeat(5, sql);
   // V8 remembers the subject of the last match.
   /x/.test('x');

@@ -136,12 +136,16 @@ function luckiestTexts(record: StatementRecord, texts: readonly string[], first:
   });
 }
 
+/** A call matched an entry and was still found injected, which only a comment or a string that hides text can cause. */
+const hidText = ({ groups }: StatementRecord) =>
+  groups.some(({ matched, broken }) => matched && broken.includes('injected-sql'));
+
 async function examine(
   record: StatementRecord,
   allowlist: Allowlist,
   { reader, constants }: Memory,
 ): Promise<Coverage> {
-  const { counts, positions, groups } = record;
+  const { counts, positions } = record;
   const test = (statement: Statement) => {
     const listing = allowlist.match(statement);
     const rules = counts.housekeeping ? ALLOWLIST_RULES & ~BIT['unlisted-statement'] : ALLOWLIST_RULES;
@@ -152,6 +156,8 @@ async function examine(
     const all = combinations(positions.map((position) => choicesAt(position, known, plain)));
     const first = await sample(reader, record, all[0]);
     if (!first) continue;
+    // Such a list compares what an outline leaves out, as the number of CASE arms.
+    if (allowlist.version === 1 && first.shape.outlineV1) return UNKNOWN;
     const found = test(first);
     /** The bits in which another sample differs from the first. */
     const differences = async (texts: readonly string[], tail?: string) => {
@@ -163,8 +169,7 @@ async function examine(
     let unknown = await differences(luckiestTexts(record, all[0], first, allowlist));
     // Neither comments nor what strings hid were kept. If that was the only fault of a call, it may still be one.
     if (counts.commented) unknown |= await differences(all[0], ' --');
-    const hidden = groups.some(({ matched, broken }) => matched && broken.includes('injected-sql'));
-    if (hidden && !(found & BIT['injected-sql'])) unknown |= BIT['injected-sql'];
+    if (hidText(record) && !(found & BIT['injected-sql'])) unknown |= BIT['injected-sql'];
     return { always: found & ~sometimes & ~unknown, sometimes: sometimes & ~unknown, unknown };
   }
   return UNKNOWN;
@@ -177,11 +182,11 @@ export async function coverageOf(
   key: HashKey,
   limits: Config['limits'],
 ): Promise<Coverage> {
-  const { counts, positions, groups } = record;
+  const { counts, positions } = record;
   if (counts.truncated || counts.outline === '') return counts.housekeeping ? { ...UNKNOWN, unknown: 0 } : UNKNOWN;
   const memory = memoryOf(allowlist, key, limits);
   const values = positions.map(({ holds, seen }) => [holds, seen.map(({ hash }) => hash)]);
-  const question = JSON.stringify([counts.commented, counts.housekeeping, groups.length, values]);
+  const question = JSON.stringify([counts.commented, counts.housekeeping, hidText(record), values]);
   const earlier = memory.answers.get(counts.fingerprint);
   if (earlier?.question === question) return earlier.coverage;
   // A failure of the parser on one statement must not take the whole view with it.
