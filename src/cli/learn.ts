@@ -63,9 +63,9 @@ export async function updateAllowlist(statistics: Statistics, options: LearnOpti
 
   const learner = new Learner(known, { ...options, maxDepth: limits.statement_depth });
   const inherited = upgraded ? learner.listConstantsOfEntries() : [];
-  const lessons = learner.learn(statistics.statements);
-  const constants = [...inherited, ...lessons.flatMap((lesson) => lesson.constants)];
-  const entries = lessons.flatMap((lesson) => (lesson.outcome === 'added' ? [lesson.entry] : []));
+  const results = learner.learn(statistics.statements);
+  const constants = [...inherited, ...results.flatMap((result) => result.constants)];
+  const entries = results.flatMap((result) => (result.outcome === 'added' ? [result.entry] : []));
 
   const merged = withAdditions(text, constants, entries);
   if (!dryRun && merged !== existing) {
@@ -83,7 +83,7 @@ export async function updateAllowlist(statistics: Statistics, options: LearnOpti
     }
     writeAtomically(file, next);
   }
-  const outcome = { file, lessons, constants: constants.length, upgraded, dryRun, verbose };
+  const outcome = { file, results, constants: constants.length, upgraded, dryRun, verbose };
   return summarize(outcome, statistics).map(printable).join('\n');
 }
 

@@ -77,7 +77,7 @@ function objection(position: PositionStatistics, command: string, acceptDebt: bo
   return { cause: 'other', reason: `${unconfirmed.reason}; here it could be code` };
 }
 
-export interface DraftOptions {
+interface DraftOptions {
   readonly acceptDebt: boolean;
   /** Whether the file's `constants` section lists all the values of a position, so that the entry need not. */
   readonly isListed: (position: number) => boolean;

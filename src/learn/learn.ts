@@ -11,7 +11,7 @@ import { ConstantWriter, valuesOfEntry } from './constants.js';
 import { draftEntry, hasComments, isPasted, type LeftOut, originOf, valuesOf, whyUnconfirmed } from './draft.js';
 
 /** What becomes of one observed statement. Its constants may be new even if it gets no entry. */
-export type Lesson = {
+export type LearnResult = {
   readonly statement: StatementStatistics;
   readonly constants: readonly WrittenConstant[];
 } & Outcome;
@@ -73,8 +73,8 @@ export class Learner {
     });
   }
 
-  /** The same traffic gives the same lessons, in whatever order it came. */
-  learn(statements: readonly StatementStatistics[]): Lesson[] {
+  /** The same traffic gives the same results, in whatever order it came. */
+  learn(statements: readonly StatementStatistics[]): LearnResult[] {
     // Of the statements with one outline, that with the most literals comes first, since it may cover the others.
     const literals = ({ positions }: StatementStatistics) =>
       positions.filter(({ holds }) => holds & Holds.Literal).length;
@@ -83,10 +83,10 @@ export class Learner {
       .toSorted(
         (a, b) => compare(a.outline, b.outline) || literals(b) - literals(a) || compare(a.fingerprint, b.fingerprint),
       )
-      .map((statement) => this.lessonOf(statement));
+      .map((statement) => this.learnFrom(statement));
   }
 
-  private lessonOf(statement: StatementStatistics): Lesson {
+  private learnFrom(statement: StatementStatistics): LearnResult {
     const { outline, positions, truncated } = statement;
     const template =
       truncated || !positions.some(({ holds }) => holds & Holds.Data) ? undefined : this.readBack(outline);

@@ -6,7 +6,7 @@ import { maskedSql } from '../sql/outline.js';
 import { outlineOf } from '../telemetry/statistics/merge.js';
 import { MIN_CONSTANT_CALLS, type Statistics } from '../telemetry/statistics/types.js';
 import type { LeftOut } from './draft.js';
-import type { Lesson } from './learn.js';
+import type { LearnResult } from './learn.js';
 
 const SHOWN_STATEMENTS = 3;
 const SHOWN_SQL = 100;
@@ -26,7 +26,7 @@ const DECISIONS: Record<LeftOut['cause'], string> = {
 
 export interface Outcome {
   readonly file: string;
-  readonly lessons: readonly Lesson[];
+  readonly results: readonly LearnResult[];
   readonly constants: number;
   readonly upgraded: boolean;
   readonly dryRun: boolean;
@@ -34,7 +34,7 @@ export interface Outcome {
   readonly verbose: boolean;
 }
 
-function sqlOf({ statement }: Lesson, verbose: boolean): string {
+function sqlOf({ statement }: LearnResult, verbose: boolean): string {
   const sql = maskedSql(outlineOf(statement)) || '(unreadable statements)';
   // The end of a query says more than its select list.
   return verbose || sql.length <= SHOWN_SQL
@@ -43,30 +43,30 @@ function sqlOf({ statement }: Lesson, verbose: boolean): string {
 }
 
 /** A heading, and the statements that were sent most often. */
-function paragraph(heading: string, lessons: readonly Lesson[], verbose: boolean): string[] {
-  if (lessons.length === 0) return [];
-  const shown = lessons
+function paragraph(heading: string, results: readonly LearnResult[], verbose: boolean): string[] {
+  if (results.length === 0) return [];
+  const shown = results
     .toSorted((a, b) => b.statement.calls - a.statement.calls)
     .slice(0, verbose ? Infinity : SHOWN_STATEMENTS);
-  const lines = shown.flatMap((lesson) => {
-    const name = lesson.outcome === 'added' ? `${lesson.entry.name}: ` : '';
-    const reason = lesson.outcome === 'left-out' && lesson.cause === 'other' ? `; ${lesson.reason}` : '';
-    const { calls, origins } = lesson.statement;
+  const lines = shown.flatMap((result) => {
+    const name = result.outcome === 'added' ? `${result.entry.name}: ` : '';
+    const reason = result.outcome === 'left-out' && result.cause === 'other' ? `; ${result.reason}` : '';
+    const { calls, origins } = result.statement;
     return [
-      `  ${name}${sqlOf(lesson, verbose)} (${countOf(calls, 'call')}${reason})`,
+      `  ${name}${sqlOf(result, verbose)} (${countOf(calls, 'call')}${reason})`,
       ...origins.slice(0, verbose ? Infinity : 1).map(({ text }) => `    from ${text}`),
     ];
   });
-  const more = lessons.length - shown.length;
+  const more = results.length - shown.length;
   return [`${heading}:`, ...lines, ...(more > 0 ? [`  and ${more} more, which --verbose shows`] : []), ''];
 }
 
-function decisions({ lessons, dryRun, verbose }: Outcome): string[] {
-  const added = lessons.filter((lesson) => lesson.outcome === 'added');
+function decisions({ results, dryRun, verbose }: Outcome): string[] {
+  const added = results.filter((result) => result.outcome === 'added');
   const doubtful = added.filter(({ statement }) => statement.blocked > 0 || statement.rules['injected-sql']);
   const pasting = added.filter(({ entry }) => entry.accept_inline);
   const verb = dryRun ? 'Would add' : 'Added';
-  const statements = (some: readonly Lesson[]) => countOf(some.length, 'statement');
+  const statements = (some: readonly LearnResult[]) => countOf(some.length, 'statement');
   return [
     ...paragraph(
       `${verb} ${statements(doubtful)} that bindguard refused, or reported as injected-sql. Delete any that is an attack`,
@@ -74,7 +74,7 @@ function decisions({ lessons, dryRun, verbose }: Outcome): string[] {
       true,
     ),
     ...Object.entries(DECISIONS).flatMap(([cause, text]) => {
-      const some = lessons.filter((lesson) => lesson.outcome === 'left-out' && lesson.cause === cause);
+      const some = results.filter((result) => result.outcome === 'left-out' && result.cause === cause);
       return paragraph(`Left out ${statements(some)} ${text}`, some, verbose);
     }),
     ...paragraph(`${verb} ${statements(pasting)} with pasted values, for injected-sql to guard`, pasting, verbose),
@@ -103,12 +103,12 @@ function notes({ proxies, totals, statements }: Statistics): string[] {
   ].filter((note) => note !== false);
 }
 
-function configuration({ file, lessons }: Outcome): string[] {
+function configuration({ file, results }: Outcome): string[] {
   // No entry lifts this rule, and the application was seen to need it lifted.
-  const stacks = lessons.some(
-    (lesson) =>
-      lesson.statement.rules['stacked-statements'] &&
-      !(lesson.outcome === 'left-out' && ['ddl', 'refused', 'failed'].includes(lesson.cause)),
+  const stacks = results.some(
+    (result) =>
+      result.statement.rules['stacked-statements'] &&
+      !(result.outcome === 'left-out' && ['ddl', 'refused', 'failed'].includes(result.cause)),
   );
   const rules = { 'injected-sql': 'block', ...(stacks && { 'stacked-statements': 'warn' }) };
   const yaml = stringify({ mode: 'block', allowlist: path.resolve(file), rules }, { lineWidth: 0, blockQuote: false });
@@ -121,8 +121,8 @@ function configuration({ file, lessons }: Outcome): string[] {
 
 /** The lines still hold whatever a statement's names do, so they have to be made printable. */
 export function summarize(outcome: Outcome, statistics: Statistics): string[] {
-  const { file, lessons, constants, upgraded, dryRun } = outcome;
-  const count = (wanted: Lesson['outcome']) => lessons.filter((lesson) => lesson.outcome === wanted).length;
+  const { file, results, constants, upgraded, dryRun } = outcome;
+  const count = (wanted: LearnResult['outcome']) => results.filter((result) => result.outcome === wanted).length;
   return [
     ...decisions(outcome),
     `${file}: ${countOf(constants, 'constant')} and ${countOf(count('added'), 'entry', 'entries')} ` +

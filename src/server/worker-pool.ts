@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge } from 'prom-client';
 import { messageOf, UserError } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
-import type { WorkerRecord } from '../telemetry/statistics/table.js';
+import type { WorkerRecord } from '../telemetry/statistics/record.js';
 import { WorkerProcess } from './worker-process.js';
 import { Acceptor } from './acceptor.js';
 import { MergedMetrics, type MetricFamilies } from './merged-metrics.js';

@@ -6,7 +6,8 @@ import { LogSink, type Write, writeToStdout } from '../telemetry/log-sink.js';
 import { createLogger } from '../telemetry/log.js';
 import { addProcessMetrics, Metrics } from '../telemetry/metrics.js';
 import type { HashKey } from '../telemetry/statistics/hash.js';
-import { StatementTable, type WorkerRecord } from '../telemetry/statistics/table.js';
+import type { WorkerRecord } from '../telemetry/statistics/record.js';
+import { StatementTable } from '../telemetry/statistics/table.js';
 import { Proxy } from './proxy.js';
 
 /** The parts that each process has for itself. */

@@ -91,14 +91,14 @@ t.test('what is left out, and which flag lets it in', async (t) => {
     [['SELECT a FROM t'], 'failed', undefined, { failed: true }],
     [["SELEC 'hush'"], 'other', undefined, { failed: true }],
   ]) {
-    t.match((await learn(traffic, options)).lessons, [{ outcome: 'left-out', cause }], traffic[0]);
+    t.match((await learn(traffic, options)).results, [{ outcome: 'left-out', cause }], traffic[0]);
     for (const given of ['acceptDebt', 'includeDdl', 'includeRefused']) {
       const { list, text } = await learn(traffic, { ...options, [given]: true });
       t.equal(list.match(read(traffic[0])) !== undefined, given === flag, given);
       t.notMatch(text, /hush/);
     }
   }
-  t.match((await learn(times(20, 'DROP TABLE IF EXISTS scratch'))).lessons, [{ outcome: 'added' }], 'routine DDL');
+  t.match((await learn(times(20, 'DROP TABLE IF EXISTS scratch'))).results, [{ outcome: 'added' }], 'routine DDL');
 });
 
 t.test('--accept-constants lists what was seen once, and never what varies', async (t) => {
@@ -140,8 +140,8 @@ t.test('a rare literal is debt if its column varies in a statement of another fo
 
 t.test('housekeeping gets no entry, unless a value is pasted into it', async (t) => {
   const chores = ['', 'BEGIN', "SET application_name = 'x'", 'SELECT 1', "SELECT set_config('TimeZone', $1, false)"];
-  const { lessons } = await learn(chores, { acceptDebt: true });
-  t.strictSame(new Set(lessons.map(({ outcome }) => outcome)), new Set(['housekeeping']));
+  const { results } = await learn(chores, { acceptDebt: true });
+  t.strictSame(new Set(results.map(({ outcome }) => outcome)), new Set(['housekeeping']));
   const naming = (name) => `SET application_name = '${name}'`;
   const { list } = await learn(times(9, naming), { acceptDebt: true });
   t.ok(breaks('injected-sql', list, naming("x'; DELETE FROM t; --")));
@@ -154,7 +154,7 @@ t.test('an existing entry is respected', async (t) => {
   for (const cache of [false, true]) {
     const known = JSON.stringify({ version: 2, statements: [{ name, sql: withState('open'), cache }] });
     t.match((await learn(times(20, withState('done')), { known })).entries, [{ name: `${name}-2`, cache }]);
-    t.match((await learn([withState('open')], { known, acceptDebt: true })).lessons, [{ outcome: 'left-out' }]);
+    t.match((await learn([withState('open')], { known, acceptDebt: true })).results, [{ outcome: 'left-out' }]);
   }
 });
 

@@ -46,11 +46,11 @@ export async function observe(traffic, { learn = true, failed = false, blocked =
 /** What `bindguard learn` makes of this traffic. `known` is the text of a version 2 file. */
 export async function learn(traffic, { known = NEW_ALLOWLIST, acceptConstants, ...options } = {}) {
   const { statements } = await observe(traffic, { ...options, undecided: acceptConstants });
-  const lessons = new Learner(parse(known), { ...options, maxDepth: limits.statement_depth }).learn(statements);
-  const constants = lessons.flatMap((lesson) => lesson.constants);
-  const entries = lessons.flatMap(({ entry }) => entry ?? []);
+  const results = new Learner(parse(known), { ...options, maxDepth: limits.statement_depth }).learn(statements);
+  const constants = results.flatMap((result) => result.constants);
+  const entries = results.flatMap(({ entry }) => entry ?? []);
   const text = withAdditions(known, constants, entries);
-  return { lessons, constants: constants.map(({ sql }) => sql), entries, text, list: parse(text) };
+  return { results, constants: constants.map(({ sql }) => sql), entries, text, list: parse(text) };
 }
 
 /** Whether the statement, given as SQL or as read, breaks a rule under an allowlist. */

@@ -10,7 +10,7 @@ import { describeHibernateComment } from './hibernate.js';
 import { describeTags, readTags } from './tags.js';
 import { vocabularyOf } from './vocabulary.js';
 
-export const MAX_ORIGIN_LENGTH = 300;
+const MAX_ORIGIN_LENGTH = 300;
 /** At each end of a statement. */
 const MAX_COMMENTS = 3;
 const MAX_COMMENT_LENGTH = 2000;

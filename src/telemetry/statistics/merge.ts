@@ -108,7 +108,7 @@ export function addObservedCounts(all: readonly ObservedCounts[]): ObservedCount
   };
 }
 
-export const addJudgements = (all: readonly Judgement[]): Judgement => ({
+const addJudgements = (all: readonly Judgement[]): Judgement => ({
   breaks: addCounts(all.map(({ breaks }) => breaks)),
   wouldBlock: sumOf(all, 'wouldBlock'),
   lastWouldBlock: maxOf(all, 'lastWouldBlock'),

@@ -8,8 +8,6 @@ import type { WorkerRecord } from './record.js';
 import { countRules, nameRules, newRuleCounts, type Sender, StatementCounter } from './statement-counter.js';
 import { TIMELINE_STEP_MS, TIMELINE_STEPS } from './types.js';
 
-export type { WorkerRecord };
-
 /** A sweep leaves this share of each limit in use. The rest is where a newcomer can prove its worth. */
 const KEPT_SHARE = 0.9;
 
