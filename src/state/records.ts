@@ -52,9 +52,13 @@ function bytesOf({ counts, groups, positions }: StatementRecord): number {
   return bytes + 96 * positions.length;
 }
 
+export const recentSteps = ({ timeline }: WorkerRecord): WorkerRecord['timeline'] =>
+  timeline.filter(({ at }) => at > Date.now() - TIMELINE_STEPS * TIMELINE_STEP_MS);
+
 /** Forgets old steps of the timeline and, as a worker does, the statements with the fewest and oldest calls. */
-export function withinLimits(record: WorkerRecord, limits: Limits, now: number = Date.now()): WorkerRecord {
-  const timeline = record.timeline.filter(({ at }) => at > now - TIMELINE_STEPS * TIMELINE_STEP_MS);
+export function withinLimits(record: WorkerRecord, limits: Limits): WorkerRecord {
+  const timeline = recentSteps(record);
+  const now = Date.now();
   let room = Math.min(limits.statistics_bytes, MAX_RECORD_BYTES);
   const bytes = record.statements.reduce((sum, statement) => sum + bytesOf(statement), 0);
   if (record.statements.length <= limits.statistics && bytes <= room) return { ...record, timeline };

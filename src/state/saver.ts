@@ -8,7 +8,15 @@ import type { StateStatus } from '../telemetry/statistics/types.js';
 import { FileStore } from './file-store.js';
 import { StateMetrics } from './metrics.js';
 import { PostgresStore } from './postgres-store.js';
-import { addRecords, countedSince, EMPTY_RECORD, type Limits, valuesFor, withoutConflicts } from './records.js';
+import {
+  addRecords,
+  countedSince,
+  EMPTY_RECORD,
+  type Limits,
+  recentSteps,
+  valuesFor,
+  withoutConflicts,
+} from './records.js';
 import type { Store } from './store.js';
 
 /** At the longest interval, that is once a minute. */
@@ -100,7 +108,7 @@ export class StateSaver {
     const all = await addRecords(own);
     const added = await countedSince(included, all);
     const values = included === EMPTY_RECORD ? [] : [await valuesFor(others, all)];
-    return { records: withoutConflicts([others, ...values, added]), status };
+    return { records: withoutConflicts([{ ...others, timeline: recentSteps(others) }, ...values, added]), status };
   }
 
   private async saveAtIntervals(): Promise<void> {
