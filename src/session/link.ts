@@ -35,5 +35,3 @@ export interface Conversation {
   /** The sockets are gone: gives back what the session held. Safe to call twice. */
   dispose(): void;
 }
-
-export type OpenConversation = (identity: Identity, link: Link) => Conversation;

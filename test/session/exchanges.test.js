@@ -162,6 +162,14 @@ testExchanges({
       { server: [parsed, noParameters, columns, bound, row, complete('SELECT 1'), ready('T')], toClient: '12DCZ' },
     ],
   },
+  'an error that is not in our Parse or Bind gets one more try, and then the text of the client': {
+    config: uncached,
+    steps: [
+      { client: extended(LITERAL), toServer: 'PDB' + 'ES' },
+      { server: [parsed, noParameters, error('22P05'), ready()], toServer: 'PDB' + 'ES', lacks: 'secret' },
+      { server: [parsed, noParameters, error('22P05'), ready()], toServer: 'PBES', has: LITERAL },
+    ],
+  },
   'a cancel is never answered with a second try': {
     config: uncached,
     steps: [

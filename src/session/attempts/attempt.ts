@@ -53,7 +53,7 @@ export type Undo =
   | 'nothing-ran'
   /** In a block, the attempt lies between a SAVEPOINT and a RELEASE, which are called its guard. */
   | 'guard'
-  /** In a block without a guard it cannot be, so the attempt's error is the client's. */
+  /** A block on a standby has no guard, so the attempt cannot be undone, and its error is the client's. */
   | 'impossible';
 
 /** Where the conversation stood when an attempt began. */
@@ -62,6 +62,8 @@ export interface Start {
   readonly batch: number;
   /** Nothing was bound before it in its batch. */
   readonly leadsBatch: boolean;
+  /** The cache had already been blamed for a failure in this batch, so the attempt goes without it. */
+  readonly secondTry: boolean;
   readonly heldParse: ClientStatement | undefined;
   /** Where the client's message starts in the replay buffer. */
   readonly replayOffset: number;

@@ -7,6 +7,7 @@ import type { StatementOwners } from '../statements/owners.js';
 import { type Attempt, failsAfterParse, OpenAttempt, type Start, type Undo } from './attempt.js';
 import { RELEASE, ROLLBACK, SAVEPOINT } from './guard.js';
 import { ReplayBuffer } from './replay-buffer.js';
+import type { Restrictions } from './restrictions.js';
 
 /** What the server skips after an error in an extended query, and the Sync at which it stops. */
 const REPLAYABLE: readonly number[] = [
@@ -28,7 +29,10 @@ export class Attempts {
   private readonly replay = new ReplayBuffer();
   private sending = false;
 
-  constructor(private readonly owners: StatementOwners) {}
+  constructor(
+    private readonly owners: StatementOwners,
+    private readonly restrictions: Restrictions,
+  ) {}
 
   get oldest(): OpenAttempt | undefined {
     return this.open.length > 0 ? this.open[0] : undefined;
@@ -72,6 +76,7 @@ export class Attempts {
       undo,
       batch: queue.sendingBatch,
       leadsBatch: !transaction.hasWorkInBatch,
+      secondTry: this.restrictions.cacheDisabled,
       heldParse: heldParse.statement,
       replayOffset: this.replay.nextOffset,
       firstRequest: queue.nextNumber,

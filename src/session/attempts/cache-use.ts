@@ -40,7 +40,7 @@ export interface CacheOwners extends StatementOwners {
   readonly catalogAnswers: CatalogAnswers;
 }
 
-export const CACHE_OFF: CacheUse = { kind: 'none' };
+const CACHE_OFF: CacheUse = { kind: 'none' };
 const EARLY: CacheUse = { kind: 'early' };
 const PENDING: CacheUse = { kind: 'none', reason: 'catalog_pending', temporary: true };
 const none = (reason: UncachedReason): CacheUse => ({ kind: 'none', reason });

@@ -1,4 +1,7 @@
-/** Decides how a Query or a Bind goes to the server. Nothing here sends or counts, so it is safe to repeat. */
+/**
+ * Decides how a Query or a Bind goes to the server. It sends nothing, and is safe to repeat. But it may drop a cached
+ * statement that is out of date, and reserve a lookup in the catalog, so an `ask-first` route must be followed.
+ */
 import { expectedValues } from '../../policy/rule.js';
 import { BIT } from '../../policy/verdict.js';
 import { Oid } from '../../protocol/types.js';

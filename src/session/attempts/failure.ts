@@ -37,8 +37,11 @@ export type Failure =
 
 const FOR_CLIENT: Failure = { kind: 'for-client' };
 
-/** `secondTry`: the cache has already been blamed once in this batch, and the attempt went without it. */
-export function classify(open: OpenAttempt, request: Request, code: string, secondTry: boolean): Failure {
+/**
+ * Each failure must bring the client's message a step further, or it would be tried for ever: from the cache to a fresh
+ * Parse, and from that to the client's own text.
+ */
+export function classify(open: OpenAttempt, request: Request, code: string): Failure {
   const { attempt, start } = open;
   if (start.undo === 'impossible') return FOR_CLIENT;
   if (start.undo === 'guard') {
@@ -52,7 +55,7 @@ export function classify(open: OpenAttempt, request: Request, code: string, seco
     return cancelled ? { kind: 'interrupted' } : { kind: 'answer', onRejected: attempt.onRejected };
   }
   if (NOT_THE_TEXT.test(code)) return start.undo === 'guard' ? { kind: 'interrupted' } : FOR_CLIENT;
-  return blame(attempt, request, code, secondTry);
+  return blame(attempt, request, code, start.secondTry);
 }
 
 /** Tells a fault of the statement itself from one of the cache. */

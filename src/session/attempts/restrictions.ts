@@ -5,7 +5,8 @@ type Restriction = 'none' | 'no-cache' | 'server_rejected' | 'pipeline';
 
 /**
  * What the rest of the client's batch has to do without. After a failed attempt the client's messages are handled again,
- * and this keeps them from taking the same way twice.
+ * and this keeps them from taking the same way twice. It ends when the batch's Sync is sent, not when that is answered,
+ * so code that handles a reply must not read it.
  */
 export class Restrictions {
   /** The server's last rejection of a rewritten statement in this batch. */

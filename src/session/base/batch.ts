@@ -22,8 +22,9 @@ export class Batch {
   }
 
   /**
-   * Whether a statement that was parsed in that batch must still have the columns that it had then. Its Parse locked its
-   * tables until the batch ends, so only the client's own DDL can have changed them.
+   * Whether a statement that was parsed in that batch still has the columns that it had then. Its Parse locked its tables,
+   * so only the client's own DDL can have changed them. The locks are taken to last for the batch, which misses another
+   * session's DDL after a COMMIT in the middle of one.
    */
   keepsColumnsOf(batch: number): boolean {
     return batch === this.queue.sendingBatch && batch !== this.lastWithDdl;

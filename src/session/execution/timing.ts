@@ -47,7 +47,7 @@ export class Timings {
 
   constructor(private readonly owners: BaseOwners) {}
 
-  /** Call it before anything is sent for the execution. */
+  /** Call it before the statement itself is sent. */
   start(watch: PlanWatch, sample: Sample | undefined, cached: boolean): Timing {
     const { queue, clock } = this.owners;
     const overlaps = !queue.empty && this.latest?.overlap() === true;

@@ -1,6 +1,6 @@
 /**
- * What happens on Bind: find the statement, judge it, choose a route, and follow that route. Until the route says
- * `as-written`, `rewrite` or `refuse`, the message may have to wait, and all of this then runs again.
+ * What happens on Bind: find the statement, judge it, choose a route, and follow that route. Any step may make the
+ * message wait for the server, and all of this then runs again.
  */
 import { expectedValues } from '../../policy/rule.js';
 import type { Bind } from '../../protocol/frontend.js';
@@ -111,7 +111,10 @@ function ensurePrepared({ heldParse, reprepare }: Owners, bind: Bind, verdict: V
   return readiness === READY && !miscounted ? reprepare.ensureName(bind.statement, clientStatement) : readiness;
 }
 
-/** A held Parse is refused too if the fault is its own, or not the policy's. Otherwise the client gets its ParseComplete. */
+/**
+ * A held Parse is refused too if its text breaks a blocking rule, or if the execution has an error of its own, such as a
+ * cancel. Otherwise the fault is the Bind's alone, and the client gets its ParseComplete first.
+ */
 function refuse(owners: Owners, execution: Execution): Step {
   const held = owners.heldParse.take();
   if (held && (execution.refusal || judgeParse(owners, held).blocked !== 0)) {

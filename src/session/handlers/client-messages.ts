@@ -106,6 +106,7 @@ export class ClientMessages implements Consumer {
     const { queue } = owners;
     if (OPENS_BATCH[message.type]) owners.batch.open();
     const bind = message.type === Frontend.Bind ? readBind(message) : undefined;
+    // Only its own Bind keeps an unnamed Parse held.
     if (bind?.statement !== '') releaseHeldParse(owners);
 
     const { clientRequests } = queue;

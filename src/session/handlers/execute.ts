@@ -17,8 +17,8 @@ export function onExecute(owners: Owners, message: Message): Step {
       return Step.Drop;
     }
     execution.noteRunning();
-    // A row limit can suspend a write with RETURNING. The server then does not advance its command counter, so the rest of
-    // the batch does not see that write. Our SAVEPOINT would advance it, and change what later statements see.
+    // A row limit can suspend a write with RETURNING. The server then does not advance its command counter, so until the
+    // next Parse, statements that are only bound do not see that write. A Parse of ours would change what they see.
     if (shape?.sites?.suspendsWrite && limitsRows(message)) restrictions.disableRewrite('pipeline');
   } else {
     // A cursor of SQL's DECLARE, or a portal that we have forgotten. It could run anything.

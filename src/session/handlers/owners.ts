@@ -20,8 +20,8 @@ export interface Owners extends ExecutionOwners {
 }
 
 export function allOwners(lower: ExecutionOwners): Owners {
-  const attempts = new Attempts(lower);
   const restrictions = new Restrictions();
+  const attempts = new Attempts(lower, restrictions);
   const lookups = new Lookups(lower, attempts, restrictions);
   return {
     ...lower,

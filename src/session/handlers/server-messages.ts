@@ -116,7 +116,7 @@ export class ServerMessages implements Consumer {
   }
 
   private onError(message: Message): Step {
-    const { queue, copy, attempts, recovery, restrictions, client } = this.owners;
+    const { queue, copy, attempts, recovery, client } = this.owners;
     const request = queue.head;
     const original = readFields(message);
     if (!request || isFatal(original)) return Step.Pass;
@@ -128,7 +128,7 @@ export class ServerMessages implements Consumer {
     }
 
     const attempt = attempts.containing(request);
-    const failure = attempt && classify(attempt, request, original.C ?? '', restrictions.cacheDisabled);
+    const failure = attempt && classify(attempt, request, original.C ?? '');
     if (attempt && failure && failure.kind !== 'for-client') {
       this.replay(recovery.start(attempt, request, original, failure));
       return Step.Drop;

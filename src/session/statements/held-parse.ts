@@ -3,7 +3,7 @@ import type { ClientStatement } from './client-statement.js';
 
 /**
  * An unnamed Parse that has not been sent yet. If the next message is its Bind, one rewritten statement can stand for
- * both. The client cannot notice the delay, since the server would not answer a Parse before a Flush or a Sync.
+ * both. The delay does no harm, since a client cannot rely on any reply before it sends a Flush or a Sync.
  */
 export class HeldParse {
   statement: ClientStatement | undefined = undefined;

@@ -107,8 +107,8 @@ export class ProxyPreparer {
   private send(statement: ProxyStatement, { name, text, types }: Preparable): Request {
     const { proxyStatements, server } = this.owners;
     proxyStatements.add(statement);
-    // Otherwise no Close is sent: an error for a name that is taken then shows a pooler that lets clients run each
-    // other's statements, whose age nobody knows.
+    // The name is closed first only if we may have left it behind. If we have not, an error for a name that is taken
+    // reveals a pooler that lets clients run each other's statements, whose age nobody knows.
     if (proxyStatements.mayHaveLeftovers) server.close(Target.Statement, name);
     const parse = server.parse(name, text, types, {
       settle: (outcome) => void (outcome !== 'done' && proxyStatements.invalidate(statement)),

@@ -10,7 +10,7 @@ const RETRY_MS = 10_000;
 const SHARE_OF_CACHE = 0.25;
 const ITEM_BYTES = 150;
 
-/** The OIDs of the names in a rewritten statement. It is a belief, which its name check confirms before Execute. */
+/** The OIDs of the names in a rewritten statement. It is a belief, which its `NameCheck` confirms when due. */
 export interface Resolution extends StalenessChecks {
   /** Of its relations. */
   readonly oids: readonly number[];
