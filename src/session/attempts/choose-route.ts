@@ -19,7 +19,7 @@ import type { BindMessage, Verdict } from '../execution/verdict.js';
 import type { ClientStatement } from '../statements/client-statement.js';
 import { Question } from '../statements/question.js';
 import { cacheIsUsable, type CacheOwners, type CacheUse, chooseCacheUse } from './cache-use.js';
-import type { Departure, Route } from './route.js';
+import type { ExecutionStart, Route } from './route.js';
 
 const INLINE_LITERAL = BIT['inline-literal'];
 /** Each costs a round trip, which would take away the point of a pipeline. */
@@ -207,7 +207,7 @@ function objectionToTypes(
 
 // The routes on which the client's text stays as it is.
 
-type KeptRoute = { readonly kind: 'as-written' | 'refuse' } & Departure;
+type KeptRoute = { readonly kind: 'as-written' | 'refuse' } & ExecutionStart;
 
 /** A reason counts as a fall-back only if there are data literals, and the policy wants them lifted. */
 const asFallback = ({ mode }: CacheOwners, { statement }: Verdict, reason: FallbackReason | undefined) =>

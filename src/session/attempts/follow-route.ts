@@ -10,14 +10,17 @@ import type { Verdict } from '../execution/verdict.js';
 import type { Described } from '../statements/client-statement.js';
 import type { CachedRewrite } from '../statements/proxy-statement.js';
 import type { Attempts } from './attempts.js';
-import type { CacheTurn, Departure, DescribeRoute, RewriteRoute } from './route.js';
+import type { CacheDecision, ExecutionStart, DescribeRoute, RewriteRoute } from './route.js';
 
 interface Owners extends ExecutionOwners {
   readonly attempts: Attempts;
 }
 
 /** Counts what the cache makes of this execution, and starts to time it if the watch for slow plans wants that. */
-function countDeparture({ shared, admission, timings }: Owners, { cache, slowPlan }: Departure): Timing | undefined {
+function countCacheUse(
+  { shared, admission, timings }: Owners,
+  { cache, slowPlan }: ExecutionStart,
+): Timing | undefined {
   const counts = shared.tally.cache;
   const use = cache?.use;
   if (use && (use.kind !== 'none' || use.reason === 'catalog_pending')) counts.lookups++;
@@ -31,8 +34,8 @@ function countDeparture({ shared, admission, timings }: Owners, { cache, slowPla
 }
 
 /** For a route that is not `rewrite`. With `refusal`, the client gets that error in place of the server's. */
-export function startExecution(owners: Owners, verdict: Verdict, route: Departure, refusal?: Fields): Execution {
-  return new Execution(owners, verdict, route.notes, countDeparture(owners, route), refusal ?? route.refusal);
+export function startExecution(owners: Owners, verdict: Verdict, route: ExecutionStart, refusal?: Fields): Execution {
+  return new Execution(owners, verdict, route.notes, countCacheUse(owners, route), refusal ?? route.refusal);
 }
 
 /** Has the server describe the rewritten statement, after which the client's message is handled again. */
@@ -53,7 +56,7 @@ export function sendRewritten(owners: Owners, verdict: Verdict, route: RewriteRo
   const { attempts, server, heldParse, clientStatements, preparer } = owners;
   const { rewriter, clientBind, cache } = route;
   const { undo } = attempts;
-  const timing = countDeparture(owners, route);
+  const timing = countCacheUse(owners, route);
   const attempt = attempts.send(undo, () => {
     const held = heldParse.take();
     const { cached, parse } = sendStatement(owners, cache, undo !== 'guard');
@@ -81,7 +84,7 @@ export function sendRewritten(owners: Owners, verdict: Verdict, route: RewriteRo
 /** Sees that the server has a statement to bind: the cached one, or else the rewritten text as the unnamed one. */
 function sendStatement(
   { server, proxyStatements, preparer, eviction }: Owners,
-  { statement, use }: CacheTurn,
+  { statement, use }: CacheDecision,
   checksNames: boolean,
 ): { cached: CachedRewrite | undefined; parse: Request | undefined } {
   if (use.kind === 'hit') proxyStatements.touch(use.cached);

@@ -10,7 +10,7 @@ import { unreadable } from '../../sql/reader.js';
 import type { Statement } from '../../sql/statement.js';
 import { chooseRoute } from '../attempts/choose-route.js';
 import { describeFirst, sendRewritten, startExecution } from '../attempts/follow-route.js';
-import type { Departure } from '../attempts/route.js';
+import type { ExecutionStart } from '../attempts/route.js';
 import { UNREAD } from '../base/reading.js';
 import type { Wait } from '../base/waiting.js';
 import { type Execution, refusedExecution } from '../execution/execution.js';
@@ -79,7 +79,7 @@ function statementOf(
   return statement;
 }
 
-function sendAsWritten(owners: Owners, bind: Bind, verdict: Verdict, route: Departure): Step {
+function sendAsWritten(owners: Owners, bind: Bind, verdict: Verdict, route: ExecutionStart): Step {
   const { heldParse, eviction, queue } = owners;
   const readiness = ensurePrepared(owners, bind, verdict);
   if (readiness.kind === 'wait') return Step.Wait;

@@ -8,7 +8,7 @@ import type { Shape } from '../../sql/shape.js';
 import type { Statement } from '../../sql/statement.js';
 import { chooseRoute } from '../attempts/choose-route.js';
 import { describeFirst, sendRewritten, startExecution } from '../attempts/follow-route.js';
-import type { Departure } from '../attempts/route.js';
+import type { ExecutionStart } from '../attempts/route.js';
 import { UNREAD } from '../base/reading.js';
 import type { Outcome, ReplyHandler } from '../base/request-queue.js';
 import type { Wait } from '../base/waiting.js';
@@ -76,7 +76,7 @@ function statementIn({ reading, identity }: Owners, message: Message, text: stri
   return identity.replication && REPLICATION_COMMAND.test(text) ? UNREAD : reading.read(text);
 }
 
-function sendAsWritten(owners: Owners, verdict: Verdict, route: Departure): Step {
+function sendAsWritten(owners: Owners, verdict: Verdict, route: ExecutionStart): Step {
   const { reprepare, eviction, queue } = owners;
   const readiness = reprepare.beforeRunning(verdict.statement);
   if (readiness.kind === 'wait') return Step.Wait;

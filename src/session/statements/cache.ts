@@ -12,7 +12,7 @@ const MAX_PASSED_OVER = 8;
 /** A statement that the server may hold: one of ours, or one of the client's. Only the cache assigns these fields. */
 export abstract class CacheEntry {
   /** It is in the cache, which means that the server holds it. */
-  cached = false;
+  inCache = false;
   /** The number of the client's message that last needed it. */
   usedAt = -1;
   older: CacheEntry | undefined = undefined;
@@ -51,7 +51,7 @@ export class StatementCache {
   }
 
   add(entry: CacheEntry): void {
-    if (!entry.cached) this.account(entry, 1);
+    if (!entry.inCache) this.account(entry, 1);
     else this.unlink(entry);
     entry.usedAt = this.clock.message;
     entry.older = this.newest;
@@ -61,13 +61,13 @@ export class StatementCache {
   }
 
   touch(entry: CacheEntry): void {
-    if (entry.cached && entry !== this.newest) this.add(entry);
+    if (entry.inCache && entry !== this.newest) this.add(entry);
     else entry.usedAt = this.clock.message;
   }
 
   /** For a statement that the server no longer holds. */
   remove(entry: CacheEntry): void {
-    if (!entry.cached) return;
+    if (!entry.inCache) return;
     this.unlink(entry);
     this.account(entry, -1);
   }
@@ -110,7 +110,7 @@ export class StatementCache {
   }
 
   private account(entry: CacheEntry, sign: 1 | -1): void {
-    entry.cached = sign > 0;
+    entry.inCache = sign > 0;
     this.count += sign;
     this.bytes += sign * entry.bytes;
     this.counts.statements += sign;

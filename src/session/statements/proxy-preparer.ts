@@ -60,7 +60,7 @@ export class ProxyPreparer {
     // The rewritten statement comes first, so that it takes the locks in the client's order, and the checks find them held.
     const parse = this.send(cached, main);
     [nameCheck, ...rowTypeChecks].forEach((check, index) => {
-      if (!check.cached) this.send(check, checks[index]);
+      if (!check.inCache) this.send(check, checks[index]);
     });
     return { cached, parse };
   }

@@ -98,7 +98,7 @@ export class CachedRewrite extends ProxyStatement {
   }
 
   get hasAllChecks(): boolean {
-    return this.parts.nameCheck.cached && this.parts.rowTypeChecks.every(isCached);
+    return this.parts.nameCheck.inCache && this.parts.rowTypeChecks.every(isCached);
   }
 
   countRun(): void {
@@ -106,4 +106,4 @@ export class CachedRewrite extends ProxyStatement {
   }
 }
 
-const isCached = (statement: ProxyStatement) => statement.cached;
+const isCached = (statement: ProxyStatement) => statement.inCache;

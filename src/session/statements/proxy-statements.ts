@@ -61,7 +61,7 @@ export class ProxyStatements {
   /** One that has lost a check is dropped, and not found. */
   find(rewritten: RewrittenStatement, { suffix }: Resolution): CachedRewrite | undefined {
     let found = this.lastFound.get(rewritten);
-    if (!found?.cached || found.parts.suffix !== suffix) {
+    if (!found?.inCache || found.parts.suffix !== suffix) {
       const named = this.byName.get(rewritten.name + suffix);
       if (!(named instanceof CachedRewrite)) return undefined;
       this.lastFound.set(rewritten, (found = named));
@@ -94,7 +94,7 @@ export class ProxyStatements {
   }
 
   invalidate(statement: ProxyStatement): void {
-    if (statement.cached) this.cache.evict(statement);
+    if (statement.inCache) this.cache.evict(statement);
   }
 
   /** Drops it, and lets the next run prepare it again at once. */
