@@ -2,7 +2,7 @@
 import { suggestEntry } from '../learn/draft.js';
 import type { RuleId } from '../policy/rule-ids.js';
 import { printable } from '../printable.js';
-import { mapYielding } from '../telemetry/statistics/map-yielding.js';
+import { mapYielding, mapYieldingAsync } from '../telemetry/statistics/map-yielding.js';
 import { type StatementStatistics, type Statistics, TIMELINE_STEP_MS } from '../telemetry/statistics/types.js';
 import { explainUncached } from '../telemetry/uncached.js';
 import type { Finding, Part } from './finding-types.js';
@@ -44,6 +44,7 @@ export async function overviewOf(statistics: Statistics, query: URLSearchParams)
   const size = within(query.get('size'), MAX_ROWS, MAX_ROWS);
   const page = within(query.get('page'), Math.ceil(matches / size), 1);
   const onPage = <T>(items: readonly T[]) => items.slice((page - 1) * size, page * size);
+  const statements = 'statements' in selection ? onPage(selection.statements) : [];
   return {
     now,
     proxy: proxies[0],
@@ -58,7 +59,8 @@ export async function overviewOf(statistics: Statistics, query: URLSearchParams)
     matches,
     page,
     size,
-    rows: 'statements' in selection ? await mapYielding(onPage(selection.statements), rowOf) : [],
+    // Shortening one very long statement takes milliseconds, so this gives way by time and not by count.
+    rows: await mapYieldingAsync(statements, (finding) => Promise.resolve(rowOf(finding))),
     groups: 'groups' in selection ? onPage(selection.groups) : null,
   };
 }
