@@ -166,7 +166,7 @@ testExchanges({
     config: uncached,
     steps: [
       { client: extended(LITERAL), toServer: 'PDB' + 'ES' },
-      { server: [parsed, noParameters, error('22P05'), ready()], toServer: 'PDB' + 'ES', lacks: 'secret' },
+      { server: [parsed, noParameters, error('22P05'), ready()], toServer: 'PDB' + 'ES', has: 'b = $1' },
       { server: [parsed, noParameters, error('22P05'), ready()], toServer: 'PBES', has: LITERAL },
     ],
   },
