@@ -1,13 +1,10 @@
 import { Inbox } from '../protocol/inbox.js';
 import { Backend, Frontend, ProtocolViolation, Status } from '../protocol/types.js';
-import { baseOwners } from './base/owners.js';
 import type { Shared } from './base/shared.js';
-import { executionOwners } from './execution/owners.js';
 import { ClientMessages } from './handlers/client-messages.js';
-import { allOwners, type Owners } from './handlers/owners.js';
+import { Owners } from './handlers/owners.js';
 import { ServerMessages } from './handlers/server-messages.js';
 import type { Conversation, Identity, Link } from './link.js';
-import { statementOwners } from './statements/owners.js';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -29,17 +26,16 @@ export class Session implements Conversation {
     identity: Identity,
     private readonly link: Link,
   ) {
-    const base = baseOwners(shared, identity, {
+    this.owners = new Owners(shared, identity, {
       onUnnamedReplaced: () => this.owners.clientStatements.evictUnnamed(),
       onPlansInvalid: () => this.owners.proxyStatements.invalidateAll(),
       wake: () => this.wake(),
     });
-    this.owners = allOwners(executionOwners(statementOwners(base)));
     this.clientInbox = new Inbox(new ClientMessages(this.owners), shared.outlets.toServer, Frontend.CopyData);
     const serverMessages = new ServerMessages(this.owners, (messages) => this.clientInbox.unshift(messages));
     this.serverInbox = new Inbox(serverMessages, shared.outlets.toClient, Backend.DataRow, Backend.CopyData);
     // The server's greeting ends with ReadyForQuery, as if it answered a Sync.
-    base.queue.push(Frontend.Sync, false);
+    this.owners.queue.push(Frontend.Sync, false);
   }
 
   fromClient(bytes: Buffer, start: number, end: number): void {

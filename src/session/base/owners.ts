@@ -23,44 +23,36 @@ export interface Hooks {
   readonly wake: () => void;
 }
 
-/** The state of the connection itself, whatever statements it carries. */
-export interface BaseOwners {
-  readonly shared: Shared;
-  readonly identity: Identity;
-  readonly clock: Clock;
+/**
+ * The owners of the connection's own state, whatever statements it carries. Each layer above extends this class with its
+ * owners, so a session has one such object, and a layer's type shows only what it may use. It holds no state itself.
+ */
+export class BaseOwners {
+  readonly clock = new Clock();
+  readonly queue = new RequestQueue();
+  readonly batch = new Batch(this.queue);
+  readonly transaction = new Transaction();
   readonly mode: Mode;
-  readonly queue: RequestQueue;
+  readonly settings: ServerSettings;
+  readonly application: ApplicationName;
   readonly server: ServerWriter;
   readonly client: ClientWriter;
   readonly waiting: Waiting;
-  readonly batch: Batch;
-  readonly transaction: Transaction;
-  readonly settings: ServerSettings;
-  readonly application: ApplicationName;
   readonly copy: CopyTracker;
   readonly reading: Reading;
-}
 
-export function baseOwners(shared: Shared, identity: Identity, hooks: Hooks): BaseOwners {
-  const mode = new Mode(shared, identity);
-  const queue = new RequestQueue();
-  const server = new ServerWriter(shared.outlets.toServer, queue, hooks.onUnnamedReplaced);
-  const waiting = new Waiting(queue, server, identity.replication);
-  const settings = new ServerSettings(queue, hooks.onPlansInvalid);
-  return {
-    shared,
-    identity,
-    clock: new Clock(),
-    mode,
-    queue,
-    server,
-    client: new ClientWriter(shared.outlets.toClient, settings),
-    waiting,
-    batch: new Batch(queue),
-    transaction: new Transaction(),
-    settings,
-    application: new ApplicationName(identity.application),
-    copy: new CopyTracker(queue, server),
-    reading: new Reading(shared, mode, settings, queue, waiting, hooks.wake),
-  };
+  constructor(
+    readonly shared: Shared,
+    readonly identity: Identity,
+    hooks: Hooks,
+  ) {
+    this.mode = new Mode(shared, identity);
+    this.settings = new ServerSettings(this.queue, hooks.onPlansInvalid);
+    this.application = new ApplicationName(identity.application);
+    this.server = new ServerWriter(shared.outlets.toServer, this.queue, hooks.onUnnamedReplaced);
+    this.client = new ClientWriter(shared.outlets.toClient, this.settings);
+    this.waiting = new Waiting(this.queue, this.server, identity.replication);
+    this.copy = new CopyTracker(this.queue, this.server);
+    this.reading = new Reading(shared, this.mode, this.settings, this.queue, this.waiting, hooks.wake);
+  }
 }

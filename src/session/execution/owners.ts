@@ -1,15 +1,9 @@
-import type { StatementOwners } from '../statements/owners.js';
+import { StatementOwners } from '../statements/owners.js';
 import { Recorder } from './recorder.js';
 import { Timings } from './timing.js';
 
 /** What an execution reports to. */
-export interface ExecutionOwners extends StatementOwners {
-  readonly recorder: Recorder;
-  readonly timings: Timings;
+export class ExecutionOwners extends StatementOwners {
+  readonly recorder = new Recorder(this);
+  readonly timings = new Timings(this);
 }
-
-export const executionOwners = (statements: StatementOwners): ExecutionOwners => ({
-  ...statements,
-  recorder: new Recorder(statements),
-  timings: new Timings(statements),
-});

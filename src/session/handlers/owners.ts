@@ -6,31 +6,15 @@ import { Recovery } from '../attempts/recovery.js';
 import { Restrictions } from '../attempts/restrictions.js';
 import { Portals } from '../base/portals.js';
 import type { Execution } from '../execution/execution.js';
-import type { ExecutionOwners } from '../execution/owners.js';
+import { ExecutionOwners } from '../execution/owners.js';
 
 /** All the state of one connection. Each owner alone assigns its fields; others read them, and call its methods. */
-export interface Owners extends ExecutionOwners {
-  readonly portals: Portals<Execution>;
-  readonly attempts: Attempts;
-  readonly restrictions: Restrictions;
-  readonly recovery: Recovery;
-  readonly lookups: Lookups;
-  readonly catalogAnswers: CatalogAnswers;
-  readonly listProbe: ListProbe;
-}
-
-export function allOwners(lower: ExecutionOwners): Owners {
-  const restrictions = new Restrictions();
-  const attempts = new Attempts(lower, restrictions);
-  const lookups = new Lookups(lower, attempts, restrictions);
-  return {
-    ...lower,
-    portals: new Portals(),
-    attempts,
-    restrictions,
-    recovery: new Recovery(lower, attempts, restrictions),
-    lookups,
-    catalogAnswers: new CatalogAnswers(lower, lookups),
-    listProbe: new ListProbe(lower, attempts, restrictions),
-  };
+export class Owners extends ExecutionOwners {
+  readonly portals = new Portals<Execution>();
+  readonly restrictions = new Restrictions();
+  readonly attempts = new Attempts(this, this.restrictions);
+  readonly recovery = new Recovery(this, this.attempts, this.restrictions);
+  readonly lookups = new Lookups(this, this.attempts, this.restrictions);
+  readonly catalogAnswers = new CatalogAnswers(this, this.lookups);
+  readonly listProbe = new ListProbe(this, this.attempts, this.restrictions);
 }
