@@ -175,7 +175,9 @@ function placeholdersOf(positions: readonly Piece[], { tokens, encoding }: Outli
     if (!placeholder) return null;
     // A number that is too high for a placeholder may be a value that was pasted after a question mark.
     if (placeholder.number > count + MAX_SKIPPED_NUMBERS) return '?n';
-    return decode(placeholder.text, encoding).slice(0, MAX_PLACEHOLDER_LENGTH);
+    const text = decode(placeholder.text, encoding).slice(0, MAX_PLACEHOLDER_LENGTH);
+    // So may a long number in a name, as in `:id_4711`.
+    return text.startsWith('?') ? text : text.replace(/\d{3,}/g, 'n');
   });
 }
 

@@ -164,6 +164,7 @@ t.test('the log and the findings show the origin, the present name and the place
       'name = ? AND id = <literal> LIMIT <literal>',
       'name = ? AND id = ? LIMIT <literal>',
     ],
+    ['name = :name2 OR id = :id_7351', 'name = :name2 OR id = :id_n'],
     ['name = ?1 AND id = ?7351', 'name = ?1 AND id = ?n'],
   ].entries()) {
     const head = `SELECT c${index} FROM items WHERE `;

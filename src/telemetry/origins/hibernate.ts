@@ -7,9 +7,11 @@ const FIXED = /^(?:<criteria>|criteria query|dynamic native SQL query)$/;
 
 const ACTION = String.raw`(?:insert|update|delete|merge|upsert|load|get version|get current state|[A-Z_]{4,30} lock)`;
 const ROLE = String.raw`(?: (?:for|collection|one-to-many|row)){0,3}`;
-const PACKAGE = String.raw`(?:[a-z][a-z_]*\d?\.)`;
-const CLASS = String.raw`[A-Z][A-Za-z]*\d?(?:\$[A-Z][A-Za-z]*)*`;
-const MEMBER = String.raw`[a-z][A-Za-z_]*`;
+/** Digits inside a name, as in `b2b`, `OAuth2Token` and `findTop10ByPrice`. At its end they could be a record's number. */
+const DIGITS = String.raw`(?:\d{1,2}[A-Za-z_]+)?\d?`;
+const PACKAGE = String.raw`(?:[a-z][a-z_]*${DIGITS}\.)`;
+const CLASS = String.raw`[A-Z][A-Za-z]*${DIGITS}(?:\$[A-Z][A-Za-z]*)*`;
+const MEMBER = String.raw`[a-z][A-Za-z_]*${DIGITS}`;
 /** Such as `insert for com.shop.Order`, or `load one-to-many com.shop.Order.lines`. */
 const ENTITY_ACTION = new RegExp(String.raw`^${ACTION}${ROLE} (${PACKAGE}*)(${CLASS})(?:\.${MEMBER})*$`);
 /** Such as `Order.findByCustomer`. */

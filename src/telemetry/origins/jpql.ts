@@ -17,7 +17,7 @@ const KEYWORDS = new Set(
 const BEFORE_ENTITY = ['from', 'update', 'into', 'join', 'new'];
 
 const TOKEN =
-  /(\s*)(?:(?<string>'(?:[^']|'')*'|"[^"]*")|(?<number>\.?\d[\w.]*)|(?<parameter>\?\d{0,3}(?!\d)|:[a-z_]\w*)|(?<word>[a-z_]\w*(?:[.$][a-z_]\w*)*)|(?<symbol>[-+*/%=<>!|(),{}]))/iy;
+  /(\s*)(?:(?<string>'(?:[^']|'')*'|"[^"]*")|(?<number>\.?\d[\w.]*)|(?<parameter>\?\d{0,3}(?!\d)|:[a-z_]\w*)|(?<word>[a-z_]\w*(?:[.$][a-z_]\w*)*)|(?<symbol>[-+*/%=<>!^|(),{}[\]]))/iy;
 const ENTITY = /^(?:[a-z]\w*\.)*[A-Z]\w*(?:[.$][A-Z]\w*)*$/;
 const LITERAL = '?';
 const CUT = ' ...';
@@ -47,16 +47,23 @@ const isKeyword = (token: Token | undefined) => token?.type === 'word' && KEYWOR
 const isLiteral = ({ type }: Token) => type === 'string' || type === 'number';
 
 /** The indexes of the tokens that name an entity, and of those that declare an alias. */
-function findDeclarations(tokens: readonly Token[]): { entities: Set<number>; aliases: Set<number> } {
+function findDeclarations(
+  tokens: readonly Token[],
+  vocabulary: Vocabulary,
+): { entities: Set<number>; aliases: Set<number> } {
   const [entities, aliases] = [new Set<number>(), new Set<number>()];
   tokens.forEach(({ type, text }, at) => {
     const before = lower(tokens[at - 1]);
     const isSource = BEFORE_ENTITY.includes(before) || before === 'fetch' || (before === ',' && aliases.has(at - 2));
     if (type !== 'word' || !isSource) return;
-    if (ENTITY.test(text) && !/^[A-Z]+$/.test(text)) entities.add(at);
-    else if (!text.includes('.')) return;
     const alias = lower(tokens[at + 1]) === 'as' ? at + 2 : at + 1;
-    if (/^[a-z]\w*$/.test(tokens[alias]?.text ?? '') && !isKeyword(tokens[alias])) aliases.add(alias);
+    const name = isKeyword(tokens[alias]) ? '' : (tokens[alias]?.text ?? '');
+    // An entity may be named `item` or `ITEM`. What tells that from a word in a sentence is a path such as `i.name`.
+    const hasPath = /^[a-z]\w*$/i.test(name) && tokens.some((other) => other.text.startsWith(`${name}.`));
+    const isPlain = !text.includes('.') && !isKeyword(tokens[at]);
+    if ((ENTITY.test(text) && !/^[A-Z]+$/.test(text)) || (isPlain && hasPath && vocabulary(text))) entities.add(at);
+    else if (!text.includes('.')) return;
+    if (hasPath || /^[a-z]\w*$/.test(name)) aliases.add(alias);
   });
   return { entities, aliases };
 }
@@ -64,7 +71,7 @@ function findDeclarations(tokens: readonly Token[]): { entities: Set<number>; al
 /** Undefined if the text may be anything but JPQL, such as a sentence that starts with "update". */
 export function maskJpql(jpql: string, vocabulary: Vocabulary): string | undefined {
   const { tokens, rest } = tokenize(jpql);
-  const { entities, aliases } = findDeclarations(tokens);
+  const { entities, aliases } = findDeclarations(tokens, vocabulary);
   const aliasNames = new Set(Array.from(aliases, (at) => tokens[at].text));
   const isPath = ({ text }: Token) => aliasNames.has(text.split('.')[0]);
   const namesTable = [...entities].some((at) => vocabulary(tokens[at].text.split('.').at(-1)!));
@@ -83,7 +90,8 @@ export function maskJpql(jpql: string, vocabulary: Vocabulary): string | undefin
   for (const [at, token] of tokens.entries()) {
     const words = token.text.match(/[a-z_]\w*/gi) ?? [];
     // A bare word that the SQL lacks is a value: an enum constant, or something pasted without quotes.
-    const declared = token.type === 'parameter' || entities.has(at) || isPath(token);
+    // So is a parameter that was named after one, as `:id_4711` is.
+    const declared = (token.type === 'parameter' && !/^:.*\d{3}/.test(token.text)) || entities.has(at) || isPath(token);
     const kept =
       !isLiteral(token) &&
       (token.type === 'symbol' || isKeyword(token) || (trusted && declared) || words.every(isShown));

@@ -32,13 +32,17 @@ export function maskRoute(route: string, vocabulary: Vocabulary): string | undef
   const [, method = '', rest] = /^((?:GET|HEAD|POST|PUT|PATCH|DELETE) )?(.*)$/s.exec(path)!;
   if (rest.includes('://')) return undefined;
   const segments = rest.split('/').slice(0, MAX_SEGMENTS);
-  const isTemplate = segments.some((segment) => PARAMETER.test(segment));
-  const isFixed = (segment: string) =>
+  const firstParameter = segments.findIndex((segment) => PARAMETER.test(segment));
+  // A nested router can put the request's path before its own template, as in `/tenants/acme/users/:id`.
+  const mayBeMember = (at: number) => at > 0 && at < firstParameter - 1 && segments[at - 1].endsWith('s');
+  const isFixed = (segment: string, at: number) =>
     VERSION.test(segment) ||
-    (WORD.test(segment) && (isTemplate || segment.split(/[-_]/).every((word) => isCommon(word) || vocabulary(word))));
+    (WORD.test(segment) &&
+      ((firstParameter >= 0 && !mayBeMember(at)) ||
+        segment.split(/[-_]/).every((word) => isCommon(word) || vocabulary(word))));
   if (!segments.some(isFixed)) return undefined;
-  const masked = segments.map((segment) => {
-    if (segment === '' || isFixed(segment)) return segment;
+  const masked = segments.map((segment, at) => {
+    if (segment === '' || isFixed(segment, at)) return segment;
     const name = PARAMETER.exec(segment)?.findLast((group: string | undefined) => group !== undefined);
     // A regular expression in a parameter may spell out values.
     return name === undefined ? '*' : segment.startsWith('{') ? `{${name}}` : segment;

@@ -17,16 +17,19 @@ const WORD = String.raw`[a-z_]+(?:\d{1,2}[a-z_]*)?(?:\$\d{1,2})?`;
 const NAME = new RegExp(String.raw`^\\?${WORD}(?:(?:::|[./\\#$-])${WORD})*[?!]?$`, 'i');
 const SOURCE_FILE =
   /^(.+\.(?:rb|erb|rake|haml|slim|jbuilder|py|java|kt|scala|groovy|clj|[cm]?[jt]sx?|go|php|cs|fs|exs?|rs|swift|pl))(:\d{1,5})?(?::in .*|:\d+)?$/s;
-const FILE_SEGMENT = /^[a-z_][\w.-]{0,60}$/i;
+/** Next.js and its kin name files and folders after a route's parameters, as in `[id].ts`. */
+const FILE_SEGMENT = /^(?:[a-z_]|\[[a-z_.]{1,30}\])[\w.-]{0,60}$/i;
+/** Go's `main.(*Server).list`, Java's `<init>` and Python's `<module>`. */
+const DECORATED = /(?<=\.)\(\*(\w+)\)(?=\.)|<(init|clinit|module|lambda)>/;
 
-/** A name with many digits is more likely a token, and one that ends in a number more likely names a record. */
+/** A name with many digits is more likely a token, and one that ends in several more likely names a record. */
 const isName = (value: string) =>
   value.length <= MAX_NAME_LENGTH &&
   NAME.test(value) &&
-  (value.match(/\d+/g) ?? []).length <= 2 &&
-  !/(?<![v$\d])\d+$/i.test(value);
+  (value.match(/\d+/g) ?? []).length <= 3 &&
+  !/(?<![v$])\d\d$/i.test(value);
 
-const name = (value: string) => (isName(value) ? value : undefined);
+const name = (value: string) => (isName(value.replace(DECORATED, '$1$2')) ? value : undefined);
 
 /** Such as `app/models/order.rb:12`. */
 function location(value: string): string | undefined {
@@ -39,8 +42,8 @@ function location(value: string): string | undefined {
 
 /** The keys that name code, in the order in which they are shown. Each gives what may be kept of its value. */
 const KEYS = new Map<string, (value: string, vocabulary: Vocabulary) => string | undefined>([
-  // Django puts a colon between a view and its namespace.
-  ['controller', (value) => (isName(value.replace(/(?<=\w):(?=\w)/, '.')) ? value : undefined)],
+  // Django puts a colon between a view and each of its namespaces.
+  ['controller', (value) => (isName(value.replace(/(?<=\w):(?=\w)/g, '.')) ? value : undefined)],
   ['namespaced_controller', name],
   ['controller_with_namespace', name],
   ['action', name],
@@ -58,14 +61,19 @@ const KEYS = new Map<string, (value: string, vocabulary: Vocabulary) => string |
 /** The comma after such a value is inside its quotes, and what follows is more of it. Ruby writes `:in `name'`. */
 const opensQuote = (value: string) => (value.match(/['"`]/g)?.length ?? 0) % 2 === 1;
 
-/** The tags that name code, still as they were written. Undefined unless the comment is nothing but tags. */
+/**
+ * The tags that name code, still as they were written. Undefined unless the comment is nothing but tags. Reading stops at
+ * a tag whose quotes do not pair up, since it cannot be told where that value ends.
+ */
 export function readTags(comment: string): Tag[] | undefined {
   const tags: Tag[] = [];
   QUOTED_TAG.lastIndex = 0;
   const form = QUOTED_TAG.test(comment) ? QUOTED_TAG : BARE_TAG;
   for (form.lastIndex = 0; form.lastIndex < comment.length;) {
+    const start = form.lastIndex;
     const match = form.exec(comment);
-    if (!match || (form === BARE_TAG && opensQuote(match[2]))) return undefined;
+    if (!match) return form === QUOTED_TAG && /^\s*[\w.%-]+=/.test(comment.slice(start)) ? tags : undefined;
+    if (form === BARE_TAG && opensQuote(match[2])) return tags;
     if (KEYS.has(match[1]) && match[2].length <= MAX_VALUE_LENGTH) tags.push([match[1], match[2]]);
   }
   return tags;
