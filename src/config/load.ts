@@ -74,8 +74,10 @@ export function loadConfig(sources: Sources = {}, observer: Observer = {}): Conf
   const config = validate(configSchema, coerce(written.data, shapeOf(configSchema)), locate);
 
   const folderOf = (setting: string) => (file && !origins.has(setting) ? path.dirname(file) : '');
+  const inputs = file ? [path.resolve(file)] : [];
   const resolve = (setting: string, name: string) => {
     const absolute = path.resolve(folderOf(setting), name);
+    inputs.push(absolute);
     observer.file?.(absolute);
     return absolute;
   };
@@ -92,6 +94,9 @@ export function loadConfig(sources: Sources = {}, observer: Observer = {}): Conf
   config.upstream = formatUpstream({ ...upstream, sslrootcert });
   // The observer is not told of the state file: with `watch`, every save would cause a reload.
   if (config.state) config.state = withAbsolutePaths(config.state, folderOf('state'));
+  // It would be taken for a damaged snapshot, and renamed.
+  if (config.state && inputs.includes(config.state))
+    throw new UserError(`${locate(['state'])}: state: the configuration reads ${config.state}; name a file of its own`);
   if (config.admin_token_file) config.admin_token = readToken(config.admin_token_file, locate(['admin_token_file']));
   return config;
 }

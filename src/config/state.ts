@@ -59,6 +59,11 @@ function databaseOf(options: Map<string, string>): StateDatabase {
     const remedy = meant ? `did you mean "${meant}"?` : `bindguard reads ${OPTIONS.join(', ')}`;
     throw new UserError(`one of the options is not supported; ${remedy}`);
   }
+  // These are logged, and the server quotes them in its errors.
+  if (['dbname', 'user', 'options'].some((name) => /password\s*=/i.test(options.get(name) ?? '')))
+    throw new UserError(
+      'the password has become part of another value; put ? before the first option, and & between them',
+    );
   const get = (name: string) => options.get(name) || undefined;
   const server = serverOf(options, false);
   if (server.sslmode === 'verify-ca' && !server.sslrootcert)

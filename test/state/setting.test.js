@@ -18,6 +18,11 @@ t.test('a relative file is beside the configuration, and is not watched', async 
   t.equal(load('a', { BINDGUARD_STATE: 'b\n' }).location.file, path.resolve('b'), "a variable's is in the directory");
 });
 
+t.test('a file that the configuration reads is refused', async (t) => {
+  t.throws(() => load('c.yaml'), /state: the configuration reads .*c\.yaml/);
+  t.throws(() => load('x', { BINDGUARD_STATE: 'a.yaml', BINDGUARD_ALLOWLIST: './a.yaml' }), /reads .*a\.yaml/);
+});
+
 t.test('a database is named as in libpq', async (t) => {
   const cases = {
     'postgres://u:p%40ss:w?r#d@db:6000/my%20db': {
@@ -50,6 +55,8 @@ t.test('a mistake is named, and the password is not', async (t) => {
     'postgres://u:hun/ter2@db/d': /%2F/,
     'postgres://u:hunter2%@db/d': /two hexadecimal digits/,
     'postgres://u:hunter2@db/d?sslmod=require': /did you mean "sslmode"/,
+    'postgres://db/d&password=hunter2': /part of another value/,
+    'postgres://db/d?user=u?password=hunter2': /part of another value/,
     'postgres://db/d?password=x&hunter2': /not supported/,
     'postgres://u:hunter2@db/d?sslmode=verify-ca': /needs sslrootcert/,
     'postgres://u:hunter2@db/d?sslcert=c': /sslcert and sslkey/,
