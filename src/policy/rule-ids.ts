@@ -18,6 +18,8 @@ export const RULE_IDS = [
 
 export type RuleId = (typeof RULE_IDS)[number];
 
+export const isRuleId = (id: string): id is RuleId => (RULE_IDS as readonly string[]).includes(id);
+
 /** The rules whose violations bindguard can repair. Only these may be set to `rewrite`. */
 export const REWRITABLE_RULES: readonly RuleId[] = ['foreign-placeholder', 'list-parameter', 'inline-literal'];
 

@@ -98,13 +98,16 @@ export class FileStore implements Store {
 
   /** Reads the file if another process has written it. If it is gone, what was read before stays, to be saved again. */
   private async load(): Promise<Stored> {
-    const handle = await fs.open(this.file, 'r').catch(ignoreMissing);
+    // Opening a named pipe would otherwise wait for a writer, and the process could not even exit.
+    const handle = await fs.open(this.file, constants.O_RDONLY | constants.O_NONBLOCK).catch(ignoreMissing);
     try {
       const stats = await handle?.stat();
-      // An empty file is what `touch` or a configuration tool leaves, and holds nothing to keep.
-      if (!handle || !stats?.size) {
+      if (stats && !stats.isFile()) throw new Error('it is not a regular file');
+      if (!handle || !stats) {
         this.version = undefined;
       } else if (versionOf(stats) !== this.version) {
+        // It may have been cut short, and starting afresh without a word would hide that.
+        if (stats.size === 0) throw new UnreadableSnapshot('damaged', 'it is empty');
         checkSize(stats.size);
         const { record, identity } = await decodeSnapshot(this.decode(await handle.readFile()));
         this.stored = { identity, others: record, included: this.saved };

@@ -11,7 +11,7 @@ export class StateMetrics {
     const expose = (name: string, help: string, read: (status: StateStatus) => number) => {
       const gauge: Gauge = new Gauge({ name, help, registers, collect: () => gauge.set(read(status())) });
     };
-    expose('bindguard_state_failing', '1 if the last use of the state store failed, else 0.', ({ failing }) =>
+    expose('bindguard_state_failing', '1 if the last use of the state store failed or hangs, else 0.', ({ failing }) =>
       Number(failing),
     );
     expose(

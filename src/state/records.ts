@@ -10,7 +10,7 @@ export interface Limits {
   readonly statistics_bytes: number;
 }
 
-/** Whatever limits.statistics_bytes says. Escaped as JSON, this much still fits in MAX_SNAPSHOT_BYTES. */
+/** This limit holds even if limits.statistics_bytes is higher. Escaped as JSON, this much still fits in MAX_SNAPSHOT_BYTES. */
 const MAX_RECORD_BYTES = 64 * 2 ** 20;
 const HOUR_MS = 3_600_000;
 
@@ -44,7 +44,7 @@ export async function addRecords(records: readonly WorkerRecord[]): Promise<Work
   return mergeRecords(agreeing);
 }
 
-/** No more than a worker estimates for the same statement, so that all that one worker keeps is also stored. */
+/** An estimate. It is never above a worker's own for the statement, so all that one worker keeps fits in the store. */
 function bytesOf({ counts, groups, positions }: StatementRecord): number {
   let bytes = 1000 + 2 * counts.outline.length + 200 * groups.length + 300 * counts.senders.length;
   for (const { text } of counts.origins) bytes += 2 * text.length;

@@ -26,6 +26,8 @@ const PATIENCE_MS = 5000;
 /** However often the page asks, reading a large fleet takes at most a fifth of the time. */
 const PAUSE_PER_READ = 4;
 const QUICK_READ_MS = 250;
+/** A file system that hangs reports no error, so an operation that takes this long counts as failing until it ends. */
+const STUCK_MS = 10_000;
 const REPEAT_ERROR_MS = 60_000;
 
 export interface SaverOptions {
@@ -56,6 +58,8 @@ export class StateSaver {
   private queue = Promise.resolve();
   private readonly stopping = new AbortController();
   private readonly failed = new Set<'save' | 'read' | 'maintain'>();
+  /** When the operation that is under way began. */
+  private busySince = Infinity;
   private lastSave: number | null = null;
   private errorLoggedAt = -Infinity;
   private reading: Promise<void> | undefined;
@@ -80,7 +84,8 @@ export class StateSaver {
 
   get status(): StateStatus {
     const { kind, id, replicas } = this.store;
-    return { kind, store: id ?? null, lastSave: this.lastSave, failing: this.failed.size > 0, replicas };
+    const failing = this.failed.size > 0 || performance.now() - this.busySince > STUCK_MS;
+    return { kind, store: id ?? null, lastSave: this.lastSave, failing, replicas };
   }
 
   start(): void {
@@ -101,7 +106,7 @@ export class StateSaver {
 
   /** The records to show: the stored ones, and what they lack of `own`. A store that fails is shown as last read. */
   async view(own: readonly WorkerRecord[]): Promise<{ records: WorkerRecord[]; status: StateStatus }> {
-    const due = performance.now() >= this.nextReadAt && this.failed.size === 0;
+    const due = performance.now() >= this.nextReadAt && !this.status.failing;
     const fresh = !due || (await endsInTime(this.read()));
     const { others = EMPTY_RECORD, included = EMPTY_RECORD } = this.store.stored ?? {};
     const status = fresh ? this.status : { ...this.status, failing: true };
@@ -153,7 +158,11 @@ export class StateSaver {
     if (this.stopping.signal.aborted && kind !== 'save') return Promise.resolve();
     const { log } = this.options;
     const store = this.store.name;
-    return (this.queue = this.queue.then(operation).then(
+    const timed = () => {
+      this.busySince = performance.now();
+      return operation().finally(() => (this.busySince = Infinity));
+    };
+    return (this.queue = this.queue.then(timed).then(
       () => {
         if (!this.failed.delete(kind) || this.failed.size > 0) return;
         this.errorLoggedAt = -Infinity;

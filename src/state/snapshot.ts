@@ -3,6 +3,7 @@
  * its own, so that connections can be served between the lines while it is written or read.
  */
 import type { z } from 'zod';
+import { RULE_IDS, type RuleId } from '../policy/rule-ids.js';
 import { mapYielding } from '../telemetry/statistics/map-yielding.js';
 import { withoutValues } from '../telemetry/statistics/merge-records.js';
 import type { StatementRecord, WorkerRecord } from '../telemetry/statistics/record.js';
@@ -41,6 +42,19 @@ const mapHashes = (statement: StatementRecord, convert: (hash: number) => number
   })),
 });
 
+/**
+ * The same settings mean another policy in a release with other rules, so its calls have to be judged again. None of them
+ * was tested against a rule that its release lacked.
+ */
+function fromOtherRelease(statement: StatementRecord, lacked: readonly RuleId[]): StatementRecord {
+  const groups = statement.groups.map((group) => ({
+    ...group,
+    policy: null,
+    untested: [...new Set([...group.untested, ...lacked.filter((id) => !group.broken.includes(id))])],
+  }));
+  return { ...statement, groups };
+}
+
 const toAscii = (value: unknown) =>
   JSON.stringify(value).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
@@ -58,7 +72,7 @@ export async function encodeSnapshot(
     separator = ',';
     return Buffer.from(line, 'latin1');
   });
-  const header = toAscii({ ...about, totals, timeline }).slice(0, -1) + LIST_START;
+  const header = toAscii({ ...about, rules: RULE_IDS, totals, timeline }).slice(0, -1) + LIST_START;
   const content = Buffer.concat([Buffer.from(header), ...lines, Buffer.from(`\n${LIST_END}\n`)]);
   if (content.length > MAX_SNAPSHOT_BYTES) throw new Error('the snapshot is too large; lower limits.statistics_bytes');
   return content;
@@ -100,10 +114,16 @@ export async function decodeSnapshot(
   const version = (document as { version?: unknown } | null)?.version;
   if (typeof version === 'number' && version > SNAPSHOT_VERSION)
     throw new UnreadableSnapshot('newer', `it has version ${version}, and this one reads ${SNAPSHOT_VERSION}`);
-  const { store: id, key = store?.key, totals, timeline, statements } = validate(headerSchema, document, 'its header');
+  const header = validate(headerSchema, document, 'its header');
+  const { store: id, key = store?.key, rules, totals, timeline, statements } = header;
   if (key === undefined) throw new UnreadableSnapshot('damaged', 'it has no key');
   if (store && id !== store.id) throw new UnreadableSnapshot('damaged', "it was made with another store's key");
   const decrypt = decrypter(key);
-  const read = (statement: unknown) => mapHashes(validate(statementSchema, statement, 'a statement'), decrypt);
+  const lacked = RULE_IDS.filter((id) => !rules.includes(id));
+  const sameRules = lacked.length === 0 && rules.length === RULE_IDS.length;
+  const read = (data: unknown) => {
+    const statement = mapHashes(validate(statementSchema, data, 'a statement'), decrypt);
+    return sameRules ? statement : fromOtherRelease(statement, lacked);
+  };
   return { identity: { id, key }, record: { totals, timeline, statements: await mapYielding(statements, read) } };
 }

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import fsPromises from 'node:fs/promises';
 import path from 'node:path';
@@ -130,6 +131,30 @@ t.test('a full disk shows in the metrics, leaves the file whole, and loses nothi
   t.strictSame(beside(file), []);
 });
 
+t.test('a file system that hangs shows in the metric, and a pipe in place of the file is left alone', async (t) => {
+  const file = await savedFile(t);
+  let resume;
+  const opening = t.capture(fsPromises, 'open', () => new Promise((_, reject) => (resume = reject)));
+  const proxy = replica(t, file);
+  await proxy.send(CONSTANT);
+  proxy.saver.start();
+  await until(() => resume);
+  const clock = t.capture(performance, 'now', () => process.uptime() * 1000 + 60_000);
+  t.equal(await proxy.metric('bindguard_state_failing'), 1);
+  t.equal(await proxy.metric('bindguard_state_errors_total'), 0);
+  clock.restore();
+  opening.restore();
+  resume(new Error('interrupted'));
+  await until(() => proxy.events('state-recovered').length);
+  await proxy.saver.stop();
+  t.strictSame(await proxy.summary(), ['constant 21']);
+
+  fs.rmSync(file);
+  execFileSync('mkfifo', [file]);
+  await t.rejects(proxy.save(), /not a regular file/);
+  t.ok(fs.statSync(file).isFIFO());
+});
+
 t.test('a file reads the same however an editor saved it', async (t) => {
   const file = await savedFile(t);
   const text = fs.readFileSync(file, 'utf8');
@@ -146,9 +171,6 @@ t.test('a file reads the same however an editor saved it', async (t) => {
     fs.writeFileSync(file, content);
     t.strictSame((await replica(t, file).statistics()).statements, expected, name);
   }
-  fs.writeFileSync(file, '');
-  await replica(t, file).save();
-  t.strictSame(beside(file), [], 'an empty file is a new one');
 });
 
 t.test('a damaged or newer file is kept aside, and named in the log', async (t) => {
@@ -159,6 +181,8 @@ t.test('a damaged or newer file is kept aside, and named in the log', async (t) 
     ['damaged', text.replace('\\u0000', '')],
     ['damaged', text.replace(/"key":"\w+",/, '')],
     ['damaged', 'null'],
+    ['damaged', ''],
+    ['damaged', text.replace('"broken":[', '"broken":["<b>",')],
     ['damaged', Buffer.of(0xff, 0, 0, 0, 7)],
     ['newer', text.replace('"version":1', '"version":2')],
   ];

@@ -1,3 +1,4 @@
+import { isRuleId } from '../../policy/rule-ids.js';
 import { describePolicy } from '../../policy/status.js';
 import { Holds } from '../../sql/shape.js';
 import { type InForce, Judge } from './judge.js';
@@ -5,7 +6,7 @@ import { mapYielding, mapYieldingAsync } from './map-yielding.js';
 import { mergeRecords } from './merge-records.js';
 import { passwordTest } from './passwords.js';
 import type { Candidate, PositionRecord, WorkerRecord } from './record.js';
-import type { ObservedCounts, PositionStatistics, ProxyStatus, Statistics } from './types.js';
+import type { Counts, ObservedCounts, PositionStatistics, ProxyStatus, Statistics } from './types.js';
 import { MAX_CONSTANT_VALUES, STATISTICS_VERSION } from './types.js';
 import { judgeByExpression, type Sample } from './variation.js';
 
@@ -59,6 +60,12 @@ function publish(
   };
 }
 
+/** A snapshot may name the rules of a later release, of which neither the page nor the report knows anything. */
+const withKnownRules = <T extends { readonly rules: Counts }>(counted: T): T => ({
+  ...counted,
+  rules: Object.fromEntries(Object.entries(counted.rules).filter(([id]) => isRuleId(id))),
+});
+
 /** The proxy that makes the view, and what is in force there. */
 export interface Viewer extends InForce, Pick<ProxyStatus, 'id' | 'since' | 'state'> {
   readonly config: InForce['config'] & { readonly learn: boolean };
@@ -77,7 +84,7 @@ export async function buildStatistics(
   const { totals, timeline, statements } = await mergeRecords(records);
   const judge = new Judge(viewer);
   const sampled = await mapYieldingAsync(statements, async (statement) => ({
-    counts: { ...statement.counts, ...(await judge.judge(statement)) },
+    counts: { ...withKnownRules(statement.counts), ...(await judge.judge(statement)) },
     positions: statement.positions.map((position) => sampleOf(position, statement.counts)),
   }));
   const stateOf = judgeByExpression(sampled.flatMap(({ positions }) => positions));
@@ -96,7 +103,7 @@ export async function buildStatistics(
       },
     ],
     totals,
-    timeline,
+    timeline: timeline.map(withKnownRules),
     statements: await mapYielding(sampled, ({ counts, positions }) => {
       const mayBePassword = disclosure === 'undecided' ? passwordTest(counts.outline) : () => false;
       const published = positions.map((position) =>

@@ -25,7 +25,10 @@ export interface StatementRecord {
 export interface CallGroup {
   /** The start-up values, which overrides match. Null where the calls differ, or the name was too long to keep. */
   readonly subject: PartialSubject;
-  /** The digest of the mode, rules and overrides that were in force. Null if the calls differ in this. */
+  /**
+   * The digest of the mode, rules and overrides that were in force. Null if the calls differ in this, or were counted
+   * by a release with other rules.
+   */
   readonly policy: string | null;
   /** The digest of the allowlist that was in force. Empty for none, and null if the calls differ in this. */
   readonly allowlist: string | null;

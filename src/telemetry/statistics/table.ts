@@ -8,7 +8,7 @@ import type { WorkerRecord } from './record.js';
 import { countRules, nameRules, newRuleCounts, type Sender, StatementCounter } from './statement-counter.js';
 import { TIMELINE_STEP_MS, TIMELINE_STEPS } from './types.js';
 
-/** A sweep leaves this share of each limit in use. The rest is where a newcomer can prove its worth. */
+/** Eviction stops at this share of each limit, so that new statements have room to gather calls before the next. */
 const KEPT_SHARE = 0.9;
 
 export interface StatisticsSettings extends PolicySettings {

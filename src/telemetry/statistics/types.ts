@@ -118,7 +118,7 @@ export interface StateStatus {
   readonly store: string | null;
   /** When the store was last known to hold all that this proxy had counted. Null if it never was. */
   readonly lastSave: number | null;
-  /** The last attempt to save or to read failed, so the counts of other proxies may be old or missing. */
+  /** The last attempt to save or to read failed or hangs, so the counts of other proxies may be old or missing. */
   readonly failing: boolean;
   /** Running proxies that share the database, this one included. Always 1 for a file. */
   readonly replicas: number;
