@@ -3,7 +3,7 @@ import https from 'node:https';
 import { z } from 'zod';
 import { formatAddress, parseAddress } from '../config/address.js';
 import { causeOf, messageOf, UserError } from '../config/errors.js';
-import { ACTIONS, RULE_IDS } from '../policy/rule-ids.js';
+import { ACTIONS, type Level, RULE_ID_PATTERN, RULE_IDS, type RuleId } from '../policy/rule-ids.js';
 import { onePerStore } from '../state/shared-answers.js';
 import { mergeStatistics } from '../telemetry/statistics/merge.js';
 import { type Statistics, STATISTICS_VERSION } from '../telemetry/statistics/types.js';
@@ -25,7 +25,9 @@ const count = z.number().nonnegative();
 const counts = <K extends string>(...keys: K[]) =>
   Object.fromEntries(keys.map((key) => [key, count])) as Record<K, typeof count>;
 const time = count.max(8.64e15);
-const rules = z.partialRecord(z.enum(RULE_IDS), count);
+/** During an upgrade, a proxy may have a rule that this command lacks, or lack one. */
+const ruleId = z.string().regex(RULE_ID_PATTERN);
+const rules = z.record(ruleId, count);
 
 const statement = z
   .object({
@@ -65,14 +67,15 @@ const statement = z
   .transform((one) => ({ ...one, breaks: one.breaks ?? one.rules }));
 
 const level = z.enum(['off', ...ACTIONS]);
+const ALL_OFF = Object.fromEntries(RULE_IDS.map((id) => [id, 'off'])) as Record<RuleId, Level>;
 const policy = z.object({
   summary: z.string(),
   mode: level,
   enforce: z.boolean(),
   refuses: z.boolean(),
-  rules: z.record(z.enum(RULE_IDS), level),
+  rules: z.record(ruleId, level).transform((levels) => ({ ...ALL_OFF, ...levels })),
   overrides: z.array(
-    z.object({ match: z.string(), mode: level, rules: z.partialRecord(z.enum(RULE_IDS), level), refuses: z.boolean() }),
+    z.object({ match: z.string(), mode: level, rules: z.record(ruleId, level), refuses: z.boolean() }),
   ),
   allowlist: z.object(counts('entries', 'constants')).nullable(),
 });

@@ -18,6 +18,9 @@ export const RULE_IDS = [
 
 export type RuleId = (typeof RULE_IDS)[number];
 
+/** What the id of any rule looks like, also of one that another release has. */
+export const RULE_ID_PATTERN = /^[a-z][a-z\d-]{0,63}$/;
+
 export const isRuleId = (id: string): id is RuleId => (RULE_IDS as readonly string[]).includes(id);
 
 /** The rules whose violations bindguard can repair. Only these may be set to `rewrite`. */

@@ -1,6 +1,6 @@
 /** Version 1 of the snapshot. A change that an older bindguard would reject needs a new version. A new rule does not. */
 import { z } from 'zod';
-import { isRuleId, type RuleId } from '../policy/rule-ids.js';
+import { isRuleId, RULE_ID_PATTERN, type RuleId } from '../policy/rule-ids.js';
 import { MARK } from '../sql/lexer.js';
 import { MAX_CALL_GROUPS } from '../telemetry/statistics/call-groups.js';
 import type { StatementRecord } from '../telemetry/statistics/record.js';
@@ -14,7 +14,7 @@ const count = z.int().nonnegative();
 const seconds = z.number().nonnegative();
 const time = count.max(8.64e15);
 /** The ids of a later release's rules are carried through merges and saves. `buildStatistics` leaves them out. */
-const rule = z.string().regex(/^[a-z][a-z\d-]{0,63}$/);
+const rule = z.string().regex(RULE_ID_PATTERN);
 const MAX_UNKNOWN_RULES = 32;
 
 /** Drops the surplus instead of rejecting it, because a merge of valid snapshots must give a valid one. */
@@ -28,11 +28,6 @@ const ruleCounts = z
   .record(rule, count)
   .transform((counts) => Object.fromEntries(bounded(Object.keys(counts)).map((id) => [id, counts[id]])));
 
-/** The rules of a snapshot whose header names none. A new rule must not be added here. */
-const FIRST_RULES =
-  `mixed-placeholders foreign-placeholder parameter-gap quoted-placeholder parameter-count list-parameter
-  unparsable stacked-statements injected-sql inline-literal unlisted-statement statement-limit`.split(/\s+/);
-
 const text = z.string();
 const textOrNull = text.nullable();
 
@@ -43,7 +38,7 @@ export const headerSchema = z.object({
   /** Only in a file. A database keeps it in a table of its own. */
   key: text.regex(KEY_PATTERN).optional(),
   /** All the rules of the bindguard that wrote it. */
-  rules: ruleList.prefault(FIRST_RULES),
+  rules: ruleList,
   totals: z.object({
     ...{ calls: count, violations: count, blocked: count, evicted: count },
     ...{ cacheLookups: count, cacheHits: count, shapeLookups: count, shapeHits: count },

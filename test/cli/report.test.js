@@ -134,6 +134,17 @@ t.test('tokens, and errors that name their cause', async (t) => {
   await fails(['--admin', address], new RegExp(`${address}: nothing listens there`));
 });
 
+t.test('a proxy of another release may have a rule more, and one fewer', async (t) => {
+  const { address } = await (await sample()).serve(t);
+  const answer = await (await fetch(`http://${address}/api/statements`)).text();
+  const later = http.createServer((_, response) =>
+    response.end(answer.replaceAll('foreign-placeholder', 'later-rule')),
+  );
+  await once(later.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => later.close());
+  t.match(await report(['--admin', `${later.address().port}`]), { code: 0, stdout: /FAULTY[^]*breaks +later-rule\n/ });
+});
+
 t.test('real refusals come first, then the policy in force', async (t) => {
   const source = recorder({ rules: { 'foreign-placeholder': 'block' }, list: listOf('SELECT a FROM known') });
   await source.repeat(20, 'SELECT a FROM jdbc WHERE x = ?');

@@ -12,7 +12,7 @@ const text = fs.readFileSync(new URL('fixtures/version-1.snapshot', import.meta.
 const open = (t, content = text, settings = {}) =>
   replica(t, path.join(scratch({ state: content }), 'state'), settings);
 /** The fixture as a release with these rules would have written it. */
-const writtenWith = (rules) => text.replace('"totals":', `"rules":${JSON.stringify(rules)},"totals":`);
+const writtenWith = (rules) => text.replace(/"rules":\[.*?\]/, `"rules":${JSON.stringify(rules)}`);
 
 t.test('a snapshot of version 1 opens whole', async (t) => {
   const { record, identity } = await decodeSnapshot(writtenWith(RULE_IDS));

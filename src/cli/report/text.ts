@@ -3,7 +3,7 @@ import { shortMendedSql, shortSql } from '../../admin/shorten.js';
 import { policyInWords, storeInWords } from '../../admin/summary.js';
 import { ADVICE, UNCERTAIN } from '../../admin/wording.js';
 import { countOf, formatCount } from '../../count-of.js';
-import type { RuleId } from '../../policy/rule-ids.js';
+import { isRuleId } from '../../policy/rule-ids.js';
 import { printable } from '../../printable.js';
 import { senderName } from '../../telemetry/statistics/merge.js';
 import { MAX_CONSTANT_VALUES } from '../../telemetry/statistics/types.js';
@@ -50,7 +50,7 @@ function describe(finding: Finding, color: boolean): string[] {
     line('sent', sql.join('')),
     ...(mended ? [line('mended', printable(shortMendedSql(mended, SQL_LENGTH)))] : []),
     ...Object.keys(breaks).map((rule) =>
-      line('breaks', rule === 'inline-literal' ? rule : `${rule}: ${ADVICE[rule as RuleId]}`),
+      line('breaks', rule === 'inline-literal' || !isRuleId(rule) ? rule : `${rule}: ${ADVICE[rule]}`),
     ),
     ...(uncached ? [line('plan', `not cached: ${printable(explainUncached(uncached))}`)] : []),
     ...(finding.uncertain ? [line('note', UNCERTAIN)] : []),
