@@ -26,7 +26,8 @@ async function play({ config, status, steps }, cut) {
     tally: new Tally(),
     violationSeries: () => ({ count: 0 }),
   };
-  const engine = new Engine(configSchema.parse(config), telemetry);
+  // Each play has its own engine, and the default cache of shapes is slow to allocate.
+  const engine = new Engine(configSchema.parse({ limits: { shapes: 20 }, ...config }), telemetry);
   await engine.start();
   const sent = { server: [], client: [] };
   const keep = (side) => (bytes, start, end) => sent[side].push(Buffer.from(bytes.subarray(start, end)));

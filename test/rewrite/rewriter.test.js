@@ -16,8 +16,8 @@ const [BOOL, INT8, INT4, NUMERIC] = [16, 20, 23, 1700];
 function rewrite(sql, rewriter = new Rewriter()) {
   const statement = read(sql);
   const { shape } = statement;
-  const template = rewriter.forShape(shape, shape.sites, true, shape.parameters.count);
-  return { statement, plan: template.plan, form: template.rewrite(statement, []) };
+  const ofShape = rewriter.forShape(shape, shape.sites, true, shape.parameters.count);
+  return { statement, plan: ofShape.plan, result: ofShape.rewrite(statement, []) };
 }
 
 /** The values of a Bind are laid out as those of a DataRow. */
@@ -59,23 +59,23 @@ t.test('literals become parameters', async (t) => {
     ],
   ]) {
     const rewritten = rewrite(sql);
-    t.same([rewritten.form.text, rewritten.form.types, valuesOf(rewritten)], [text, types, values], sql);
+    t.same([rewritten.result.text, rewritten.result.types, valuesOf(rewritten)], [text, types, values], sql);
   }
 });
 
 t.test("ours are numbered after the client's own, unless its list is padded", async (t) => {
-  t.equal(rewrite("SELECT a FROM t WHERE b = 'x' AND c = $1").form.text, 'SELECT a FROM t WHERE b = $2 AND c = $1');
-  const { form, plan } = rewrite('SELECT a FROM t WHERE b IN ($1, $2, $3) AND c = $4');
-  t.equal(form.text, 'SELECT a FROM t WHERE b IN ($1, $2, $3, $4) AND c = $5');
+  t.equal(rewrite("SELECT a FROM t WHERE b = 'x' AND c = $1").result.text, 'SELECT a FROM t WHERE b = $2 AND c = $1');
+  const { result, plan } = rewrite('SELECT a FROM t WHERE b IN ($1, $2, $3) AND c = $4');
+  t.equal(result.text, 'SELECT a FROM t WHERE b IN ($1, $2, $3, $4) AND c = $5');
   t.same(
     plan.sources.map(({ index }) => index),
     [0, 1, 2, 2, 3],
   );
 });
 
-t.test('statements that differ only in what is lifted share a form', async (t) => {
+t.test('statements that differ only in what is lifted share one rewritten statement', async (t) => {
   const rewriter = new Rewriter();
-  const count = (texts) => new Set(texts.map((sql) => rewrite(sql, rewriter).form.name)).size;
+  const count = (texts) => new Set(texts.map((sql) => rewrite(sql, rewriter).result.name)).size;
   t.equal(count(Array.from({ length: 127 }, (_, n) => `SELECT a FROM t WHERE b IN (${Array(n + 2).fill(n + 3)})`)), 7);
   t.equal(count(['(3, 4.5)', '(NULL, 4.5)', '(3, NULL)'].map((row) => `INSERT INTO t VALUES ${row}`)), 1);
   t.equal(
@@ -85,7 +85,7 @@ t.test('statements that differ only in what is lifted share a form', async (t) =
   );
 });
 
-t.test('a form is reused only if its meaning cannot drift', async (t) => {
+t.test('a rewritten statement is reused only if its meaning cannot drift', async (t) => {
   const numbers = (count) => Array.from({ length: count }, (_, n) => n + 2);
   for (const [sql, reason] of [
     ["SELECT lower(a), 'label' FROM t WHERE b = 5"],
@@ -119,8 +119,8 @@ t.test('a form is reused only if its meaning cannot drift', async (t) => {
     ["SELECT CASE kind WHEN 'b' THEN 5 ELSE coalesce(a, 7) END FROM t WHERE 1 = 1 AND b > 5 + 5"],
     ['SELECT a FROM t WHERE EXISTS (SELECT FROM u LIMIT 5) AND b = ANY($1)'],
   ]) {
-    const { unfit, risk } = rewrite(sql).form;
-    t.equal(unfit ?? risk, reason, sql.slice(0, 80));
+    const { uncacheable, reuseRisk } = rewrite(sql).result;
+    t.equal(uncacheable ?? reuseRisk, reason, sql.slice(0, 80));
   }
 });
 
@@ -134,7 +134,7 @@ t.test('it is known when a reused statement would lock its tables in another ord
     ['UPDATE a SET id = (SELECT id FROM b) WHERE id IN (SELECT id FROM c LIMIT 5)', true],
     ['SELECT 1 FROM a JOIN b ON EXISTS (SELECT FROM c), d WHERE d.id = 5', true],
   ]) {
-    t.equal(rewrite(sql).form.reuse.reordersLocks, reorders, sql);
+    t.equal(rewrite(sql).result.reuse.reordersLocks, reorders, sql);
   }
 });
 
