@@ -126,8 +126,11 @@ export class SearchPath {
     const oids = expressions.map((expression) => path.oids.get(expression) ?? 0);
     if (oids.includes(0)) return undefined;
     const count = statement.relations.length;
+    const { suffix, nameCheck, rowTypeChecks } = checksFor(statement, oids, optedIn);
     return {
-      ...checksFor(statement, oids, optedIn),
+      suffix,
+      nameCheck,
+      rowTypeChecks,
       oids: oids.slice(0, count),
       subjects: [
         ...oids.map((oid, index) => subjectKey(database, index < count ? 'r' : 't', oid)),
