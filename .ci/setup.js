@@ -33,6 +33,12 @@ if (!Object.entries(readJson('package-lock.json').packages).every(isInstalled)) 
 for (const project of ['.', 'src/admin/page']) {
   run(process.execPath, [path.join(root, 'node_modules/typescript/bin/tsc'), '-p', project]);
 }
-fs.cpSync(path.join(root, 'src/admin/page/static'), path.join(root, 'dist/admin/page'), { recursive: true });
+// A file that is up to date is left alone, since another script may be starting from this build.
+const differs = (from, to) =>
+  fs.statSync(from).isDirectory() || !fs.existsSync(to) || !fs.readFileSync(from).equals(fs.readFileSync(to));
+fs.cpSync(path.join(root, 'src/admin/page/static'), path.join(root, 'dist/admin/page'), {
+  recursive: true,
+  filter: differs,
+});
 
 if (process.argv.length > 2) await import('../dist/cli/main.js');
