@@ -46,7 +46,7 @@ export function onParse(owners: Owners, message: Message): Step {
 function isNameInDoubt({ mode, clientStatements, queue }: Owners, name: string): boolean {
   const found = name !== '' && mode.tracksStatements ? clientStatements.find(name) : undefined;
   if (!found) return false;
-  return found.uncertain || (found.current?.repreparedIn ?? queue.sendingBatch) !== queue.sendingBatch;
+  return found.uncertain || found.current?.isRepreparedBefore(queue.sendingBatch) === true;
 }
 
 /** Does all that has to come before the Parse: our questions to the server, and the repair of its placeholders. */

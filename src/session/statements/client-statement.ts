@@ -92,6 +92,11 @@ export class ClientStatement extends CacheEntry {
     return place.kind === 'repreparing' || place.kind === 'evicted' ? place.batch : undefined;
   }
 
+  /** Our Parse of it in an earlier batch is unanswered. That may fail without stopping a message of this batch. */
+  isRepreparedBefore(batch: number): boolean {
+    return (this.repreparedIn ?? batch) !== batch;
+  }
+
   /** Its types as the server first chose them. Prepared again without these, it could get others. */
   get description(): Description | undefined {
     const ours = this.substitute?.described.description;

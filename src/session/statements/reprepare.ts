@@ -85,8 +85,7 @@ export class Reprepare {
     cache.touch(statement);
     if (statement.place.kind === 'prepared') return READY;
     if (statement.takeOutdated()) return CHANGED_RESULT;
-    // A Parse in this batch is as good as done. One in an earlier batch may fail without stopping this message.
-    if ((statement.repreparedIn ?? queue.sendingBatch) !== queue.sendingBatch) return this.wait();
+    if (statement.isRepreparedBefore(queue.sendingBatch)) return this.wait();
     if (!statement.isEvicted) return READY;
 
     // The Describe that tells its parameter types may still be on its way.
