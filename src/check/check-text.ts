@@ -1,66 +1,40 @@
-import type { Allowlist } from '../policy/rule.js';
-import { decode, DEFAULT_DIALECT, encode } from '../sql/dialect.js';
-import type { Reader } from '../sql/reader.js';
-import { type Statement, textOffset } from '../sql/statement.js';
-import { sqlFindings, withoutEscapes } from './findings.js';
-import { jpqlFindings } from './jpql.js';
-import { namedQueries } from './orm-xml.js';
-import { type Finding, PORTABILITY, type Source } from './source.js';
-import { splitScript } from './sql-file.js';
+import { type Checker, examine } from './examine.js';
+import { IgnoreComments } from './ignore-comments.js';
+import { readContents } from './kinds.js';
+import { Lines } from './lines.js';
+import { severityOf } from './rules.js';
+import type { Finding, Problem } from './source.js';
 
-export interface Problem {
-  readonly file: string;
-  /** Both count from 1, and the column counts characters. */
-  readonly line: number;
-  readonly column: number;
-  readonly severity: 'error' | 'warning';
-  readonly rule: Finding['rule'];
-  readonly message: string;
-  readonly hint: string;
-  /** The name of a named query. */
-  readonly query?: string;
-}
-
-async function examine(
-  source: Source,
-  reader: Reader,
-  allowlist: Allowlist | undefined,
-): Promise<{ statement: Statement; findings: Finding[] }> {
-  if (source.language === 'jpql') return jpqlFindings(source.text);
-  const sql = source.language === 'native' ? withoutEscapes(source.text) : source.text;
-  const statement = await reader.read(encode(sql), DEFAULT_DIALECT);
-  return { statement, findings: sqlFindings(statement, source, allowlist) };
-}
-
-/** Checks the content of one file. Throws a UserError if it is XML that cannot be read. */
+/** Checks the content of one file. Throws a UserError if it is of a kind that cannot be read, or is broken XML. */
 export async function checkText(
   text: string,
   file: string,
-  reader: Reader,
-  allowlist?: Allowlist,
+  checker: Checker,
 ): Promise<{ statements: number; problems: Problem[] }> {
-  const isXml = /\.xml$/i.test(file) || /^\s*</.test(text);
-  const found: { offset: number; finding: Finding; query?: string }[] = [];
-  let statements = 0;
-  for (const source of isXml ? namedQueries(text, file) : splitScript(text)) {
-    statements++;
-    const { statement, findings } = await examine(source, reader, allowlist);
-    for (const finding of findings) {
-      const before = decode(statement.text.slice(0, textOffset(statement, finding.at)), 'UTF8');
-      found.push({ offset: source.locate(before.length), finding, query: source.name });
+  const contents = await readContents(text, file);
+  const lines = new Lines(text);
+  const comments = new IgnoreComments(text, contents, lines);
+
+  const found: (Finding & { query?: string })[] = [...comments.findings];
+  found.push(...(contents.findings ?? []).filter(({ rule, at }) => !comments.silences(rule, at)));
+  for (const query of contents.queries) {
+    for (const finding of await examine(query, checker)) {
+      const isSilenced = [finding.at, query.at].some((at) => comments.silences(finding.rule, at));
+      if (!isSilenced) found.push({ ...finding, query: query.name });
     }
   }
 
-  let [at, line, column] = [0, 1, 1];
-  const problems = found
-    .sort((a, b) => a.offset - b.offset)
-    .map(({ offset, finding: { rule, message, hint }, query }): Problem => {
-      for (; at < offset; at += (text.codePointAt(at) ?? 0) > 0xffff ? 2 : 1) {
-        column++;
-        if (text[at] === '\n') [line, column] = [line + 1, 1];
-      }
-      const severity = rule === PORTABILITY ? 'warning' : 'error';
-      return { file, line, column, severity, rule, message, hint, ...(query !== undefined && { query }) };
-    });
-  return { statements, problems };
+  // Several queries can share a constant or a fragment, and so a fault. One line often pastes several values.
+  const seen = new Set<string>();
+  const problems: Problem[] = [];
+  for (const { at, rule, message, hint, query } of found.sort((a, b) => a.at - b.at)) {
+    const line = lines.lineAt(at);
+    const key = `${rule} ${rule === 'concatenated-query' ? line : at}`;
+    if (seen.has(key)) continue;
+    seen.add(key);
+    const [column, severity] = [lines.columnAt(at), severityOf(rule)];
+    problems.push({ file, line, column, severity, rule, message, hint, ...(query !== undefined && { query }) });
+  }
+  // A method's query is met again at each call of that method.
+  return { statements: new Set(contents.queries.map(({ at }) => at)).size, problems };
 }

@@ -3,7 +3,7 @@ import { BIT, judge, rulesIn } from '../policy/verdict.js';
 import { decode } from '../sql/dialect.js';
 import { isData, type Placeholder, type PlaceholderStyle } from '../sql/shape.js';
 import { slotText, type Statement } from '../sql/statement.js';
-import { type Finding, PORTABILITY, type Source } from './source.js';
+import type { Finding, Language } from './source.js';
 
 /** The rules that need no Bind. A foreign placeholder is no fault in a source file, since a driver will number it. */
 const SOURCE_RULES =
@@ -15,6 +15,7 @@ const SOURCE_RULES =
   BIT['inline-literal'];
 
 const QUOTED = /^'[%_]*(\$\d{1,5}|\?\d{1,5}|:[A-Za-z_]\w*)[%_]*'$/;
+const UNLISTED_HINT = 'Add it to the allowlist, or run the code that sends it and then bindguard learn.';
 
 /** Writes each `$n` of a rule's text in the style that the source uses. */
 const restyled = (text: string, style: PlaceholderStyle) =>
@@ -33,15 +34,16 @@ export const mixedStyles = ([first, second]: readonly Placeholder[]): Finding =>
   at: second.at,
 });
 
+export const insideString = (at: number, example: string): Finding => ({
+  rule: 'quoted-placeholder',
+  message: 'a placeholder is inside a string, where it is only text',
+  hint: `Take it out of the quotes: ${example}`,
+  at,
+});
+
 /** A finding if the string is nothing but a placeholder, perhaps between wildcards. */
 export function quotedPlaceholder(statement: Statement, slot: number, example: string): Finding | undefined {
-  if (!QUOTED.test(slotText(statement, slot))) return undefined;
-  return {
-    rule: 'quoted-placeholder',
-    message: 'a placeholder is inside a string, where it is only text',
-    hint: `Take it out of the quotes: ${example}`,
-    at: statement.shape.marks[slot],
-  };
+  return QUOTED.test(slotText(statement, slot)) ? insideString(statement.shape.marks[slot], example) : undefined;
 }
 
 /** Blanks what JDBC and Hibernate take out before the server sees it, and keeps every offset. */
@@ -50,23 +52,36 @@ export const withoutEscapes = (sql: string): string =>
     .replace(/\{h-(schema|catalog|domain)\}/g, (escape) => ' '.repeat(escape.length))
     .replace(/\{\s*\?\s*=\s*call\b/gi, (escape) => 'SELECT'.padEnd(escape.length))
     .replace(/\{(fn|d|t|ts|oj)\s/g, (escape) => ' '.repeat(escape.length))
+    .replace(/\{\w+(?:\.\w+)+\}/g, (alias) => alias.replaceAll('.', '_'))
     .replaceAll('\\:\\:', '  ::')
+    .replaceAll('::::', '  ::')
     .replace(/\{|\}/g, ' ');
 
 /** What is wrong with an SQL statement, as a source file has it. */
-export function sqlFindings(statement: Statement, { language }: Source, allowlist: Allowlist | undefined): Finding[] {
+export function sqlFindings(
+  statement: Statement,
+  language: Language,
+  allowlist: Allowlist | undefined,
+  unlisted = false,
+): Finding[] {
   const { styles, roles, firstData } = statement.shape;
-  const style = styles[0]?.style ?? (language === 'native' ? '?1' : '$1');
+  const style = styles[0]?.style ?? (language === 'sql' ? '$1' : language === 'jdbc' ? '?' : '?1');
   const use = { ...QUERY_USE, allowlist, listing: allowlist?.match(statement) };
   const findings: Finding[] = [];
-  for (const rule of rulesIn(judge(statement, use, SOURCE_RULES))) {
-    // Whatever numbers foreign placeholders also expands `IN :list`, and mixed styles have no numbering to judge.
-    if (rule.id === 'list-parameter' && styles.length > 0) continue;
+  const enabled = SOURCE_RULES | (unlisted && !statement.shape.unparsable ? BIT['unlisted-statement'] : 0);
+  for (const rule of rulesIn(judge(statement, use, enabled))) {
+    // All that numbers foreign placeholders also expands `IN :list`, except for the JDBC driver itself.
+    if (rule.id === 'list-parameter' && styles.length > 0 && !(language === 'jdbc' && style === '?')) continue;
+    // The driver splits a text at its semicolons, and sends each statement by itself.
+    if (rule.id === 'stacked-statements' && language === 'jdbc') continue;
+    // Mixed styles have no numbering to judge.
     if (rule.id === 'parameter-gap' && styles.length > 1) continue;
     const { message, hint, at } = rule.explain(statement, use);
     const finding = { rule: rule.id, message: restyled(message, style), hint: restyled(hint, style), at };
     if (rule.id === 'mixed-placeholders') findings.push(mixedStyles(styles));
     else if (rule.id === 'unparsable') findings.push({ ...finding, hint: syntaxHint(statement) });
+    else if (rule.id === 'unlisted-statement')
+      findings.push({ ...finding, hint: UNLISTED_HINT, at: statement.shape.commands[0]?.at ?? 0 });
     else if (rule.id !== 'inline-literal') findings.push(finding);
     else {
       const example = restyled("'%' || $1 || '%'", style);
@@ -80,7 +95,7 @@ export function sqlFindings(statement: Statement, { language }: Source, allowlis
   const named = language === 'native' && styles.find((placeholder) => placeholder.style === ':name');
   if (named) {
     const message = 'JPA defines only positional parameters for native queries, so not every provider binds this one';
-    findings.push({ rule: PORTABILITY, message, hint: 'Write ?1, ?2 and so on.', at: named.at });
+    findings.push({ rule: 'named-parameter-in-native-query', message, hint: 'Write ?1, ?2 and so on.', at: named.at });
   }
   return findings;
 }

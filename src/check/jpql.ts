@@ -16,6 +16,10 @@ const COUNTS = ['escape', 'limit', 'offset', 'first', 'next'];
 const NAMING = new Set(['count', 'function', 'operator', 'sql']);
 const SIZED_TYPES = new Set(['string', 'bigdecimal', 'biginteger']);
 
+/** A query of a properties file may be SQL, where `?` before a string or a parameter, and `??`, test for a JSON key. */
+const isJsonOperator = ({ text }: Token, next: Token | undefined) =>
+  text.endsWith('??') || next?.type === 'literal' || is(next, ':');
+
 function findParameters(tokens: readonly Token[]): { styles: Placeholder[]; numbers: Map<number, number> } {
   const styles: Placeholder[] = [];
   const numbers = new Map<number, number>();
@@ -25,6 +29,7 @@ function findParameters(tokens: readonly Token[]): { styles: Placeholder[]; numb
     const next = tokens[index + 1]?.start === token.end ? tokens[index + 1] : undefined;
     if (is(token, ':') && next?.type === 'word') note(':name', token.start);
     if (token.type !== 'operator' || !token.text.endsWith('?')) return;
+    if (next?.type !== 'digits' && isJsonOperator(token, tokens[index + 1])) return;
     note(next?.type === 'digits' ? '?1' : '?', token.end - 1);
     if (next?.type === 'digits' && !numbers.has(Number(next.text))) numbers.set(Number(next.text), token.end - 1);
   });

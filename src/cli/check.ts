@@ -1,5 +1,10 @@
-import { checkText, type Problem } from '../check/check-text.js';
-import { PORTABILITY } from '../check/source.js';
+import { resolve } from 'node:path';
+import { checkText } from '../check/check-text.js';
+import { mayBeLatin1, mayHoldQueries } from '../check/kinds.js';
+import { CHECK_RULES, type Severity } from '../check/rules.js';
+import { toSarif } from '../check/sarif.js';
+import type { Result } from '../check/source.js';
+import { isA, walk } from '../check/walk.js';
 import { loadAllowlist } from '../config/allowlist-file.js';
 import { causeOf, UserError } from '../config/errors.js';
 import { suggest } from '../config/nearest.js';
@@ -7,23 +12,16 @@ import { decodeText, readText } from '../config/read-text.js';
 import { configSchema } from '../config/schema.js';
 import { MiB } from '../config/units.js';
 import { countOf } from '../count-of.js';
-import { RULE_IDS } from '../policy/rule-ids.js';
 import { loadParser } from '../sql/parser.js';
 import { Reader } from '../sql/reader.js';
 import { printable } from '../printable.js';
 
 export interface CheckFlags {
   readonly json?: boolean;
+  readonly sarif?: boolean;
   readonly allowlist?: string;
+  readonly unlisted?: boolean;
   readonly ignore?: readonly string[];
-}
-
-interface Result {
-  files: number;
-  statements: number;
-  readonly problems: Problem[];
-  /** Why some input could not be read. */
-  readonly errors: string[];
 }
 
 const MAX_BYTES = 16 * MiB;
@@ -44,24 +42,39 @@ async function readStandardInput(): Promise<string> {
   return decodeText(Buffer.concat(chunks), STDIN);
 }
 
-async function checkFiles(files: readonly string[], flags: CheckFlags, result: Result): Promise<void> {
-  const rules = [...RULE_IDS, PORTABILITY];
+/** Each file once: those that are named, and those of the named folders that may hold a query. */
+function* inputsOf(paths: readonly string[], errors: string[]): Generator<{ file: string; named: boolean }> {
+  const seen = new Set<string>();
+  for (const path of paths) {
+    const named = path === '-' || !isA('isDirectory', path);
+    for (const file of named ? [path] : walk(path, errors)) {
+      if (seen.has(resolve(file)) || !(named || mayHoldQueries(file))) continue;
+      seen.add(resolve(file));
+      yield { file, named };
+    }
+  }
+}
+
+async function checkFiles(paths: readonly string[], flags: CheckFlags, result: Result): Promise<void> {
   const ignored = (flags.ignore ?? []).map((rule) => rule.toLowerCase());
-  const unknown = ignored.find((rule) => !rules.includes(rule));
+  const unknown = ignored.find((rule) => !CHECK_RULES.includes(rule));
   if (unknown !== undefined)
-    throw new UserError(`--ignore: no rule is called "${unknown}"; ${suggest(unknown, rules)}`);
+    throw new UserError(`--ignore: no rule is called "${unknown}"; ${suggest(unknown, CHECK_RULES)}`);
   // A pattern that matched no file must not pass as a clean check.
-  if (files.length === 0) throw new UserError('name the files to check, or - for standard input');
+  if (paths.length === 0) throw new UserError('name the files or folders to check, or - for standard input');
+  if (flags.unlisted && flags.allowlist === undefined) throw new UserError('--unlisted needs --allowlist');
+  if (flags.json && flags.sarif) throw new UserError('give either --json or --sarif');
 
   const { limits } = configSchema.parse({});
   await loadParser();
   const allowlist = flags.allowlist === undefined ? undefined : loadAllowlist(flags.allowlist, limits);
   const reader = new Reader(limits);
-  for (const file of new Set(files)) {
+  const checker = { reader, allowlist, unlisted: flags.unlisted };
+  for (const { file, named } of inputsOf(paths, result.errors)) {
     try {
-      const text = file === '-' ? await readStandardInput() : readText(file, MAX_BYTES);
-      const { statements, problems } = await checkText(text, file === '-' ? STDIN : file, reader, allowlist);
-      result.files++;
+      const text = file === '-' ? await readStandardInput() : readText(file, MAX_BYTES, mayBeLatin1(file));
+      const { statements, problems } = await checkText(text, file === '-' ? STDIN : file, checker);
+      if (named || statements > 0 || problems.length > 0) result.files++;
       result.statements += statements;
       for (const problem of problems) if (!ignored.includes(problem.rule)) result.problems.push(problem);
     } catch (error) {
@@ -72,30 +85,35 @@ async function checkFiles(files: readonly string[], flags: CheckFlags, result: R
   reader.stop();
 }
 
-function render({ files, statements, problems }: Result): string[] {
-  const warnings = problems.filter(({ severity }) => severity === 'warning').length;
+function render({ files, statements, problems, errors }: Result): string[] {
+  const count = (wanted: Severity) => problems.filter(({ severity }) => severity === wanted).length;
   const lines = problems.flatMap(({ file, line, column, severity, rule, message, hint, query }) => [
     `${file}:${line}:${column}: ${severity}: ${rule}: ${message}${query === undefined ? '' : ` (in ${query})`}`,
     `  hint: ${hint}`,
   ]);
-  const summary = `${countOf(problems.length - warnings, 'violation')} and ${countOf(warnings, 'warning')}`;
-  return files === 0
+  const [violations, warnings] = [countOf(count('error'), 'violation'), countOf(count('warning'), 'warning')];
+  const summary =
+    count('note') === 0
+      ? `${violations} and ${warnings}`
+      : `${violations}, ${warnings} and ${countOf(count('note'), 'note')}`;
+  return files === 0 && errors.length > 0
     ? []
     : [...lines, `${summary} in ${countOf(statements, 'statement')} of ${countOf(files, 'file')}`];
 }
 
 /** Exits with 0 if the files are clean, 1 if they hold violations, and 2 if some input could not be read. */
-export async function check(files: readonly string[], flags: CheckFlags): Promise<void> {
+export async function check(paths: readonly string[], flags: CheckFlags): Promise<void> {
   const result: Result = { files: 0, statements: 0, problems: [], errors: [] };
   try {
-    await checkFiles(files, flags, result);
+    await checkFiles(paths, flags, result);
   } catch (error) {
     // Even a fault of ours must not look like a verdict.
     result.errors.push(error instanceof UserError ? error.message : ((error as Error).stack ?? String(error)));
   }
   const violates = result.problems.some(({ severity }) => severity === 'error');
   process.exitCode = result.errors.length > 0 ? 2 : violates ? 1 : 0;
-  const lines = flags.json ? JSON.stringify({ version: 1, ...result }, null, 2).split('\n') : render(result);
+  const data = flags.json ? { version: 1, ...result } : flags.sarif && toSarif(result);
+  const lines = data ? JSON.stringify(data, null, 2).split('\n') : render(result);
   if (lines.length > 0) console.log(lines.map(printable).join('\n'));
   for (const error of result.errors) console.error(`bindguard: ${error.split('\n').map(printable).join('\n')}`);
 }

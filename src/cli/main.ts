@@ -165,18 +165,24 @@ withLearnOptions(adminCommand('learn').requiredOption('-o, --output <file>', 'th
 
 program
   .command('check')
-  .summary('apply the rules to SQL files and orm.xml, without a database')
+  .summary('apply the rules to SQL, Java and mapping files, without a database')
   .description('Apply the rules to source files. Exits with 0 if clean, 1 for violations and 2 for unreadable input.')
-  .argument('[files...]', 'SQL scripts and JPA mapping files; - is standard input')
+  .argument('[paths...]', 'folders, or files of SQL, Java, properties or XML mappings; - is standard input')
   .option('--allowlist <file>', 'accept the literals that this allowlist accepts')
+  .option('--unlisted', 'also report SQL statements that the allowlist lacks')
   .option('--ignore <rule>', 'leave a rule out; may be repeated', repeated)
   .option('--json', 'print the result as JSON')
+  .option('--sarif', 'print the result as SARIF, for code scanning')
   .addHelpText(
     'after',
-    examples('bindguard check queries/*.sql META-INF/orm.xml', 'bindguard check --json - < report.sql'),
+    examples(
+      'bindguard check src/main',
+      'bindguard check --sarif . > bindguard.sarif',
+      'bindguard check --json - < report.sql',
+    ),
   )
   .exitOverride(exitWith2)
-  .action(async (files: string[], flags: CheckFlags) => (await import('./check.js')).check(files, flags));
+  .action(async (paths: string[], flags: CheckFlags) => (await import('./check.js')).check(paths, flags));
 
 try {
   await program.parseAsync();

@@ -37,12 +37,15 @@ function transcodeXml(bytes: Buffer): Buffer | undefined {
   }
 }
 
-/** Decodes UTF-8 or UTF-16, drops the byte-order mark and ends every line with `\n`. `name` is for errors. */
-export function decodeText(bytes: Buffer, name: string): string {
+/**
+ * Decodes UTF-8 or UTF-16, drops the byte-order mark and ends every line with `\n`. `name` is for errors. With
+ * `orLatin1`, what is neither is Latin-1.
+ */
+export function decodeText(bytes: Buffer, name: string, orLatin1 = false): string {
   const encoding = detectEncoding(bytes);
   if (encoding === 'utf-32') throw new UserError(`${name}: the file is UTF-32 or not text; save it as UTF-8`);
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
-    const declared = transcodeXml(bytes);
+    const declared = orLatin1 ? Buffer.from(bytes.toString('latin1')) : transcodeXml(bytes);
     if (declared) return decodeText(declared, name);
     throw new UserError(`${name}:${firstLineNotUtf8(bytes)}: this line is not valid UTF-8; save the file as UTF-8`);
   }
@@ -59,7 +62,7 @@ export function decodeText(bytes: Buffer, name: string): string {
 }
 
 /** Reads a file that a user wrote. Throws a UserError that names the file and the cause. */
-export function readText(file: string, maxBytes: number = 16 * MiB): string {
+export function readText(file: string, maxBytes: number = 16 * MiB, orLatin1 = false): string {
   const chunks: Buffer[] = [];
   let size: number;
   let fd: number | undefined;
@@ -83,5 +86,5 @@ export function readText(file: string, maxBytes: number = 16 * MiB): string {
     const limit = maxBytes % MiB === 0 ? `${maxBytes / MiB} MiB` : `${maxBytes} bytes`;
     throw new UserError(`${file}: the file is larger than the limit of ${limit}`);
   }
-  return decodeText(Buffer.concat(chunks), file);
+  return decodeText(Buffer.concat(chunks), file, orLatin1);
 }

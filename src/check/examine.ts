@@ -1,0 +1,80 @@
+/** Finds what is wrong with one query, over all its variants. */
+import type { Allowlist } from '../policy/rule.js';
+import { decode, DEFAULT_DIALECT, encode } from '../sql/dialect.js';
+import type { Reader } from '../sql/reader.js';
+import { textOffset } from '../sql/statement.js';
+import { render } from './concatenation.js';
+import { insideString, sqlFindings, withoutEscapes } from './findings.js';
+import { hasSpelParameter, withoutMyBatisForms, withoutSpringForms } from './frameworks.js';
+import { jpqlFindings } from './jpql.js';
+import type { MappedText } from './mapped-text.js';
+import { parameterFindings } from './parameter-count.js';
+import type { CheckRule } from './rules.js';
+import type { Finding, Query, Source } from './source.js';
+
+export interface Checker {
+  readonly reader: Reader;
+  readonly allowlist?: Allowlist;
+  /** Whether to report the SQL statements that the allowlist lacks. */
+  readonly unlisted?: boolean;
+}
+
+/** These hold whatever the rest of the text is. */
+const LOCAL_RULES: readonly CheckRule[] = ['quoted-placeholder', 'mixed-placeholders'];
+
+async function statementFindings({ text, locate }: MappedText, query: Query, checker: Checker): Promise<Finding[]> {
+  const { language } = query;
+  const readSql = async (sql: string) => {
+    const statement = await checker.reader.read(encode(sql), DEFAULT_DIALECT);
+    return { statement, findings: sqlFindings(statement, language, checker.allowlist, checker.unlisted) };
+  };
+  const { statement, findings } =
+    language === 'jpql' || language === 'presumed'
+      ? jpqlFindings(text)
+      : await readSql(language === 'sql' ? text : withoutEscapes(text));
+  return findings.map((finding) => {
+    const before = decode(statement.text.slice(0, textOffset(statement, finding.at)), 'UTF8');
+    return { ...finding, at: locate(before.length) };
+  });
+}
+
+async function variantFindings(source: Source, query: Query, checker: Checker): Promise<Finding[]> {
+  const { framework, language, forbidsLiterals, template } = query;
+  let text: MappedText = framework === 'spring-data' ? withoutSpringForms(source) : source;
+  if (framework === 'mybatis') {
+    const sent = withoutMyBatisForms(source);
+    if (sent.quotedAt !== undefined) return [insideString(sent.quotedAt, "'%' || #{value} || '%'")];
+    text = sent.text;
+  }
+  return (await statementFindings(text, query, checker)).filter(({ rule }) => {
+    if (!source.complete || template.sampled) return LOCAL_RULES.includes(rule);
+    if (rule === 'inline-literal') return forbidsLiterals;
+    if (rule === 'parameter-gap') return !hasSpelParameter(source.text);
+    return rule !== 'unparsable' || language !== 'presumed';
+  });
+}
+
+/** The offsets of the findings are into the file. */
+export async function examine(query: Query, checker: Checker): Promise<Finding[]> {
+  const rendered = query.template.variants.map((parts) => render(parts, query));
+  const holes = rendered.flatMap(({ findings }) => findings);
+  const pasted = holes.filter(({ rule }) => rule === 'concatenated-query');
+  const sources = rendered.map(({ source }) => source).filter(({ text }) => query.forbidsLiterals || /\S/.test(text));
+
+  const variants: Finding[][] = [];
+  for (const source of sources) variants.push(await variantFindings(source, query, checker));
+  // Conditions depend on each other in ways that are not followed, so some variants never occur. A fault that comes
+  // from how the pieces combine therefore counts only if every variant has it.
+  const findings = (variants.at(0) ?? []).filter(
+    ({ rule }) => rule !== 'quoted-placeholder' && variants.every((other) => other.some((one) => one.rule === rule)),
+  );
+  const quoted = variants.flat().find(({ rule }) => rule === 'quoted-placeholder');
+  // Either fault also upsets the count, which would be the wrong diagnosis.
+  const explained = quoted || findings.some(({ rule }) => rule === 'mixed-placeholders');
+  return [
+    ...(pasted.length > 0 ? pasted : holes.slice(0, 1)),
+    ...findings,
+    ...(quoted ? [quoted] : []),
+    ...(explained ? [] : parameterFindings(query, sources)),
+  ];
+}
