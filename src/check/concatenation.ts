@@ -4,11 +4,15 @@ import { masked } from './query-text.js';
 import type { Finding, Query, Source } from './source.js';
 import { type Hole, isText, type Part, type Variant } from './template.js';
 
+/** Where in a query a part begins. `parameter` is the middle of a placeholder, as in `":id" + n`. */
+type Place = 'start' | 'string' | 'parameter' | 'value' | 'other';
+
 /** Takes a hole's place. It is a valid name, and so leaves the tokens around it as they are. */
-const FILLER = 'x';
+export const FILLER = '_hole_';
 const LOOK_BACK = 100;
 
 const BEFORE_VALUE = /(?:[=<>]|\b(?:i?like|limit|offset|between)\s|\b(?:in|values|any)\s*\([^()]*)[\s(]*$/i;
+const BEFORE_TABLE = /\b(?:from|join|into|update|table)\s+$/i;
 const BEFORE_PARAMETER_NAME = /(?:\?|(?<!:):\w*)$/;
 
 export const notFollowed = (at: number, what = 'part of the query'): Finding => ({
@@ -43,7 +47,7 @@ function judgeHole(hole: Hole, before: string, place: Place, query: Query): Find
   const { kind, at } = hole;
   if (kind === 'deferred') return kind;
   if (namesEnumConstant(hole, before)) return undefined;
-  if (kind === 'unknown') return notFollowed(at);
+  if (kind === 'unknown' || (kind === 'derived' && BEFORE_TABLE.test(before))) return notFollowed(at);
   if (query.framework === 'mybatis') return concatenated(at, place === 'string' || place === 'value', query);
   if (place === 'start') return notFollowed(at, "the query's text");
   if (place === 'parameter') return kind === 'counter' ? 'deferred' : notFollowed(at, "a parameter's name");
@@ -52,8 +56,6 @@ function judgeHole(hole: Hole, before: string, place: Place, query: Query): Find
   if (numbersAlias || (kind === 'choice' && !isValue)) return 'deferred';
   return concatenated(at, isValue, query);
 }
-
-type Place = 'start' | 'string' | 'parameter' | 'value' | 'other';
 
 /**
  * A method that puts its argument between quotes, or a number after an operator, pastes a value, even if this file
@@ -66,8 +68,18 @@ function pastedArgument(part: Part, previous: Part | undefined, place: Place): n
   return pasted ? part.argument.at : undefined;
 }
 
-export function render(parts: Variant, query: Query): { source: Source; findings: Finding[] } {
-  const pieces = parts.map((part) => (isText(part) ? part : standIn(FILLER, part.at)));
+/** `constants` are the names for which MyBatis's `${name}` is no fault. */
+export function render(
+  parts: Variant,
+  query: Query,
+  constants: readonly string[] = [],
+): { source: Source; findings: Finding[] } {
+  const pieces = parts.map((part, index) => {
+    if (isText(part)) return part;
+    // A name after `?` would make a numbered placeholder look like a bare one.
+    const previous = parts[index - 1] as Part | undefined;
+    return standIn(previous && isText(previous) && previous.text.endsWith('?') ? '1' : FILLER, part.at);
+  });
   const joined = pieces.length > 0 ? join(pieces) : standIn('', query.at);
   const findings: Finding[] = [];
   let complete = true;
@@ -85,7 +97,8 @@ export function render(parts: Variant, query: Query): { source: Source; findings
 
       const argumentAt = pastedArgument(part, parts[index - 1], place);
       if (argumentAt !== undefined) findings.push(concatenated(argumentAt, true, query));
-      const verdict = isText(part) ? undefined : judgeHole(part, before, place, query);
+      if (isText(part)) return;
+      const verdict = constants.includes(part.name ?? '') ? 'deferred' : judgeHole(part, before, place, query);
       if (verdict !== undefined) complete = false;
       if (typeof verdict === 'object') findings.push(verdict);
     });

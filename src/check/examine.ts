@@ -17,6 +17,8 @@ export interface Checker {
   readonly allowlist?: Allowlist;
   /** Whether to report the SQL statements that the allowlist lacks. */
   readonly unlisted?: boolean;
+  /** The names for which `${name}` comes from MyBatis's configuration, and not from a caller. */
+  readonly mybatisConstants?: readonly string[];
 }
 
 /** These hold whatever the rest of the text is. */
@@ -56,7 +58,7 @@ async function variantFindings(source: Source, query: Query, checker: Checker): 
 
 /** The offsets of the findings are into the file. */
 export async function examine(query: Query, checker: Checker): Promise<Finding[]> {
-  const rendered = query.template.variants.map((parts) => render(parts, query));
+  const rendered = query.template.variants.map((parts) => render(parts, query, checker.mybatisConstants));
   const holes = rendered.flatMap(({ findings }) => findings);
   const pasted = holes.filter(({ rule }) => rule === 'concatenated-query');
   const sources = rendered.map(({ source }) => source).filter(({ text }) => query.forbidsLiterals || /\S/.test(text));

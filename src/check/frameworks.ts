@@ -33,5 +33,7 @@ export function withoutMyBatisForms(source: MappedText): { text: MappedText; quo
 /** Makes a hole of each `${name}`, unless `properties` has its text. */
 export const withMyBatisHoles = (template: Template, properties?: ReadonlyMap<string, Template>): Template =>
   substitute(template, MYBATIS_FORM, ({ 1: name }, at) =>
-    name === undefined ? undefined : (properties?.get(name.trim()) ?? templateOf({ kind: 'variable', at })),
+    name === undefined
+      ? undefined
+      : (properties?.get(name.trim()) ?? templateOf({ kind: 'variable', at, name: name.trim() })),
   );

@@ -1,6 +1,6 @@
 /** Which reader a file goes to. */
 import { closeSync, openSync, readSync } from 'node:fs';
-import { extname } from 'node:path';
+import { extname, relative } from 'node:path';
 import { UserError } from '../config/errors.js';
 import { readProperties } from './properties.js';
 import type { Contents } from './source.js';
@@ -8,6 +8,10 @@ import { readScript, startsLikeScript } from './sql-file.js';
 import { hasKnownRoot, readXml } from './xml/mappings.js';
 
 const extensionOf = (file: string) => extname(file).toLowerCase();
+
+/** Projects keep a script for each database that they support, as in `schema-mysql.sql` or `oracle/create.sql`. */
+const OTHER_DATABASE =
+  /(?<![a-z\d])(?:mysql|mariadb|oracle|mssql|sql_?server|db2|h2|hsql(?:db)?|derby|sqlite|sybase|hana|informix|firebird)(?:\d+[a-z]?)?(?![a-z\d])/i;
 
 /** Room for a licence before the root element. */
 const XML_HEAD_BYTES = 64 * 1024;
@@ -27,8 +31,12 @@ function readHead(file: string): string | undefined {
 }
 
 /** Whether a file that was found in a folder is worth reading. Other XML may be huge or broken, and is not our affair. */
-export function mayHoldQueries(file: string): boolean {
-  if (extensionOf(file) !== '.xml') return ['.java', '.properties', '.sql'].includes(extensionOf(file));
+export function mayHoldQueries(file: string, folder: string): boolean {
+  if (extensionOf(file) === '.sql') {
+    const path = relative(folder, file);
+    return /postgres/i.test(path) || !OTHER_DATABASE.test(path);
+  }
+  if (extensionOf(file) !== '.xml') return ['.java', '.properties'].includes(extensionOf(file));
   const head = readHead(file);
   return head === undefined || hasKnownRoot(head);
 }

@@ -1,4 +1,5 @@
 /** Compares the parameters that a query has with those that its Java code sets. */
+import { FILLER } from './concatenation.js';
 import { insideString } from './findings.js';
 import { findParameters, masked, type Parameter } from './query-text.js';
 import type { Bindings, Finding, Query, Source } from './source.js';
@@ -6,9 +7,9 @@ import type { Bindings, Finding, Query, Source } from './source.js';
 const isNumber = (key: string) => /^\d/.test(key);
 const spelled = (key: string) => (isNumber(key) ? `parameter ${key}` : `the parameter :${key}`);
 
-/** With their offsets into the file. */
+/** Those whose names are known, with their offsets into the file. */
 const parametersOf = ({ text, locate }: Source): Parameter[] =>
-  findParameters(masked(text)).map((parameter) => ({ ...parameter, at: locate(parameter.at) }));
+  findParameters(masked(text)).filter(({ key }) => !key.includes(FILLER)).map((parameter) => ({ ...parameter, at: locate(parameter.at) }));
 
 /** A parameter that gets a value, and that the query has only inside a string, as in `interval ':days days'`. */
 function findQuoted({ text, locate }: Source, surplus: ReadonlySet<string>): Finding | undefined {

@@ -15,14 +15,17 @@ export interface Hole {
    * - `variable`: not constant.
    * - `unknown`: nothing shows that it varies, but its text is out of sight, as that of a constant of another file is.
    * - `choice`: one of the programmer's constants, picked at run time, such as a member of an enum.
+   * - `derived`: what a helper of another file returns for a constant, as in `tableName("REALM")`.
    * - `counter`: a number that counts the turns of a loop.
    * - `deferred`: a parameter of a private method, which is judged at each call instead.
    */
-  readonly kind: 'variable' | 'unknown' | 'choice' | 'counter' | 'deferred';
+  readonly kind: 'variable' | 'unknown' | 'choice' | 'derived' | 'counter' | 'deferred';
   /** An offset into the file. */
   readonly at: number;
   /** Its declared Java type, if that is known. */
   readonly type?: string;
+  /** The `name` of MyBatis's `${name}`. */
+  readonly name?: string;
 }
 
 export type Part = Text | Hole;

@@ -21,6 +21,7 @@ export interface CheckFlags {
   readonly sarif?: boolean;
   readonly allowlist?: string;
   readonly unlisted?: boolean;
+  readonly mybatisConstant?: readonly string[];
   readonly ignore?: readonly string[];
 }
 
@@ -48,7 +49,7 @@ function* inputsOf(paths: readonly string[], errors: string[]): Generator<{ file
   for (const path of paths) {
     const named = path === '-' || !isA('isDirectory', path);
     for (const file of named ? [path] : walk(path, errors)) {
-      if (seen.has(resolve(file)) || !(named || mayHoldQueries(file))) continue;
+      if (seen.has(resolve(file)) || !(named || mayHoldQueries(file, path))) continue;
       seen.add(resolve(file));
       yield { file, named };
     }
@@ -69,7 +70,7 @@ async function checkFiles(paths: readonly string[], flags: CheckFlags, result: R
   await loadParser();
   const allowlist = flags.allowlist === undefined ? undefined : loadAllowlist(flags.allowlist, limits);
   const reader = new Reader(limits);
-  const checker = { reader, allowlist, unlisted: flags.unlisted };
+  const checker = { reader, allowlist, unlisted: flags.unlisted, mybatisConstants: flags.mybatisConstant };
   for (const { file, named } of inputsOf(paths, result.errors)) {
     try {
       const text = file === '-' ? await readStandardInput() : readText(file, MAX_BYTES, mayBeLatin1(file));

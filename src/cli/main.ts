@@ -170,6 +170,7 @@ program
   .argument('[paths...]', 'folders, or files of SQL, Java, properties or XML mappings; - is standard input')
   .option('--allowlist <file>', 'accept the literals that this allowlist accepts')
   .option('--unlisted', 'also report SQL statements that the allowlist lacks')
+  .option('--mybatis-constant <name>', 'accept ${name}, which the configuration sets; may be repeated', repeated)
   .option('--ignore <rule>', 'leave a rule out; may be repeated', repeated)
   .option('--json', 'print the result as JSON')
   .option('--sarif', 'print the result as SARIF, for code scanning')

@@ -1,25 +1,11 @@
 import t from 'tap';
 import { checkText } from '../../dist/check/check-text.js';
 import { listOf, reader } from '../policy/allowlist-rig.js';
+import { expectFindings } from './rig.js';
 
 const escaped = (text) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
 const mapping = (element, query) =>
   `<entity-mappings><${element} name="q"><query>${query}</query></${element}></entity-mappings>`;
-
-/** In `marked`, each expected finding is written as «rule» just before the character that it points at. */
-async function expectFindings(t, marked, allowlist) {
-  const expected = [];
-  let text = '';
-  marked.split(/[«»]/).forEach((part, index) => {
-    const lines = text.split('\n');
-    if (index % 2 === 0) text += part;
-    else expected.push(`${lines.length}:${[...lines.at(-1)].length + 1} ${part}`);
-  });
-  const { problems } = await checkText(text, 'file', reader, allowlist);
-  const found = problems.map(({ line, column, rule }) => `${line}:${column} ${rule}`);
-  t.strictSame(found, expected, marked);
-  t.notMatch(JSON.stringify(problems), /secret/);
-}
 
 t.test('SQL scripts', async (t) => {
   for (const marked of [
@@ -89,18 +75,18 @@ t.test('queries inside an entity are found, with a namespace prefix too, and non
 });
 
 t.test('hints are in the style of the source', async (t) => {
-  const { problems } = await checkText('SELECT a FROM t WHERE a = ?1 AND b = 5 AND c = ?3', 'file', reader);
+  const { problems } = await checkText('SELECT a FROM t WHERE a = ?1 AND b = 5 AND c = ?3', 'file', { reader });
   t.match(problems, [{ hint: /b = \?2$/ }, { message: 'the statement uses ?3 but not ?2' }]);
 });
 
 t.test('a pasted no-break space is named', async (t) => {
-  t.match((await checkText('SELECT\u00a0a FROM t', 'file', reader)).problems, [{ hint: /no-break/ }]);
+  t.match((await checkText('SELECT\u00a0a FROM t', 'file', { reader })).problems, [{ hint: /no-break/ }]);
 });
 
 t.test('an allowlist accepts its constants', async (t) => {
   const list = listOf("SELECT a FROM t WHERE id = $1 AND s = 'open'");
   const start = 'SELECT a FROM t WHERE id = :id AND s =';
-  await expectFindings(t, `${start} 'open'; ${start} «inline-literal»'done'`, list);
+  await expectFindings(t, `${start} 'open'; ${start} «inline-literal»'done'`, 'file', { allowlist: list });
 });
 
 t.test('XML that cannot be read is an error', async (t) => {
@@ -111,6 +97,53 @@ t.test('XML that cannot be read is an error', async (t) => {
     [`<!DOCTYPE a [<!ENTITY e "SELECT 1">]>${mapping('named-query', '&e;')}`, /not valid XML: .*entity/],
     ['<a>'.repeat(100_000), /nests too deeply/],
   ]) {
-    await t.rejects(checkText(text, 'orm.xml', reader), { name: 'UserError', message });
+    await t.rejects(checkText(text, 'orm.xml', { reader }), { name: 'UserError', message });
   }
+});
+
+t.test('named blocks need no semicolon, and may have the forms of sqlc', async (t) => {
+  for (const marked of [
+    '-- name: one\nSELECT a FROM t WHERE b = :b\n\n-- name: two!\n-- Removes one.\nDELETE FROM t WHERE b = «inline-literal»1',
+    '-- name: Get :one\nSELECT a FROM t WHERE b=@b AND c = $2 AND d <@ e AND f = @b::int LIMIT @n;',
+    "-- name: Get :many\nSELECT sqlc.embed(t) FROM t WHERE a = sqlc.arg('a') AND b = sqlc.narg(b) AND c IN (sqlc.slice(c))",
+    "-- name: Get :one\nSELECT a FROM t WHERE b = sqlc.arg(a_long_name) AND c = «inline-literal»'@secret'",
+    '-- name: Broken :one\nSELECT (a «unparsable»FROM\n-- name: Next :one\nDELETE FROM t WHERE a = «inline-literal»1',
+    'CREATE TABLE t (\n  -- name: shown to users\n  name text\n);',
+  ]) {
+    await expectFindings(t, marked, 'queries.sql');
+  }
+  const { problems } = await checkText('-- name: Get :one\nDELETE FROM t WHERE a = 1', 'q.sql', { reader });
+  t.match(problems, [{ query: 'Get' }]);
+});
+
+t.test('a comment silences one rule in one statement', async (t) => {
+  const bad = 'DELETE FROM t\n WHERE a = ';
+  for (const marked of [
+    `-- bindguard-ignore inline-literal: seed data\n-- More words.\n${bad}1;\n${bad}«inline-literal»1;`,
+    `${bad}1; /* bindguard-ignore parameter-gap, inline-literal */\n${bad}«inline-literal»1;`,
+    `-- bindguard-ignore parameter-gap\n${bad}«inline-literal»1;`,
+    `«invalid-ignore-comment»-- bindguard-ignore inline-literals\n${bad}«inline-literal»1;`,
+    `«invalid-ignore-comment»-- bindguard-ignore\n${bad}«inline-literal»1;`,
+    `${bad}«inline-literal»'-- bindguard-ignore inline-literal'`,
+    `<entity-mappings>\n<!-- bindguard-ignore inline-literal -->\n<named-query name="a">\n<query>${bad}1</query></named-query>
+     <named-query name="b"><query>${bad}«inline-literal»1</query></named-query></entity-mappings>`,
+  ]) {
+    await expectFindings(t, marked);
+  }
+});
+
+t.test('statements that the allowlist lacks are reported on request', async (t) => {
+  const options = { allowlist: listOf('SELECT a FROM t WHERE id = $1'), unlisted: true };
+  await expectFindings(
+    t,
+    'BEGIN; SELECT a FROM t WHERE id = :id; «unlisted-statement»SELECT b FROM t',
+    'file',
+    options,
+  );
+  const java = `class A { void f(String b) {
+    c.prepareStatement("SELECT a FROM t WHERE id = ?");
+    c.prepareStatement("«unlisted-statement»SELECT b FROM t WHERE id = ?");
+    em.createQuery("SELECT t FROM T t");
+  } }`;
+  await expectFindings(t, java, 'A.java', options);
 });

@@ -1,6 +1,6 @@
 /** Decides what a method call is: one on a query, one of this file, one of the library, or one that is out of sight. */
 import { looksLikeQuery } from '../query-text.js';
-import { sequence } from '../template.js';
+import { constantOf, sequence } from '../template.js';
 import type { Call, Context } from './context.js';
 import { libraryCall, streamCall } from './library.js';
 import { callOnQuery, makeQuery, roughText } from './query-calls.js';
@@ -20,9 +20,15 @@ function unseenCall({ flow }: Context, { node, name, receiver, values }: Call, t
   // What is read from a constant, or looked up in one, varies no more than that constant does.
   const kind = onlyHole(receiver)?.kind ?? 'variable';
   const varies = (name === 'get' ? [] : name === 'getOrDefault' ? texts.slice(1) : texts).some(({ variants }) =>
-    variants.flat().some((part) => part.kind === 'variable'),
+    variants.flat().some((part) => part.kind === 'variable' || part.kind === 'derived'),
   );
-  const result = holeAt(varies ? 'variable' : kind, node, type);
+  const isHelper = /^(?:this|[A-Z]\w*[a-z]\w*)$/.test(node.fields.object?.text ?? 'this');
+  const isDerived = isHelper && texts.length > 0 && constantOf(texts[0]) !== undefined;
+  const result = holeAt(
+    /placeholders|questionMarks/i.test(name) ? 'unknown' : isDerived ? 'derived' : varies ? 'variable' : kind,
+    node,
+    type,
+  );
   // A method that is given a query, to expand its table prefix say, most likely returns it with all that was pasted in.
   const query = texts.find((text) => looksLikeQuery(roughText(text)));
   const returnsText =

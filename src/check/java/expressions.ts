@@ -55,7 +55,7 @@ function compute(operands: readonly Value[], operator: string, node: Node): Valu
   const result = operands.length === 1 && operator === '-' ? -a : ARITHMETIC[operator]?.(a, b);
   if (Number.isFinite(result)) return { template: textAt(String(result), node), type };
   const kinds = operands.flatMap(({ template }) => template.variants.flat().map(({ kind }) => kind));
-  const kind = (['variable', 'deferred', 'counter', 'choice'] as const).find((one) => kinds.includes(one));
+  const kind = (['variable', 'derived', 'deferred', 'counter', 'choice'] as const).find((one) => kinds.includes(one));
   return holeAt(kind ?? 'unknown', node, type);
 }
 

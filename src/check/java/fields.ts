@@ -32,6 +32,9 @@ export function evaluateField(context: Context, field: Node): Value {
   // Any method may add to a builder or to a list that was made with `new`.
   const isMutable =
     containers.length > 0 && (!isFinal || !/^(?:[\w.]+\(|\{|new \w+\[\]\s*\{)/.test(field.fields.value?.text ?? ''));
+  // A constant map from which code picks a column or an order may be filled in ways that are not followed.
+  const isTable = isFinal && isConstantName(name) && /(?:Map|List|Set)$/.test(type ?? '');
+  if (isTable && (isMutable || containers.length === 0)) return holeAt('unknown', field, type);
   if (isMutable || template.variants.length + containers.length === 0) return variable;
   return { template, containers: containers.map((one) => ({ ...one, initial: flow.contents(one) })), type };
 }

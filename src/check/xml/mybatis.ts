@@ -23,7 +23,7 @@ import { childrenOf, type Document, textOfNode } from './document.js';
 
 const STATEMENTS = ['select', 'insert', 'update', 'delete', 'selectKey'];
 /** Fragments that include each other can multiply, so a file may expand only this many elements. */
-const MAX_EXPANSIONS = 200_000;
+const MAX_EXPANSIONS = 50_000;
 const MAX_DEPTH = 100;
 
 /** What `<include>` gives its fragment for `${name}`. */
