@@ -9,7 +9,9 @@ const spelled = (key: string) => (isNumber(key) ? `parameter ${key}` : `the para
 
 /** Those whose names are known, with their offsets into the file. */
 const parametersOf = ({ text, locate }: Source): Parameter[] =>
-  findParameters(masked(text)).filter(({ key }) => !key.includes(FILLER)).map((parameter) => ({ ...parameter, at: locate(parameter.at) }));
+  findParameters(masked(text))
+    .filter(({ key }) => !key.includes(FILLER))
+    .map((parameter) => ({ ...parameter, at: locate(parameter.at) }));
 
 /** A parameter that gets a value, and that the query has only inside a string, as in `interval ':days days'`. */
 function findQuoted({ text, locate }: Source, surplus: ReadonlySet<string>): Finding | undefined {

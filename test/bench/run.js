@@ -6,6 +6,7 @@ import { CACHE_COSTS } from './catalog.js';
 import { drawChart } from './chart.js';
 import { startRig, stolenShare, usageOf } from './rig.js';
 import { SINGLES } from './single.js';
+import { checkJava } from './sources.js';
 import { SETUP, WORKLOADS } from './workloads.js';
 
 const { values: flags, positionals } = parseArgs({
@@ -18,7 +19,7 @@ const { values: flags, positionals } = parseArgs({
   },
 });
 const [pairs, seconds] = [Number(flags.pairs), Number(flags.seconds)];
-const singles = { ...SINGLES, ...CACHE_COSTS };
+const singles = { ...SINGLES, ...CACHE_COSTS, 'check-java': checkJava };
 const known = [...Object.keys(WORKLOADS), ...Object.keys(singles)];
 const names = positionals.length > 0 ? positionals : known;
 if (
@@ -92,4 +93,4 @@ for (const name of names) {
 await rig.postgres.destroy();
 const headline = results.filter(({ floor }) => floor);
 if (flags.chart) fs.writeFileSync(flags.chart, drawChart(headline));
-process.exitCode = headline.every(({ ratio, floor }) => ratio >= floor) ? 0 : 1;
+if (!headline.every(({ ratio, floor }) => ratio >= floor)) process.exitCode = 1;

@@ -18,8 +18,8 @@ const cwd = scratch({
   'utf16.SQL': Buffer.from(`\ufeff${BAD}`, 'utf16le'),
   'latin1.sql': Buffer.from(BAD, 'latin1'),
   'orm.xml': ORM,
-'M.xml': '<mapper><select>SELECT a FROM ${prefix}t</select></mapper>',
-'empty.yaml': '{ version: 2, statements: [] }',
+  'M.xml': '<mapper><select>SELECT a FROM ${prefix}t</select></mapper>',
+  'empty.yaml': '{ version: 2, statements: [] }',
   'latin1.xml': Buffer.from(`<?xml version="1.0" encoding="ISO-8859-1"?>${ORM.replace('\u202e', 'é')}`, 'latin1'),
   'allow.yaml': `{ version: 1, statements: [{ name: a, sql: "SELECT a FROM t WHERE b = 'secret'" }] }`,
 });
@@ -75,7 +75,8 @@ t.test('standard input, as JSON', async (t) => {
   });
 });
 
-const JAVA = 'class A { // é\n  void f(int n) { em.createQuery("FROM E WHERE a = " + n); em.createQuery(Other.ALL); }\n}\n';
+const JAVA =
+  'class A { // é\n  void f(int n) { em.createQuery("FROM E WHERE a = " + n); em.createQuery(Other.ALL); }\n}\n';
 const PROPERTIES = "# é\nE.a=from E \\\n  where a = ':a'\n";
 
 t.test('a folder is walked for the files that hold a query, apart from those that Git ignores', async (t) => {
@@ -84,9 +85,16 @@ t.test('a folder is walked for the files that hold a query, apart from those tha
     '.gitignore': '\ufeffbuild/\r\n*.gen.sql\r\n/app/top.sql\r\n',
     'app/.gitignore': '!kept.gen.sql\n',
     ...Object.fromEntries(
-      ['a.sql', 'kept.gen.sql', 'lost.gen.sql', 'top.sql', 'sub/top.sql', 'build/b.sql', 'node_modules/c.sql', 'schema-mysql.sql'].map(
-        (name) => [`app/${name}`, BAD],
-      ),
+      [
+        'a.sql',
+        'kept.gen.sql',
+        'lost.gen.sql',
+        'top.sql',
+        'sub/top.sql',
+        'build/b.sql',
+        'node_modules/c.sql',
+        'schema-mysql.sql',
+      ].map((name) => [`app/${name}`, BAD]),
     ),
     'app/Latin.java': Buffer.from(JAVA, 'latin1'),
     'app/Wide.JAVA': Buffer.from(`\ufeff${JAVA.replaceAll('\n', '\r\n')}`, 'utf16le'),
@@ -100,7 +108,9 @@ t.test('a folder is walked for the files that hold a query, apart from those tha
   const run = async (...paths) => JSON.parse((await runCli(['check', '--json', ...paths], { cwd: root })).stdout);
   const { files, problems, errors } = await run('app', 'app/a.sql');
   t.strictSame(
-    problems.map(({ file, line, severity }) => `${path.relative('app', file).replace(path.sep, '/')}:${line} ${severity}`),
+    problems.map(
+      ({ file, line, severity }) => `${path.relative('app', file).replace(path.sep, '/')}:${line} ${severity}`,
+    ),
     [
       ...['Latin.java', 'Wide.JAVA'].flatMap((file) => [`${file}:2 error`, `${file}:2 note`]),
       ...['a.sql', 'kept.gen.sql', 'q.properties', 'sub/top.sql'].map((file) => `${file}:3 error`),
@@ -108,7 +118,11 @@ t.test('a folder is walked for the files that hold a query, apart from those tha
     ],
   );
   t.strictSame([files, errors], [7, []]);
-  t.equal((await run('app/build', 'app/lost.gen.sql', 'app/schema-mysql.sql')).problems.length, 3, 'unless it is named');
+  t.equal(
+    (await run('app/build', 'app/lost.gen.sql', 'app/schema-mysql.sql')).problems.length,
+    3,
+    'unless it is named',
+  );
 });
 
 t.test('a note is no violation, and a file of another kind gets one line', async (t) => {
@@ -117,21 +131,31 @@ t.test('a note is no violation, and a file of another kind gets one line', async
     code: 0,
     stdout: /note: not-followed: .* could not be followed\n.*\n0 violations, 0 warnings and 1 note in 2 statements/,
   });
-  t.match(await runCli(['check', 'A.kt'], options), { code: 2, stderr: /^bindguard: A.kt: check cannot read this kind.*\n$/ });
+  t.match(await runCli(['check', 'A.kt'], options), {
+    code: 2,
+    stderr: /^bindguard: A.kt: check cannot read this kind.*\n$/,
+  });
   t.match(await runCli(['check', 'a.txt'], options), { code: 1, stdout: /^a.txt:3:11/ });
 });
 
 t.test('--unlisted and --mybatis-constant', async (t) => {
   t.match(await check('good.sql', '--unlisted'), { code: 2, stderr: /needs --allowlist/ });
   t.match(await check('bad.sql', '--unlisted', '--allowlist', 'allow.yaml'), { code: 0 });
-  t.match(await check('orm.xml', 'M.xml', '--unlisted', '--allowlist', 'empty.yaml'), { code: 1, stdout: /^orm.xml.*unlisted-statement/ });
+  t.match(await check('orm.xml', 'M.xml', '--unlisted', '--allowlist', 'empty.yaml'), {
+    code: 1,
+    stdout: /^orm.xml.*unlisted-statement/,
+  });
   t.match(await check('M.xml'), { code: 1 });
   t.match(await check('M.xml', '--mybatis-constant', 'prefix'), { code: 0 });
 });
 
 t.test('SARIF', async (t) => {
-  const { code, stdout } = await runCli(['check', '--sarif', '.', 'gone.sql'], { cwd: scratch({ 'a b/A.java': JAVA }) });
-  const at = (startColumn) => [{ physicalLocation: { artifactLocation: { uri: /^a%20b\/A.java$/ }, region: { startLine: 2, startColumn } } }];
+  const { code, stdout } = await runCli(['check', '--sarif', '.', 'gone.sql'], {
+    cwd: scratch({ 'a b/A.java': JAVA }),
+  });
+  const at = (startColumn) => [
+    { physicalLocation: { artifactLocation: { uri: /^a%20b\/A.java$/ }, region: { startLine: 2, startColumn } } },
+  ];
   t.equal(code, 2);
   t.match(JSON.parse(stdout), {
     version: '2.1.0',
@@ -170,7 +194,7 @@ t.test('the Java parser is loaded only to read Java', async (t) => {
 
 t.test('the example of docs/check.md is what it prints', async (t) => {
   const blocks = codeBlocks(readDoc('check.md'));
-const [session, json] = [blocks[0], blocks.at(-1)];
+  const [session, json] = [blocks[0], blocks.at(-1)];
   const [, sql, output] = session.text.split(/^\$ .*\n/m);
   const options = { cwd: scratch({ 'find.sql': sql }) };
   t.equal((await runCli(['check', 'find.sql'], options)).stdout, output);
