@@ -34,9 +34,12 @@ async function statementFindings({ text, locate }: MappedText, query: Query, che
     language === 'jpql' || language === 'presumed'
       ? jpqlFindings(text)
       : await readSql(language === 'sql' ? text : withoutEscapes(text));
-  return findings.map((finding) => {
+  return findings.flatMap((finding) => {
     const before = decode(statement.text.slice(0, textOffset(statement, finding.at)), 'UTF8');
-    return { ...finding, at: locate(before.length) };
+    // In Java, `'$1'` is no placeholder but the replacement of a regular expression.
+    const isConstant =
+      !query.forbidsLiterals && finding.rule === 'quoted-placeholder' && /^'[%_]*\$/.test(text.slice(before.length));
+    return isConstant ? [] : { ...finding, at: locate(before.length) };
   });
 }
 

@@ -55,6 +55,8 @@ export const withoutEscapes = (sql: string): string =>
     .replace(/\{\w+(?:\.\w+)+\}/g, (alias) => alias.replaceAll('.', '_'))
     .replaceAll('\\:\\:', '  ::')
     .replaceAll('::::', '  ::')
+    .replaceAll('\\?\\?', '  ??')
+    .replace(/\{(\s*call\s+[\w."]+\s*)\}/gi, '$1()')
     .replace(/\{|\}/g, ' ');
 
 /** What is wrong with an SQL statement, as a source file has it. */

@@ -33,14 +33,14 @@ export interface Parameter {
   readonly at: number;
 }
 
-/** `??` is JDBC's escape for the operator, and `#name` EclipseLink's parameter. The colon of a cast or slice is none. */
-const PARAMETER = /\?\?|\?(\d*)|(?<![:\\\p{L}\d_])([:#])([\p{L}_][\p{L}\d_$]*)/gu;
+/** `??` and `\?` escape the operator, and `#name` is EclipseLink's parameter. The colon of a cast or slice is none. */
+const PARAMETER = /\?\?|\\\?|\?(\d*)|(?<![:\\\p{L}\d_])([:#])([\p{L}_][\p{L}\d_$]*)/gu;
 
 /** The parameters of a text in which strings and comments are masked. */
 export function findParameters(text: string): Parameter[] {
   let bare = 0;
   return [...text.matchAll(PARAMETER)].flatMap(({ 0: found, 1: digits, 2: sign, 3: name, index: at }): Parameter[] => {
-    if (found === '??') return [];
+    if (found === '??' || found === '\\?') return [];
     if (sign) return [{ key: name, style: sign === ':' ? ':name' : '#name', at }];
     return [digits ? { key: String(Number(digits)), style: '?1', at } : { key: String(++bare), style: '?', at }];
   });

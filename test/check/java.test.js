@@ -114,6 +114,9 @@ inMethod(
   em.createQuery(builder.createQuery(E.class)); em.createQuery(criteria); digest.update(name);
   cqlSession.execute("SELECT a FROM t WHERE b = " + n);
 
+  c.prepareCall("{call p}"); jdbc.execute("SELECT regexp_replace(a, '(x)', '$1') FROM t");
+  em.createNativeQuery("SELECT a FROM t WHERE doc \\?\\? ?1").setParameter(1, name).getResultList();
+
   jdbc.execute("DELETE FROM t; DELETE FROM u"); c.prepareCall("{? = call f(?)}"); c.prepareStatement("SELECT a ?? ? FROM t");
 
   session.createQuery("from E e where e.at > current_date - 1 day and e.a = \"it's\" and e.b ilike :b limit 5");
@@ -207,6 +210,8 @@ inMethod(
 
   try (var s = c.prepareStatement("UPDATE t SET a = ? WHERE b = «#»?")) { s.setInt(1, n); s.executeUpdate(); }
 
+  var s = c.prepareStatement("SELECT «#»?"); try { log.debug("{}", s); s.execute(); } finally { Util.closeQuietly(s); }
+
   jdbc.update("UPDATE t SET a = ? WHERE b = «#»?", name);
 
   jdbc.queryForObject("SELECT a FROM t WHERE b = ?", Long.class, name, «#»n);
@@ -256,6 +261,8 @@ inMethod(
 
   jdbc.update("UPDATE t SET a = ? WHERE b = ?", values); jdbc.update("UPDATE t SET a = ? WHERE b = ?", values, types);
   jdbc.query("SELECT a FROM t WHERE b = ? AND c = ?", s -> bind(s), mapper);
+  namedJdbcTemplate.update("INSERT INTO t VALUES (:a)", source, keys, columns);
+  var call = c.prepareCall("{call p(?)}"); call.setString("a", name); call.execute();
   jdbcClient.sql("DELETE FROM t WHERE a = :a").param("a", n).update();
 `,
 );

@@ -13,9 +13,11 @@ const typeOfResult = (name: string) =>
 
 function unseenCall({ flow }: Context, { node, name, receiver, values }: Call, type = typeOfResult(name)): Value {
   const texts = values.map((value) => flow.textOf(value));
-  // A logger or a check only reads what it is given.
-  const onlyReads = /^(?:trace|debug|info|warn|error|log|print|is[A-Z]|has[A-Z]|equals|contains|assert)/.test(name);
-  for (const value of values) flow.escape(value, onlyReads ? undefined : node);
+  // A logger, a check or a method that closes things adds nothing to what it is given.
+  const onlyReads = /^(?:trace|debug|info|warn|error|log|print|is[A-Z]|has[A-Z]|equals|contains|assert|close)/.test(
+    name,
+  );
+  if (!onlyReads) for (const value of values) flow.escape(value, node);
 
   // What is read from a constant, or looked up in one, varies no more than that constant does.
   const kind = onlyHole(receiver)?.kind ?? 'variable';

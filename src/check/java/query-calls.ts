@@ -1,5 +1,5 @@
 /** The calls of JPA, Hibernate, JDBC and Spring that make a query, set its parameters and run it. */
-import { looksLikeQuery } from '../query-text.js';
+import { findParameters, looksLikeQuery, masked } from '../query-text.js';
 import type { Language } from '../source.js';
 import { constantOf, hasText, isText, NOTHING, type Template } from '../template.js';
 import type { Call, Context } from './context.js';
@@ -51,10 +51,12 @@ function isString(value: Value, text: Template, node: Node): boolean {
 }
 
 /** The keys of the values that a JdbcTemplate call passes after the SQL. Undefined if they cannot be counted. */
-function passedKeys({ name, nodes, values }: Call): readonly string[] | undefined {
+function passedKeys({ name, nodes, values }: Call, text: Template): readonly string[] | undefined {
   if (!/^(?:query|update)/.test(name)) return undefined;
   const keys = values.at(1)?.containers?.at(0)?.keys;
   if (keys) return keys;
+  if (values.length > 1 && findParameters(masked(roughText(text))).some(({ style }) => style === ':name'))
+    return undefined;
   const isMapper = (index: number) =>
     /^(?:Class|lambda)$|Mapper|Extractor|Handler/.test(values[index].type ?? '') ||
     /mapper|extractor|handler/i.test(nodes[index].text);
@@ -111,7 +113,7 @@ export function makeQuery(context: Context, call: Call): Value | undefined {
     made.escaped = language === 'presumed' || (language !== 'jdbc' && values.length > 2) || !node.fields.object;
     return { template: NOTHING, queries: [made] };
   }
-  const keys = language === 'jdbc' ? passedKeys(call) : undefined;
+  const keys = language === 'jdbc' ? passedKeys(call, template) : undefined;
   made.ran = keys !== undefined;
   for (const key of keys ?? []) {
     made.keys.add(key);
@@ -130,7 +132,8 @@ export function callOnQuery(context: Context, { node, name, receiver, nodes, val
   const isSetter = /^(?:set[A-Z]|registerOutParameter$)/.test(name) && name !== 'setProperties';
   if (CONFIGURES.test(name) || (isSetter && values.length < 2)) return receiver;
   const key = isSetter ? constantOf(values[0].template) : undefined;
-  if (key === undefined) {
+  // JDBC's names are those of a procedure's arguments, which the text does not show.
+  if (key === undefined || (queries[0].query.language === 'jdbc' && !/^\d/.test(key))) {
     context.flow.escape(receiver);
     return isSetter ? receiver : { ...holeAt('variable', node), queries };
   }

@@ -20,6 +20,23 @@ export interface Tree {
   readonly comments: readonly Span[];
 }
 
+// Each question to the cursor is a call into WebAssembly, and together they cost more than the parse.
+/** Nodes of which only the text matters. */
+const LEAVES = new Set([
+  'identifier',
+  'scoped_identifier',
+  'type_identifier',
+  'generic_type',
+  'integral_type',
+  'string_literal',
+  'decimal_integer_literal',
+  'null_literal',
+  'throws',
+  'package_declaration',
+]);
+/** The only nodes in which punctuation has a role. */
+const HAS_OPERATOR = new Set<string | undefined>(['binary_expression', 'unary_expression', 'assignment_expression']);
+
 async function loadParser(): Promise<Parser> {
   await treeSitter.Parser.init();
   const grammar = createRequire(import.meta.url).resolve('@vscode/tree-sitter-wasm/wasm/tree-sitter-java.wasm');
@@ -37,7 +54,8 @@ export function parseJava(text: string): Tree {
   try {
     // This is a loop, because a long chain of `+` nests deeper than the stack would allow.
     for (let parent: Node | undefined; ;) {
-      const { nodeIsNamed: named, currentFieldName: field } = cursor;
+      const named = cursor.nodeIsNamed;
+      const field = named || HAS_OPERATOR.has(parent?.type) ? cursor.currentFieldName : null;
       if (named || field) {
         const { nodeType: type, startIndex: start, endIndex: end } = cursor;
         const node: Node = { type, start, end, text: text.slice(start, end), parent, children: [], fields: {} };
@@ -46,7 +64,7 @@ export function parseJava(text: string): Tree {
         else if (named) {
           nodes.push(node);
           parent?.children.push(node);
-          if (type !== 'string_literal' && cursor.gotoFirstChild()) {
+          if (!LEAVES.has(type) && cursor.gotoFirstChild()) {
             parent = node;
             continue;
           }
