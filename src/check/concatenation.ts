@@ -12,7 +12,7 @@ export const FILLER = '_hole_';
 const LOOK_BACK = 100;
 
 const BEFORE_VALUE = /(?:[=<>]|\b(?:i?like|limit|offset|between)\s|\b(?:in|values|any)\s*\([^()]*)[\s(]*$/i;
-const BEFORE_TABLE = /\b(?:from|join|into|update|table)\s+$/i;
+const BEFORE_TABLE = /\b(?:from|join|into|update|table)\s+$|\bfrom\s+(?:[\w.]+(?:\s+\w+){0,2}\s*,\s*)+$/i;
 const BEFORE_PARAMETER_NAME = /(?:\?|(?<!:):\w*)$/;
 
 export const notFollowed = (at: number, what = 'part of the query'): Finding => ({

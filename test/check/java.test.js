@@ -136,7 +136,7 @@ inMethod(
 
   em.createQuery(«?»baseQuery() + " ORDER BY a");
 
-  c.prepareStatement("SELECT a FROM " + «?»tableName("REALM"));
+  c.prepareStatement("SELECT a FROM " + «?»tableName("REALM") + " r, " + tableName("CLIENT"));
 
   var q = new StringBuilder("FROM E"); «?»Filters.add(q, name); em.createQuery(q.toString());
 
