@@ -15,6 +15,8 @@ const BEFORE_VALUE = /(?:[=<>]|\b(?:i?like|limit|offset|between)\s|\b(?:in|value
 const BEFORE_TABLE = /\b(?:from|join|into|update|table)\s+$|\bfrom\s+(?:[\w.]+(?:\s+\w+){0,2}\s*,\s*)+$/i;
 const BEFORE_PARAMETER_NAME = /(?:\?|(?<!:):\w*)$/;
 
+const isNumber = ({ kind, type }: Hole) => kind === 'counter' || type === 'int' || type === 'Integer';
+
 export const notFollowed = (at: number, what = 'part of the query'): Finding => ({
   rule: 'not-followed',
   message: `${what} could not be followed`,
@@ -31,7 +33,7 @@ function concatenated(at: number, isValue: boolean, { framework }: Query): Findi
       : 'an expression that is not constant is joined into the query',
     hint: isValue
       ? `Bind it as a parameter${mybatis ? ', with #{…}' : ''}, without quotes around it.`
-      : `Bind it if it is a value. Pick a name or a piece of SQL from constants, with ${mybatis ? '<choose>' : 'a switch'}.`,
+      : `Bind it if it is a value. Pick a name or SQL from constants, with ${mybatis ? '<choose>' : 'a switch'}.`,
     at,
   };
 }
@@ -42,16 +44,19 @@ function namesEnumConstant({ kind, type }: Hole, before: string): boolean {
   return name !== undefined && (kind === 'unknown' || name === type);
 }
 
-/** Undefined if the hole is harmless and the filler does for it. `deferred` if there is nothing to say about it here. */
+/** Undefined if the filler does for the hole. `deferred` if it does not, but there is nothing to say here. */
 function judgeHole(hole: Hole, before: string, place: Place, query: Query): Finding | 'deferred' | undefined {
   const { kind, at } = hole;
+  const isValue = place === 'string' || place === 'value';
   if (kind === 'deferred') return kind;
   if (namesEnumConstant(hole, before)) return undefined;
   if (kind === 'unknown' || (kind === 'derived' && BEFORE_TABLE.test(before))) return notFollowed(at);
-  if (query.framework === 'mybatis') return concatenated(at, place === 'string' || place === 'value', query);
+  if (query.framework === 'mybatis') return concatenated(at, isValue, query);
   if (place === 'start') return notFollowed(at, "the query's text");
-  if (place === 'parameter') return kind === 'counter' ? 'deferred' : notFollowed(at, "a parameter's name");
-  const isValue = place !== 'other';
+  // After a whole placeholder, as in `":id" + order`, a string is more likely the rest of the query than of the name.
+  if (place === 'parameter' && kind === 'counter') return 'deferred';
+  if (place === 'parameter' && (isNumber(hole) || /[:_]$/.test(before))) return notFollowed(at, "a parameter's name");
+
   const numbersAlias = kind === 'counter' && place !== 'string' && /\w$/.test(before);
   if (numbersAlias || (kind === 'choice' && !isValue)) return 'deferred';
   return concatenated(at, isValue, query);
@@ -78,7 +83,10 @@ export function render(
     if (isText(part)) return part;
     // A name after `?` would make a numbered placeholder look like a bare one.
     const previous = parts[index - 1] as Part | undefined;
-    return standIn(previous && isText(previous) && previous.text.endsWith('?') ? '1' : FILLER, part.at);
+    return standIn(
+      isNumber(part) && previous && isText(previous) && previous.text.endsWith('?') ? '1' : FILLER,
+      part.at,
+    );
   });
   const joined = pieces.length > 0 ? join(pieces) : standIn('', query.at);
   const findings: Finding[] = [];

@@ -30,7 +30,7 @@ function readHead(file: string): string | undefined {
   }
 }
 
-/** Whether a file that was found in a folder is worth reading. Other XML may be huge or broken, and is not our affair. */
+/** Whether a file found in a folder is worth reading. Other XML is not parsed, as it may be huge or broken. */
 export function mayHoldQueries(file: string, folder: string): boolean {
   if (extensionOf(file) === '.sql') {
     const path = relative(folder, file);

@@ -2,7 +2,7 @@
 
 const STRING_OR_COMMENT = /'[^']*'?|"[^"]*"|--[^\n]*|\/\*[^]*?(?:\*\/|$)|(?<![\w$])(\$[A-Za-z_]*\$)[^]*?(?:\1|$)/g;
 
-/** The text with each character of a string turned into `'`, of a quoted name into `"`, and of a comment into a space. */
+/** Turns each character of a string into `'`, of a quoted name into `"`, and of a comment into a space. */
 export const masked = (text: string): string =>
   text.replace(STRING_OR_COMMENT, (found) =>
     (found[0] === '"' ? '"' : "'$".includes(found[0]) ? "'" : ' ').repeat(found.length),

@@ -73,6 +73,8 @@ inMethod(
 
   em.createQuery("FROM E WHERE a = " + «+»setting("a"));
 
+  em.createQuery("FROM E WHERE a = :a" + «+»name);
+
   em.createQuery("FROM " + «+»request.getParameter("table"));
 `,
 );
@@ -141,6 +143,8 @@ inMethod(
   var q = new StringBuilder("FROM E"); «?»Filters.add(q, name); em.createQuery(q.toString());
 
   em.createQuery("FROM E WHERE a = :" + «?»name);
+
+  c.prepareStatement("SELECT a FROM t WHERE a = ? AND b = ?" + «?»Queries.ORDER);
 `,
 );
 
@@ -185,6 +189,10 @@ inClass(
 
   private Query sorted(String by) { return em.createQuery("FROM E ORDER BY " + «+»by); }
   Object f() { sorted("a"); return names.map(this::sorted); }
+
+  private Object sorted(String by) { return em.createQuery("FROM E ORDER BY " + «+»by); }
+  private Object relay(String by) { return sorted(by); }
+  Object f(String by) { sorted("a"); return relay(by); }
 
   private Query named(String name) { return em.createQuery("FROM E WHERE a = '" + «+»name + "'"); }
   Object f() { return named("Ann"); }
@@ -347,7 +355,7 @@ inMethod(
 
 inMethod('code that multiplies is bounded, and its findings are kept', [
   `var q = new StringBuilder("FROM E WHERE true");
-   ${'if (a) q.append(" AND a = :a");'.repeat(100)} if (a) q.append(" " + «+»name); ${'if (a) q.append(" OR b");'.repeat(100)}
+   ${'if (a) q.append(" AND a = :a");'.repeat(100)} if (a) q.append(«+»name); ${'if (a) q.append(" OR b");'.repeat(100)}
    em.createQuery(q.toString());`,
   `em.createQuery("FROM E"${' + " "'.repeat(10_000)} + «+»name);`,
   `String q = "FROM E "; ${'q += q;'.repeat(100)} em.createQuery("FROM E WHERE " + q + «+»name);`,

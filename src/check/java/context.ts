@@ -17,7 +17,7 @@ export interface Context {
   fieldValue(field: Node): Value;
   /** Follows a call into a method of this file. Undefined if it is not followed. */
   follow(method: Node, values: readonly Value[]): Value | undefined;
-  /** Follows a lambda, or a method of an inner class, where it is written. `argument` is its first parameter's value. */
+  /** Follows a lambda, or a method of an inner class, where it is written. `argument` is for its only parameter. */
   closure(node: Node, argument?: Value): Value;
 }
 

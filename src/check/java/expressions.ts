@@ -16,7 +16,7 @@ const ARITHMETIC: Record<string, ((a: number, b: number) => number) | undefined>
   '*': (a, b) => a * b,
 };
 
-/** The value of a variable or field as `node` uses it. A finding then points at this use, and not at the declaration. */
+/** The value of a variable or field as `node` uses it. A finding then points here, and not at the declaration. */
 function usedAt({ declarations }: Context, value: Value, node: Node, type = value.type, isArgument = false): Value {
   const argument = { at: node.start };
   const variants = value.template.variants.map((parts): readonly Part[] => {

@@ -39,8 +39,16 @@ export function readJava(text: string): Contents {
   }
   // A private method comes after its callers, which show what its parameters may be.
   const isCallee = (root: Node) => Number(hasModifier(root, 'private') && declarations.isCalled(root));
+  const trusted = new Set<Node>();
   const roots = makesQueries ? outermost(nodes, CODE) : [];
-  for (const root of roots.sort((a, b) => isCallee(a) - isCallee(b))) follow(root, (interpreter) => interpreter.run());
+  for (let pending = roots.sort((a, b) => isCallee(a) - isCallee(b)); pending.length > 0;) {
+    for (const root of pending) {
+      if (file.followed.get(root)) trusted.add(root);
+      follow(root, (interpreter) => interpreter.run());
+    }
+    // A caller that came later may have passed it a variable after all.
+    pending = [...trusted].filter((root) => !file.followed.get(root) && trusted.delete(root));
+  }
 
   const error = nodes.find(({ type }) => type === 'ERROR');
   if (error) findings.push(notFollowed(error.start, 'Java that the parser does not know'));

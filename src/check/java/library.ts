@@ -181,7 +181,7 @@ export function libraryCall(context: Context, call: Call): Value | undefined {
   return (isCollection ? collectionCall(context, call) : undefined) ?? stringCall(context, call);
 }
 
-/** The calls of a stream that need their argument as it is written. Undefined for any other, which is left unevaluated. */
+/** The calls of a stream that need their argument as it is written. Any other is left unevaluated. */
 export function streamCall(context: Context, name: string, receiver: Value, argument: Node): Value | undefined {
   const { flow } = context;
   if (argument.type === 'lambda_expression' && /^(?:map|mapToObj|forEach)$/.test(name)) {

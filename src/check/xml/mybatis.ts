@@ -166,7 +166,7 @@ export function mapperQueries(document: Document, file: string): Query[] {
   const statements = elements
     .filter(({ name }) => STATEMENTS.includes(name))
     .map((element) => queryOf(element, mapper.body(element, new Map())));
-  // A fragment that only other files include can still paste a value. It is no whole statement, so it counts as a sample.
+  // A fragment that only other files include can still paste a value. As a sample, its syntax is not judged.
   const fragments = elements
     .filter((element) => element.name === 'sql' && !mapper.included.has(element))
     .map((element) => queryOf(element, asSample(mapper.body(element, new Map()))));
