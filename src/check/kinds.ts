@@ -2,16 +2,13 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { extname, relative } from 'node:path';
 import { UserError } from '../config/errors.js';
+import { namesOtherDatabase } from './other-databases.js';
 import { readProperties } from './properties.js';
 import type { Contents } from './source.js';
 import { readScript, startsLikeScript } from './sql-file.js';
 import { hasKnownRoot, readXml } from './xml/mappings.js';
 
 const extensionOf = (file: string) => extname(file).toLowerCase();
-
-/** Projects keep a script for each database that they support, as in `schema-mysql.sql` or `oracle/create.sql`. */
-const OTHER_DATABASE =
-  /(?<![a-z\d])(?:mysql|mariadb|oracle|mssql|sql_?server|db2|h2|hsql(?:db)?|derby|sqlite|sybase|hana|informix|firebird)(?:\d+[a-z]?)?(?![a-z\d])/i;
 
 /** Room for a licence before the root element. */
 const XML_HEAD_BYTES = 64 * 1024;
@@ -32,10 +29,7 @@ function readHead(file: string): string | undefined {
 
 /** Whether a file found in a folder is worth reading. Other XML is not parsed, as it may be huge or broken. */
 export function mayHoldQueries(file: string, folder: string): boolean {
-  if (extensionOf(file) === '.sql') {
-    const path = relative(folder, file);
-    return /postgres/i.test(path) || !OTHER_DATABASE.test(path);
-  }
+  if (extensionOf(file) === '.sql') return !namesOtherDatabase(relative(folder, file));
   if (extensionOf(file) !== '.xml') return ['.java', '.properties'].includes(extensionOf(file));
   const head = readHead(file);
   return head === undefined || hasKnownRoot(head);

@@ -70,7 +70,7 @@ async function checkFiles(paths: readonly string[], flags: CheckFlags, result: R
   await loadParser();
   const allowlist = flags.allowlist === undefined ? undefined : loadAllowlist(flags.allowlist, limits);
   const reader = new Reader(limits);
-  reader.composes = allowlist !== undefined;
+  reader.setComposing(allowlist !== undefined);
   const checker = { reader, allowlist, unlisted: flags.unlisted, mybatisConstants: flags.mybatisConstant };
   for (const { file, named } of inputsOf(paths, result.errors)) {
     try {

@@ -55,6 +55,7 @@ t.test('MyBatis mappers', async (t) => {
     '<update id="u">UPDATE t <set>a = #{a}, b = #{b},</set> WHERE id = #{id}</update>',
     `<insert id="i"><selectKey>SELECT nextval('s')</selectKey>INSERT INTO t
        <trim prefix="VALUES (" suffix=")" suffixOverrides=",">#{a}, #{b},</trim></insert>`,
+    '<select id="lock_mssql">SELECT a FROM t WITH (XLOCK)</select>',
     '<select id="s" databaseId="mysql">SELECT `a` FROM t LIMIT 1, 2</select>',
     `<sql id="c">\${t}.a</sql>${select('SELECT <include refid="shop.M.c"><property name="t" value="u"/></include> FROM u')}`,
     `<sql id="o">ORDER BY «+»\${o}</sql>${select('SELECT a FROM t <include refid="o"/>').repeat(2)}`,

@@ -3,6 +3,7 @@ import { XmlElement } from '@rgrove/parse-xml';
 import { UserError } from '../../config/errors.js';
 import { withMyBatisHoles } from '../frameworks.js';
 import { slice, standIn } from '../mapped-text.js';
+import { namesOtherDatabase } from '../other-databases.js';
 import type { Query } from '../source.js';
 import {
   asSample,
@@ -162,7 +163,9 @@ export function mapperQueries(document: Document, file: string): Query[] {
     const { start: at, attributes } = element;
     return { template, language: 'jdbc', framework: 'mybatis', at, name: attributes.id };
   };
-  const elements = document.elements.filter(isForPostgres);
+  const elements = document.elements.filter(
+    (element) => isForPostgres(element) && !namesOtherDatabase(element.attributes.id ?? ''),
+  );
   const statements = elements
     .filter(({ name }) => STATEMENTS.includes(name))
     .map((element) => queryOf(element, mapper.body(element, new Map())));
