@@ -2,14 +2,16 @@ import { countOf, formatCount } from '../count-of.js';
 import { MARK } from '../sql/lexer.js';
 import { blankText, literalMask } from '../sql/outline.js';
 import { Holds } from '../sql/shape.js';
-import { addCounts } from '../telemetry/statistics/merge.js';
-import type { PositionStatistics } from '../telemetry/statistics/types.js';
+import { mendedSql } from '../sql/suggestion.js';
+import { addCounts, outlineOf } from '../telemetry/statistics/merge.js';
 import type { StatementStatistics, Statistics } from '../telemetry/statistics/types.js';
 import type { Finding, Forecast, LiteralState, Part, Verdict } from './finding-types.js';
 import { forecastNote, VERDICTS } from './wording.js';
 
 const DAY_MS = 86_400_000;
 const UNREADABLE = /^0+$/;
+/** An outline has `@name` as an operator and a column, so mended SQL would still leave it unbound. */
+const AT_NAME = /(?<!@)@ \w+(?![\w(.])/;
 
 function verdictOf({ breaks }: StatementStatistics, states: readonly LiteralState[]): Verdict {
   const broken = Object.keys(breaks);
@@ -23,19 +25,6 @@ function verdictOf({ breaks }: StatementStatistics, states: readonly LiteralStat
 /** Whether the position is all that an IN list holds. `pieces` is the text around the positions. */
 const isWholeList = (pieces: readonly string[], position: number) =>
   pieces[position].endsWith(' IN (') && pieces[position + 1].startsWith(')');
-
-function mend(pieces: readonly string[], positions: readonly PositionStatistics[]): string {
-  let parameters = 0;
-  const filled = positions.map(({ holds }, position) => {
-    // `IN ($1)` would take one value, and binding a list to it is a mistake of its own.
-    const before =
-      holds & Holds.Data && isWholeList(pieces, position)
-        ? pieces[position].replace(/(NOT )?IN \($/, (_, not) => (not ? '<> ALL(' : '= ANY('))
-        : pieces[position];
-    return before + (holds & (Holds.Data | Holds.Parameter) ? `$${++parameters}` : (blankText(holds) ?? '?'));
-  });
-  return filled.join('') + pieces[positions.length];
-}
 
 export function findingOf(statement: StatementStatistics): Finding {
   const { outline, positions, placeholders: sent, ...counts } = statement;
@@ -58,7 +47,9 @@ export function findingOf(statement: StatementStatistics): Finding {
     sql += (isWholeList(pieces, position) ? ', ...' : '') + pieces[position + 1];
   });
   const states = literals.map(({ state }) => state);
-  const mended = literals.length + placeholders.length > 0 ? mend(pieces, positions) : null;
+  const hasAtName = statement.rules['foreign-placeholder'] !== undefined && AT_NAME.test(outline);
+  const mendable = literals.length + placeholders.length > 0 && !hasAtName;
+  const mended = (mendable ? mendedSql(outlineOf(statement)) : undefined) ?? null;
   return { verdict: verdictOf(statement, states), sql, literals, placeholders, mended, ...counts };
 }
 

@@ -8,7 +8,8 @@ import { partsOf } from './findings.js';
 const ELLIPSIS = '…';
 /** Stands for a data literal while the text is cut. SQL cannot hold it. */
 const LITERAL = '\0';
-const TOKEN = /[(),]|(?:"[^"]*"|[^\s(),])+/g;
+/** The cast of a parameter is one token, so that it is kept or left out whole. */
+const TOKEN = /CAST\(\$\d+ AS [\w ]+\)|[(),]|(?:"[^"]*"|[^\s(),])+/g;
 
 /** Statistics write these keywords in capitals, and names in lower case or in quotes. */
 const STARTS_LIST = /^(SELECT|SET|BY|RETURNING)$/;

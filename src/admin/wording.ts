@@ -33,11 +33,13 @@ export const forecastNote = (verdict: Verdict, count: number): string =>
 /** A rule's own hint needs the statement's text, which statistics do not keep. */
 export const ADVICE: Record<RuleId, string> = {
   'mixed-placeholders': 'Use one style of placeholder in a statement.',
-  'foreign-placeholder': 'It was sent with ?, :name or %s, where PostgreSQL takes only $1, $2 and so on.',
+  'foreign-placeholder': 'It was sent with ?, :name, @name or %s, where PostgreSQL takes only $1, $2 and so on.',
   'parameter-gap': 'Number the parameters from $1, and skip none.',
-  'quoted-placeholder': "A $n inside quotes is only text: write '%' || $1 || '%'.",
+  'quoted-placeholder': "A placeholder inside quotes is only text: take it out, as in '%' || $1 || '%'.",
   'parameter-count': 'Send one value for each parameter.',
   'list-parameter': 'Bind a list as an array: = ANY($1).',
+  'parameter-as-name':
+    'A parameter cannot name a column to sort or group by. Choose the column in the code, from a fixed list.',
   unparsable: 'The text has a syntax error or is past a limit. It may hold values, so it is not kept.',
   'stacked-statements': 'Send one statement at a time.',
   'injected-sql':

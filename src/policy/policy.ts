@@ -50,8 +50,8 @@ export interface Policy {
 /** The level of a rule that the configuration does not set by name. */
 function levelByMode(rule: RuleId, mode: Level): Level {
   if (rule === 'unlisted-statement') return 'off';
-  // This rule is newer than release 0.1.0. An upgrade must not start to refuse statements, so it only warns by default.
-  if (rule === 'injected-sql') return mode === 'off' ? 'off' : 'warn';
+  // These rules are newer than release 0.1.0. An upgrade must not start to refuse statements, so they only warn by default.
+  if (rule === 'injected-sql' || rule === 'parameter-as-name') return mode === 'off' ? 'off' : 'warn';
   if (mode !== 'rewrite' || REWRITABLE_RULES.includes(rule)) return mode;
   return rule === 'unparsable' || rule === 'stacked-statements' ? 'warn' : 'block';
 }

@@ -8,6 +8,7 @@ export const RULE_IDS = [
   'quoted-placeholder',
   'parameter-count',
   'list-parameter',
+  'parameter-as-name',
   'unparsable',
   'stacked-statements',
   'injected-sql',

@@ -7,6 +7,7 @@ import { injectedSql } from './rules/injected-sql.js';
 import { inlineLiteral } from './rules/inline-literal.js';
 import { listParameter } from './rules/list-parameter.js';
 import { mixedPlaceholders } from './rules/mixed-placeholders.js';
+import { parameterAsName } from './rules/parameter-as-name.js';
 import { parameterCount } from './rules/parameter-count.js';
 import { parameterGap } from './rules/parameter-gap.js';
 import { quotedPlaceholder } from './rules/quoted-placeholder.js';
@@ -32,6 +33,7 @@ const RULES: readonly Rule[] = [
   quotedPlaceholder,
   parameterCount,
   listParameter,
+  parameterAsName,
   unparsable,
   stackedStatements,
   injectedSql,

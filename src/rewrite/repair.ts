@@ -5,8 +5,12 @@ import { type Statement, textOffset } from '../sql/statement.js';
 /** `%s` is left out: its driver would also have turned each `%%` into `%`. */
 const NUMBERABLE: readonly PlaceholderStyle[] = ['?', '?1', ':name'];
 
-export const canBeNumbered = ({ styles, numbering }: Shape): boolean =>
-  numbering.length > 0 && styles.length === 1 && NUMBERABLE.includes(styles[0].style);
+/**
+ * A misplaced one is not numbered: `ORDER BY $1` would run, and return unsorted rows. Nor is any while a stray one would
+ * stay unbound beside it.
+ */
+export const canBeNumbered = ({ styles, numbering, misplaced, stray }: Shape): boolean =>
+  numbering.length > 0 && styles.length === 1 && NUMBERABLE.includes(styles[0].style) && !misplaced && !stray;
 
 /** The edits in order, with offsets into the text, and with spaces where they would join their neighbours. */
 function place(statement: Statement, edits: readonly Edit[]): Edit[] {

@@ -1,14 +1,29 @@
 /** Works out the shape of a key: parses it, and gathers what the other files of this folder find in the tree. */
+import { findAtNames, findSelfComparison } from './at-names.js';
 import { classifyStatement } from './commands.js';
 import { findComments, NO_COMMENTS } from './comments.js';
+import { excusedRole, findServerQuestions } from './excused.js';
 import { findExpressions } from './expressions.js';
 import { findComposition } from './frame.js';
+import { castNeeded, findUnmendable, holdsOfParameter } from './inference.js';
+import { findInvisibleCause } from './invisible.js';
+import { findMisplaced, findRejected } from './misplaced.js';
 import { differsByVersion, makeOutline } from './outline.js';
 import { parse, type Parsed } from './parser.js';
 import { anyEdits, findBareLists, findPlaceholders } from './placeholders.js';
+import { findRepeats } from './repeats.js';
 import { findRoles } from './roles.js';
-import { type Command, type Edit, isData, type Parameters, type Placeholder, Role, type Shape } from './shape.js';
-import type { Outline, SingleList, Sites, Unparsable } from './shape.js';
+import {
+  type Command,
+  type Edit,
+  Holds,
+  isData,
+  type Parameters,
+  type Placeholder,
+  Role,
+  type Shape,
+} from './shape.js';
+import type { Misplaced, Outline, SingleList, Sites, Unparsable } from './shape.js';
 import { findSites } from './sites.js';
 import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
 import { childOf, locationOf, type Node } from './tree.js';
@@ -107,6 +122,9 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
     commands: [],
     parameters: countParameters([]),
     styles: [],
+    stray: undefined,
+    atNames: [],
+    misplaced: undefined,
     numbering: [],
     bareLists: [],
     singleLists: [],
@@ -122,14 +140,27 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
   };
 }
 
+/** The shape of a key that does not parse, with what can be told of the cause. */
+function rejectedShape(key: string, encoding: string, maxDepth: number, reading: Reading, error: Unparsable): Shape {
+  const { tokens, styles, bareLists } = reading;
+  if (!error.invalid) return { ...unreadableShape(error, encoding, key), styles };
+  const invisible = findInvisibleCause(tokens, error.at, encoding, (cleaned) => {
+    const parsed = parse(cleaned, bareLists, maxDepth);
+    return 'reason' in parsed ? parsed.at : Infinity;
+  });
+  if (invisible) return { ...unreadableShape({ ...error, invisible }, encoding, key), styles };
+  return { ...unreadableShape(error, encoding, key), styles, ...findRejected(tokens, error.at) };
+}
+
 /** Works out the shape of a key. Throws a ParserFailure if the parser breaks down. */
 export function analyze(key: string, encoding: string, maxDepth: number, composes = true): Shape {
-  const { tokens, styles, bareLists, parsed } = chooseReading(key, maxDepth);
-  if ('reason' in parsed) return { ...unreadableShape(parsed, encoding, key), styles };
-  const stray = tokens.find((token) => token.type === 'digits');
-  if (stray) {
+  const reading = chooseReading(key, maxDepth);
+  const { tokens, styles, bareLists, parsed } = reading;
+  if ('reason' in parsed) return rejectedShape(key, encoding, maxDepth, reading, parsed);
+  const digits = tokens.find((token) => token.type === 'digits');
+  if (digits) {
     const reason = 'a number that follows ? without a space may be a value or a placeholder';
-    return unreadableShape({ reason, at: stray.start }, encoding, key);
+    return unreadableShape({ reason, at: digits.start }, encoding, key);
   }
 
   const { tokenAt } = parsed;
@@ -143,6 +174,11 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
   const tables = new Set<string>();
   /** Each data literal, with its slot. */
   const data: [Node, number][] = [];
+  const notes = new Map<Token, number>();
+  const note = (token: Token, holds: number) => holds !== 0 && notes.set(token, holds | (notes.get(token) ?? 0));
+  const atNames = key.includes('@') ? findAtNames(tokens) : [];
+  let selfComparison = -1;
+  let misplaced: Misplaced | undefined;
   let composable = true;
   let sites: Sites | undefined;
   // With UESCAPE, a U&"..." name can spell any table. The parser gets a stand-in for the escape character, so it may
@@ -160,6 +196,7 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     return tokens[index]?.type === 'literal' ? index : -1;
   };
   const literalOf = (node: Node | undefined): Token | undefined => tokens[literalIndex(node)];
+  const indexOf = (node: Node) => tokenAt(locationOf(node));
 
   const names = tokens.filter(isMaskedName).reverse();
   for (const [index, { nodes, at, first }] of parsed.statements.entries()) {
@@ -176,20 +213,34 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
         .find(({ type, start }) => type === 'literal' && start < end);
       if (count) roles[count.number] = Role.Count;
     }
+    const { unbindable } = found.command;
+    misplaced ??= findMisplaced(nodes, found.command, tokens, indexOf);
     if (!found.body) continue;
+    if (atNames.length > 0 && selfComparison < 0) selfComparison = findSelfComparison(nodes, tokens, tokenAt);
+    const repeats = findRepeats(nodes);
+    const repeated = findUnmendable(nodes, repeats);
     if (!found.inCatalog || escapedNames) {
-      for (const [node, role] of findRoles(nodes, found.body, (constant) => literalOf(constant)?.text)) {
-        const located = tokenAt(locationOf(node));
+      const serverQuestions = findServerQuestions(nodes, found);
+      for (const [node, usual] of findRoles(nodes, found.body, repeats, (constant) => literalOf(constant)?.text)) {
+        const located = indexOf(node);
         const written = literalIndex(node);
-        const slot = tokens[written].number;
+        const { number: slot, text: kind } = tokens[written];
+        const role = (isData(usual) ? excusedRole(node, kind, serverQuestions) : undefined) ?? usual;
         if (written === located + 1) signs.set(slot, tokens[located].start);
         // A rewrite can take one minus sign into a parameter. With more signs or parentheses, the literal has to stay.
         roles[slot] = written <= located + 1 ? role : isData(role) ? Role.Pinned : Role.Syntax;
-        if (isData(role)) data.push([node, slot]);
+        // An excused literal keeps its expression, because an allowlist from before it was excused may name that.
+        if (isData(usual)) data.push([node, slot]);
+        if (isData(role))
+          note(tokens[written], unbindable || repeated.has(node) ? Holds.Unmendable : castNeeded(node, kind));
       }
     }
     for (const node of found.takesParameters ? nodes : []) {
-      if (node.type === 'ParamRef') references.push(tokens[tokenAt(node.fields.location)]);
+      if (node.type === 'ParamRef') {
+        const token = tokens[indexOf(node)];
+        references.push(token);
+        note(token, holdsOfParameter(node, token, repeated.has(node)));
+      }
       if (node.type !== 'A_Expr' || node.fields.kind !== 'AEXPR_IN') continue;
       const items = childOf(node, 'rexpr')?.children;
       if (items?.length !== 1 || items[0].type !== 'ParamRef') continue;
@@ -202,7 +253,9 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     }
   }
 
-  const outlineInput = { tokens, roles, signs, encoding };
+  const misplacedToken = misplaced && tokens.find(({ start }) => start === misplaced.at);
+  if (misplacedToken) note(misplacedToken, Holds.Unmendable);
+  const outlineInput = { tokens, roles, signs, encoding, notes };
   const outline = makeOutline(outlineInput);
   const trees = parsed.statements.map(({ nodes }) => nodes);
   const isLiteral = (node: Node) => literalOf(node) !== undefined;
@@ -226,6 +279,9 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
     commands,
     parameters: countParameters(references),
     styles,
+    stray: selfComparison < 0 ? undefined : { style: '@name', at: selfComparison },
+    atNames,
+    misplaced,
     numbering:
       placeholders.length > MAX_NUMBERED
         ? []

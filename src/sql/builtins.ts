@@ -31,6 +31,15 @@ export const CATALOG_FUNCTIONS = words(`
   format_type ts_token_type obj_description col_description shobj_description acldefault pg_get_keywords
   pg_options_to_table pg_partition_ancestors pg_partition_tree`);
 
+/** The functions behind views of the catalog, such as pg_settings. Tools like pgAdmin read them directly. */
+export const CATALOG_SOURCES = words(`
+  pg_show_all_settings pg_show_all_file_settings pg_hba_file_rules pg_ident_file_mappings pg_config pg_timezone_names
+  pg_timezone_abbrevs pg_available_extensions pg_available_extension_versions pg_stat_get_activity pg_lock_status
+  pg_prepared_statement pg_prepared_xact pg_cursor pg_get_replication_slots pg_listening_channels`);
+
+/** Functions that tell how the server or the session is set up. */
+export const SERVER_FUNCTIONS = words('current_setting version current_schema current_database pg_is_in_recovery');
+
 /** What drivers and pools call to set up, check and reset a connection. */
 export const HOUSEKEEPING_FUNCTIONS = words(`
   set_config current_setting version current_schema current_schemas current_database pg_backend_pid pg_is_in_recovery

@@ -1,7 +1,13 @@
 /** Says what sort of command one SQL statement is, which tables it uses, and whether it only reads the catalog. */
 import type * as pg from '@pgsql/types';
-import { CATALOG_FUNCTIONS, HOUSEKEEPING_FUNCTIONS, isCatalogRelation, isPlainFunction } from './builtins.js';
-import type { Command, CommandKind } from './shape.js';
+import {
+  CATALOG_FUNCTIONS,
+  CATALOG_SOURCES,
+  HOUSEKEEPING_FUNCTIONS,
+  isCatalogRelation,
+  isPlainFunction,
+} from './builtins.js';
+import type { Command, CommandKind, Place } from './shape.js';
 import { childOf, fieldsOf, nameOf, type Node, type NodeOf, type NodeType, systemName } from './tree.js';
 
 const WRITES = new Set<NodeType>(['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt']);
@@ -32,6 +38,16 @@ const KINDS: Partial<Record<NodeType, CommandKind>> = {
   LockStmt: 'utility',
   TruncateStmt: 'utility',
   VacuumStmt: 'utility',
+};
+
+/** Statements that take no parameters, and for which there is better advice than for DDL. */
+const PLACES: Partial<Record<NodeType, Place>> = {
+  VariableSetStmt: 'set',
+  VariableShowStmt: 'show',
+  NotifyStmt: 'notify',
+  DoStmt: 'do',
+  CopyStmt: 'copy',
+  FetchStmt: 'fetch',
 };
 
 export const isWrite = (node: Node): boolean => WRITES.has(node.type);
@@ -67,6 +83,12 @@ function commandKindOf(root: Node, body: Node | undefined, nodes: readonly Node[
   }
   if (root.type === 'DiscardStmt') return root.fields.target === 'DISCARD_ALL' ? 'discard-all' : 'session';
   return KINDS[root.type] ?? 'definition';
+}
+
+function unbindablePlaceOf(root: Node, body: Node | undefined): Place | undefined {
+  if (body?.type === 'ExecuteStmt') return 'execute';
+  const materializes = fieldsOf(root, 'CreateTableAsStmt')?.objtype === 'OBJECT_MATVIEW';
+  return PLACES[root.type] ?? (body && !materializes ? undefined : 'utility');
 }
 
 /**
@@ -115,7 +137,9 @@ export function classifyStatement(nodes: readonly Node[], at: number, nameSlot =
       ? relations.every(({ fields }) => isCatalogRelation(fields.schemaname, fields.relname ?? ''))
       : calls.some((name) => CATALOG_FUNCTIONS.has(name)) && calls.every(isPlainFunction);
   const housekeeping =
-    relations.length === 0 && calls.length > 0 && calls.every((name) => HOUSEKEEPING_FUNCTIONS.has(name));
+    relations.length === 0 &&
+    calls.length > 0 &&
+    calls.every((name) => HOUSEKEEPING_FUNCTIONS.has(name) || CATALOG_SOURCES.has(name));
   const reads = (kind === 'query' || kind === 'prepare') && !nodes.some(isWrite);
   // An UPDATE of the view pg_settings calls set_config.
   const setsSettings = relations.some(({ fields }) => fields.relname === 'pg_settings') && !reads;
@@ -128,6 +152,7 @@ export function classifyStatement(nodes: readonly Node[], at: number, nameSlot =
       nameSlot,
       catalog: reads && (inCatalog || housekeeping),
       opaque: ['call', 'execute', 'definition'].includes(kind) || setsSettings || !calls.every(isPlainFunction),
+      unbindable: unbindablePlaceOf(root, body),
     },
     body,
     relations,

@@ -94,10 +94,12 @@ interface OutlineInput {
   readonly roles: Uint8Array;
   readonly signs: ReadonlyMap<number, number>;
   readonly encoding: string;
+  /** More Holds bits for some literals and parameters, by their tokens. */
+  readonly notes?: ReadonlyMap<Token, number>;
 }
 
 /** The tokens of the outline, with lists, rows and CASE arms folded. */
-function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersion): Piece[] {
+function piecesOf({ tokens, roles, signs, notes }: OutlineInput, version: OutlineVersion): Piece[] {
   const pieces: Piece[] = [];
   const signAt = new Set(signs.values());
   const reused = findReused(tokens);
@@ -114,11 +116,12 @@ function piecesOf({ tokens, roles, signs }: OutlineInput, version: OutlineVersio
     // After a dot or AS, a keyword is a name.
     const keyword = version === 2 && type === 'word' && !is(before, '.') && !is(before, 'as') ? text : '';
     if (type === 'literal') {
-      add(MARK, literalHolds(tokens, index, roles[number], nestings.at(-2)?.kind === 'rows'), number);
+      const holds = literalHolds(tokens, index, roles[number], nestings.at(-2)?.kind === 'rows');
+      add(MARK, holds | (notes?.get(token) ?? 0), number);
     } else if (type === 'parameter' || type === 'placeholder' || type === 'digits') {
       add(
         MARK,
-        Holds.Parameter | (reused.has(number) ? Holds.Reused : 0),
+        Holds.Parameter | (reused.has(number) ? Holds.Reused : 0) | (notes?.get(token) ?? 0),
         -1,
         type === 'placeholder' ? token : undefined,
       );

@@ -4,7 +4,7 @@
  * counts only where an operand belongs.
  */
 import type { Edit, Placeholder, PlaceholderStyle } from './shape.js';
-import { is, pushOperators, type Token } from './tokens.js';
+import { is, isParameter, pushOperators, type Token } from './tokens.js';
 
 /** An operand follows each of these words. */
 const BEFORE_OPERAND = new Set(
@@ -27,7 +27,7 @@ interface Placeholders {
 }
 
 /** Whether an operand has to come after these tokens. */
-function expectsOperand(tokens: readonly Token[]): boolean {
+export function expectsOperand(tokens: readonly Token[]): boolean {
   const last = tokens.at(-1);
   const before = tokens.at(-2);
   if (last?.type === 'operator') return true;
@@ -101,8 +101,6 @@ function isQuestionOperator({ text }: Token, next: Token | undefined, before: re
   // `?-` and `?|` are also prefix operators on lines. Before a number they cannot be: `?-1` is a placeholder minus 1.
   return (text === '?-' || text === '?|') && !(next?.type === 'literal' && /[ijlmnt]/.test(next.text));
 }
-
-const isParameter = (token: Token | undefined) => token?.type === 'parameter' || token?.type === 'placeholder';
 
 /** The edits that turn `[NOT] IN` at `index` into `= ANY` or `<> ALL`. */
 export function anyEdits(tokens: readonly Token[], index: number): Edit[] {

@@ -3,7 +3,8 @@ import { totalmem } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
 import type { Dialect } from './dialect.js';
-import { lex, type Lexed, type LexError } from './lexer.js';
+import { invisibleIn } from './invisible.js';
+import { lex, type Lexed, type LexError, TRAILING_JUNK } from './lexer.js';
 import { maskNames } from './names.js';
 import { ParserWorker } from './parser-worker.js';
 import { ParserFailure } from './parser.js';
@@ -24,6 +25,9 @@ const INLINE_TEXT_BYTES = 256 * 1024;
 const MEMORY_PER_KEY_BYTE = 1024;
 const availableMemory = () => Math.min(process.constrainedMemory() || Infinity, totalmem());
 
+/** Room for a whole number of characters, be they of two, three or four bytes. */
+const MAX_JUNK_BYTES = 12;
+
 interface ReaderLimits {
   readonly statement_depth: number;
   readonly shapes: number;
@@ -39,10 +43,10 @@ interface ShapeCounts {
 }
 
 /** Estimates the bytes that a cached shape takes. That includes its rewrite plan, which lives as long as it does. */
-const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1 }: Shape) =>
+const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1, atNames }: Shape) =>
   3000 +
   (outlineV1 ? 7 : 5) * key.length +
-  70 * marks.length +
+  70 * (marks.length + atNames.length) +
   100 * (commands.length + (composition?.parts.length ?? 0)) +
   parameters.gaps.byteLength;
 
@@ -103,7 +107,10 @@ export class Reader {
   private findShape(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {
     if ('reason' in lexed) {
       const invalid = lexed.reason.startsWith('unterminated');
-      return { text, shape: unreadableShape({ ...lexed, invalid }, encoding), spans: [] };
+      const junk =
+        lexed.reason === TRAILING_JUNK ? /^[\x80-\xff]*/.exec(text.slice(lexed.at, lexed.at + MAX_JUNK_BYTES))![0] : '';
+      const invisible = invisibleIn(junk, lexed.at, encoding);
+      return { text, shape: unreadableShape({ ...lexed, invalid, invisible }, encoding), spans: [] };
     }
     // The cache holds only keys whose names are masked. So a hit proves that this key has none to mask, and most
     // statements are spared the search for them.

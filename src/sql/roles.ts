@@ -2,7 +2,6 @@
 import { FIELD_FUNCTIONS, isSystemFunction, OPTION_FUNCTIONS, TYPE_NAMES, UNTYPED_FUNCTIONS } from './builtins.js';
 import { isWrite } from './commands.js';
 import { Kind } from './lexer.js';
-import { findRepeats } from './repeats.js';
 import { findRowCounters } from './row-counters.js';
 import { Role } from './shape.js';
 import { childOf, fieldsOf, nameOf, type Node, type NodeType, systemName } from './tree.js';
@@ -93,12 +92,16 @@ export function isCell({ parent, field }: Node): boolean {
 
 const isValuesRow = (node: Node) => node.field === 'valuesLists';
 
+/** Whether the function of this name takes a value of any type in the place of this argument. */
+export const isUntypedArgument = ({ index }: Node, name: string): boolean =>
+  UNTYPED_FUNCTIONS.has(name) && (index > 0 || (name !== 'format' && name !== 'concat_ws'));
+
 /** Whether the server would type a string differently, or not at all, if it were a parameter. */
 function needsLiteralString(node: Node, parent: Node): boolean {
   if (parent.type === 'FuncCall') {
     const name = nameOf(parent.fields);
     if (TYPE_NAMES.has(name)) return parent.children.length === 1;
-    return UNTYPED_FUNCTIONS.has(name) && (node.index > 0 || (name !== 'format' && name !== 'concat_ws'));
+    return isUntypedArgument(node, name);
   }
   if (parent.type === 'TypeCast') {
     const type = parent.fields.typeName ?? {};
@@ -138,13 +141,16 @@ function isWholeName(node: Node, parent: Node): boolean {
   return (asText || parent.type === 'A_ArrayExpr') && parent.parent !== undefined && isWholeName(parent, parent.parent);
 }
 
-/** Decides the role of each constant in a statement's body. `kindOf` is undefined for one that is not a literal. */
+/**
+ * Decides the role of each constant in a statement's body. `repeats` is from `findRepeats`, and `kindOf` is undefined for
+ * a constant that is not a literal.
+ */
 export function findRoles(
   nodes: readonly Node[],
   body: Node,
+  repeats: ReadonlySet<Node>,
   kindOf: (constant: Node | undefined) => string | undefined,
 ): Map<Node, Role> {
-  const repeats = findRepeats(nodes);
   const counters = findRowCounters(nodes);
   const writes = nodes.some(isWrite);
   const start: Inherited = { role: undefined, pinned: false, feedsInsert: false };

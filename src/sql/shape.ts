@@ -22,6 +22,14 @@ export interface Shape {
   readonly parameters: Parameters;
   /** The first placeholder of each style, `$n` included. Empty unless there is a foreign one: one that is not `$n`. */
   readonly styles: readonly Placeholder[];
+  /**
+   * A foreign placeholder that `styles` lacks, because it was read as an operator: an `@name` that is compared with a
+   * column of its own name, or one of any style that caused a syntax error.
+   */
+  readonly stray: Placeholder | undefined;
+  /** Each may be a placeholder or an absolute value. */
+  readonly atNames: readonly AtName[];
+  readonly misplaced: Misplaced | undefined;
   /** The edits that turn foreign placeholders into `$n`. */
   readonly numbering: readonly Edit[];
   /** The edits that turn each "bare list", an `IN $1` without parentheses, into `= ANY($1)`. */
@@ -32,7 +40,7 @@ export interface Shape {
   readonly outline: Outline;
   /** The outline as a version 1 allowlist compares it. Undefined where that is sure to equal `outline`. */
   readonly outlineV1: Outline | undefined;
-  /** For each position of the outline that holds data, the id of its Expression. */
+  /** For each position of the outline that holds data or an excused literal (see excused.ts), the id of its Expression. */
   readonly expressions: readonly (string | undefined)[];
   /** For each such position, the table that its column belongs to, if the text says. */
   readonly expressionTables: readonly (string | undefined)[];
@@ -96,6 +104,13 @@ export interface Unparsable {
   readonly at: number;
   /** True for a syntax error. Otherwise the text is past one of our limits, and the server may well run it. */
   readonly invalid?: boolean;
+  /** The character that caused the syntax error, if it is one that cannot be seen. */
+  readonly invisible?: Invisible;
+}
+
+export interface Invisible {
+  readonly codePoint: number;
+  readonly at: number;
 }
 
 /** Replaces the stretch from `start` up to `end` with `text`. */
@@ -105,11 +120,52 @@ export interface Edit {
   readonly text: string;
 }
 
-export type PlaceholderStyle = '$1' | '?' | '?1' | ':name' | '%s' | '%(name)s';
+export type PlaceholderStyle = '$1' | '?' | '?1' | ':name' | '%s' | '%(name)s' | '@name';
 
 export interface Placeholder {
   readonly style: PlaceholderStyle;
   readonly at: number;
+}
+
+export interface AtName {
+  /** The offset of the `@`, and that of the operator which it ends. They differ in `id=@id`. */
+  readonly at: number;
+  readonly operatorAt: number;
+  /** It comes right after ORDER BY or the like. */
+  readonly isKey: boolean;
+}
+
+/** Where a parameter cannot do what its author wants. */
+export type Place =
+  /** A whole key of ORDER BY, GROUP BY, DISTINCT ON or PARTITION BY. This alone is valid SQL. */
+  | 'key'
+  /** After a sort key, for ASC or DESC. */
+  | 'direction'
+  /** For the name of a table, column, function or type. */
+  | 'name'
+  /** After a type, as in `interval $1`. */
+  | 'typed-literal'
+  /** After IS, and as the field of EXTRACT. */
+  | 'is'
+  | 'extract'
+  /** Anywhere else in a query. */
+  | 'other'
+  /** In a statement that takes no parameters. `utility` is DDL and all the rest. */
+  | 'set'
+  | 'show'
+  | 'notify'
+  | 'do'
+  | 'copy'
+  | 'execute'
+  | 'fetch'
+  | 'utility';
+
+/** The first parameter or placeholder of a text that stands in such a place. */
+export interface Misplaced {
+  readonly place: Place;
+  readonly at: number;
+  /** The built-in type of a `typed-literal`. */
+  readonly type?: string;
 }
 
 /** The parameters that a Bind has to fill. */
@@ -172,6 +228,8 @@ export interface Command {
    * True if it may change the session in a way that its text does not show: it calls set_config, or runs other code.
    */
   readonly opaque: boolean;
+  /** What to tell of it if it takes no parameters, as SET and DDL do not. */
+  readonly unbindable: Place | undefined;
 }
 
 /**
@@ -275,6 +333,14 @@ export const Holds = {
   Escape: 1024,
   /** A number in a row of VALUES that only orders the rows. */
   Counter: 2048,
+  // The rest serve only the SQL that we suggest.
+  /** The server would infer no type, or the wrong one, for a plain parameter here. */
+  NeedsCast: 4096,
+  /** With NeedsCast: the number is a bigint, or a numeric. */
+  Long: 8192,
+  Decimal: 16384,
+  /** To number this position like the others would not give a statement that works. */
+  Unmendable: 32768,
 } as const;
 
 /** Whether a position holds nothing but NULL or DEFAULT. */

@@ -86,3 +86,14 @@ export function textOffset({ shape: { marks }, spans }: Statement, at: number): 
 /** Converts an offset in the key to the position that an ErrorResponse would give: in characters, from 1. */
 export const errorPosition = (statement: Statement, at: number): number =>
   countCharacters(statement.text.slice(0, textOffset(statement, at)), statement.shape.encoding) + 1;
+
+/** The reverse of `errorPosition`. It searches by halves, and each step takes a pass over the text. */
+export function keyOffset(statement: Statement, position: number): number {
+  let low = 0;
+  for (let high = statement.shape.key.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    if (errorPosition(statement, middle + 1) <= position) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

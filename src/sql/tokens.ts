@@ -89,3 +89,11 @@ export const isMaskedName = ({ type, number }: Token): boolean => type === 'word
 
 /** Whether the token is that keyword, operator or symbol. */
 export const is = (token: Token | undefined, text: string): boolean => token?.text === text && token.type !== 'literal';
+
+/** Whether the token is a `$n` or a foreign placeholder. */
+export const isParameter = (token: Token | undefined): boolean =>
+  token?.type === 'parameter' || token?.type === 'placeholder';
+
+/** Whether the token is a placeholder that has neither a name nor a number, and so cannot be written twice. */
+export const isAnonymous = (token: Token | undefined): boolean =>
+  token?.type === 'placeholder' && (token.text === '?' || token.text === '%s');

@@ -40,7 +40,7 @@ t.test('long lists go first', async (t) => {
     t.equal(textOf(shortSql(await findingFor(sql), 320)), expected);
   }
   const { mended } = await findingFor(`SELECT ${columns}, a + # FROM e`);
-  t.equal(shortMendedSql(mended, 320), 'SELECT e.column_0, e.column_1, … a + $1 FROM e');
+  t.equal(shortMendedSql(mended, 320), 'SELECT e.column_0, e.column_1, … a + CAST($1 AS integer) FROM e');
 });
 
 t.test('every table and the varying literal stay, and words stay whole', async (t) => {

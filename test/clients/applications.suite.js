@@ -67,7 +67,11 @@ async function runDirectly(t, app) {
  */
 async function learnFromTraffic(t, app, direct) {
   const database = await app.postgres.createDatabase();
-  const { proxy, play, start } = await app.route(t, { mode: 'warn', learn: true }, { database, compared });
+  const { proxy, play, start, checkMendedSql } = await app.route(
+    t,
+    { mode: 'warn', learn: true },
+    { database, compared },
+  );
   unchanged(t, await play(app.name, [...USUAL, ...stackedIn(app)], FIRST), direct.first);
   const restarted = start(app.name, RESTART);
   unchanged(t, await restarted.runAll(['start', 'work']), direct.restart);
@@ -78,6 +82,7 @@ async function learnFromTraffic(t, app, direct) {
   const needs = app.pastes ? await withDebt() : constants;
   ranAsMeant(t, await restarted.run('concatenated'));
   await restarted.stop();
+  t.ok(await checkMendedSql(t), 'some statements get mended SQL');
   return { database, constants, needs, concatenated: await withDebt() };
 }
 

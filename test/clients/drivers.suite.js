@@ -13,7 +13,11 @@ function compare(driver, scenarios, check) {
       for (const scenario of scenarios) if (scenario !== 'mistakes') ranAsMeant(t, direct[scenario]);
     });
     for (const mode of MODES) {
-      await t.test(mode, async (t) => check(t, mode, await (await route(t, { mode })).play(driver, scenarios), direct));
+      await t.test(mode, async (t) => {
+        const { play, checkMendedSql } = await route(t, { mode });
+        check(t, mode, await play(driver, scenarios), direct);
+        if (mode !== 'block') t.ok(await checkMendedSql(t), 'some statements get mended SQL');
+      });
     }
   });
 }

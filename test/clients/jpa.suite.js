@@ -121,7 +121,7 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
 
     for (const mode of MODES) {
       await t.test(mode, async (t) => {
-        const { proxy, start } = await route(t, { mode });
+        const { proxy, start, checkMendedSql } = await route(t, { mode });
         const app = start(provider);
         passed(t, await app.run('bound'), direct.bound);
         checkMistakes(t, MISTAKES[provider], mode, await app.run('mistakes'), direct.mistakes);
@@ -139,6 +139,7 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
 
         if (mode === 'rewrite') await checkManyValues(t, app, proxy, hibernate ? 2 : 1);
         await app.stop();
+        if (mode !== 'block') t.ok(await checkMendedSql(t), 'some statements get mended SQL');
       });
     }
   });

@@ -151,3 +151,18 @@ t.test('in version 1, only a whole entry lifts inline-literal', async (t) => {
   t.notOk(breaks('injected-sql', fileOf(1, entries), swapped));
   t.ok(breaks('injected-sql', fileOf(1, entries), 'SELECT a FROM t WHERE b = b OR true AND c = 1'));
 });
+
+t.test('a file still loads whose constants have since stopped being data', async (t) => {
+  const list = parse(`
+    version: 2
+    constants:
+      - sql: concat('%', $1, '%')
+      - sql: current_setting('app.since')::date > date '2024-01-01'
+    statements:
+      - name: since
+        sql: SELECT current_setting('app.since')::date > date $1
+      - name: positive
+        sql: SELECT * FROM t WHERE a = @ a`);
+  t.same(list.size, { entries: 2, constants: 3 });
+  t.ok(list.match(read("SELECT current_setting('app.since')::date > date '2024-01-01'")));
+});

@@ -5,7 +5,7 @@
  * An entry says where that happens with `accept_inline`.
  */
 import type { OutlineVersion } from '../../sql/outline.js';
-import { Holds, isBlank, isData, type Outline, type Shape } from '../../sql/shape.js';
+import { Holds, isBlank, type Outline, type Shape } from '../../sql/shape.js';
 import type { Listing } from '../rule.js';
 import { readConstant } from './literals.js';
 import { EntryError, type Hole, holesOf, readTemplate } from './template.js';
@@ -137,8 +137,8 @@ export function compileEntry(written: WrittenEntry, { maxDepth, version }: Compi
   // A `$n` that had to be parsed as a literal, as in `interval $1`, can never be bound. That is a mistake unless the
   // entry allows a literal there, or, in version 2, the literal is data and so could be a listed constant.
   const misplaced = holes.find(
-    ({ parameter, slot }) =>
-      parameter && slot >= 0 && !open.has(parameter) && !(version > 1 && isData(shape.roles[slot])),
+    ({ parameter, slot, position }) =>
+      parameter && slot >= 0 && !open.has(parameter) && !(version > 1 && shape.expressions[position] !== undefined),
   );
   if (misplaced) {
     throw new EntryError('sql', `syntax error at ${misplaced.parameter}; if a literal stands there, add accept_inline`);

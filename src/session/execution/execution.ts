@@ -4,6 +4,7 @@ import type { Fields } from '../../protocol/backend.js';
 import type { Message } from '../../protocol/inbox.js';
 import { Backend, Frontend } from '../../protocol/types.js';
 import type { ShapeRewriter } from '../../rewrite/rewriter.js';
+import type { AtName } from '../../sql/shape.js';
 import type { Statement } from '../../sql/statement.js';
 import type { FallbackReason } from '../../telemetry/tally.js';
 import type { UncachedReason } from '../../telemetry/uncached.js';
@@ -17,6 +18,7 @@ import type { Timing } from './timing.js';
 import type { Verdict } from './verdict.js';
 
 const INLINE_LITERAL = BIT['inline-literal'];
+const FOREIGN_PLACEHOLDER = BIT['foreign-placeholder'];
 const LIST_PARAMETER = BIT['list-parameter'];
 
 /** What choosing a route has found, for the execution to report. */
@@ -54,6 +56,8 @@ export class Execution implements FinishedExecution, ReplyHandler {
   private readonly sentAt: number;
   /** Where an `IN ($1)` has been given a list. */
   private listAt: number | undefined;
+  /** An `@name` that the server could not read. */
+  private atName: AtName | undefined = undefined;
   private effects: PendingEffects | undefined = undefined;
   private finished = false;
 
@@ -111,7 +115,7 @@ export class Execution implements FinishedExecution, ReplyHandler {
   }
 
   warning(rule: RuleSet): Fields {
-    return explain(this.owners.client, 'WARNING', rule, this.verdict, this.listAt);
+    return explain(this.owners.client, 'WARNING', rule, this.verdict, this.listAt, this.atName);
   }
 
   reply(message: Message): boolean {
@@ -125,12 +129,12 @@ export class Execution implements FinishedExecution, ReplyHandler {
     this.effects?.onError(error);
     if (this.refusal) return this.refusal;
     const diagnosis = diagnose(this.owners, this.verdict, error);
-    if (diagnosis.list) {
-      const { enabled, blocks, rewrites } = this.owners.mode.policy;
-      this.listAt = diagnosis.list.at;
-      this.broken |= LIST_PARAMETER & enabled;
-      this.blocked |= LIST_PARAMETER & (blocks | rewrites);
-    }
+    const { enabled, blocks, rewrites } = this.owners.mode.policy;
+    const shown = (diagnosis.list ? LIST_PARAMETER : 0) | (diagnosis.atName ? FOREIGN_PLACEHOLDER : 0);
+    this.listAt = diagnosis.list?.at ?? this.listAt;
+    this.atName = diagnosis.atName;
+    this.broken |= shown & enabled;
+    this.blocked |= shown & (blocks | rewrites);
     return this.blocked === 0 ? diagnosis.error : this.explainRefusal();
   }
 
@@ -164,7 +168,7 @@ export class Execution implements FinishedExecution, ReplyHandler {
   }
 
   private explainRefusal(): Fields {
-    return explain(this.owners.client, 'ERROR', this.blocked, this.verdict, this.listAt);
+    return explain(this.owners.client, 'ERROR', this.blocked, this.verdict, this.listAt, this.atName);
   }
 }
 

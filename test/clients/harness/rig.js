@@ -1,8 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { findingOf } from '../../../dist/admin/findings.js';
+import { outlineOf } from '../../../dist/telemetry/statistics/merge.js';
+import { prepareError, withStandIns } from '../../support/mended.js';
 import { startPostgres } from '../../support/postgres.js';
 import { parseMetrics, runCli, startProxy } from '../../support/proxy.js';
 import { scratch } from '../../support/util.js';
+import { connect } from '../../support/wire.js';
 import { here } from './install.js';
 import { startProgram } from './program.js';
 
@@ -47,7 +51,7 @@ export async function startRig(t, { bin, settings } = {}) {
   const postgres = await startPostgres({
     bin,
     settings,
-    hba: 'host all all 127.0.0.1/32 scram-sha-256',
+    hba: ['host all postgres 127.0.0.1/32 trust', 'host all all 127.0.0.1/32 scram-sha-256'],
     setup: ['app', 'restorer'].map((user) => `CREATE ROLE ${user} LOGIN SUPERUSER PASSWORD '${PASSWORD}';`).join(''),
   });
   t.teardown(postgres.destroy);
@@ -102,7 +106,19 @@ export async function startRig(t, { bin, settings } = {}) {
       return results;
     }
 
-    return { proxy, env, database, newViolations, tables, start, play };
+    /** Checks that the server prepares the report's mended SQL of each statement that has run. Resolves with their count. */
+    async function checkMendedSql(t) {
+      const { statements } = await (await proxy.get('/api/statements')).json();
+      const mended = statements.filter((one) => one.failed < one.calls && findingOf(one).mended !== null);
+      const client = await connect(postgres.port, { database });
+      for (const sql of mended.map((one) => withStandIns(outlineOf(one)))) {
+        t.strictSame((await prepareError(client, sql))?.message, undefined, `prepares ${sql.slice(0, 200)}`, { sql });
+      }
+      await client.close();
+      return mended.length;
+    }
+
+    return { proxy, env, database, newViolations, tables, start, play, checkMendedSql };
   }
 
   /** Runs `traffic` on a program behind a proxy that learns, and resolves with the allowlist's path. */

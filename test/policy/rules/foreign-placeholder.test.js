@@ -1,4 +1,4 @@
-import { parse, ruleTable } from './table.js';
+import { bind, parse, ruleTable } from './table.js';
 
 ruleTable('foreign-placeholder', {
   valid: [
@@ -11,6 +11,15 @@ ruleTable('foreign-placeholder', {
     'SELECT first ? k, t.limit ? k, zone ? k FROM t',
     `SELECT '?', $$:a$$, E'\\'%s', "?1" FROM t /* ? /* :a */ ? */ -- %(a)s`,
     'SELECT json_object(k:v) FROM t',
+    // An absolute value, or an operator that ends with @.
+    'SELECT @a, @ b FROM t WHERE a = @b',
+    'SELECT * FROM t WHERE a = @ a OR a = @t.a OR a = @"a" OR a = @abs(a) OR b = a + @a',
+    'UPDATE t SET a = @a WHERE a < b',
+    'SELECT * FROM t WHERE tags<@tags AND words @@words',
+    bind('SELECT @a FROM t WHERE b = $1', 1),
+    bind('SELECT * FROM t WHERE tags <@tags', 1),
+    parse('SELECT * FROM t WHERE a = @who'),
+    `SELECT '@a' FROM t WHERE a = "@a" -- a = @a`,
   ],
   invalid: [
     [parse('SELECT * FROM t WHERE a = ▸?'), /of the \? style[^]*WHERE a = \$1/],
@@ -27,5 +36,64 @@ ruleTable('foreign-placeholder', {
     'SELECT * FROM t FETCH FIRST ▸? ROWS ONLY',
     "UPDATE t SET é = 'secret', b = ▸:b",
     'SELECT * FROM t WHERE a = $1 AND b = ▸?',
+    [parse('SELECT * FROM t WHERE a IN ▸:ids'), /WHERE a = ANY\(\$1\)$/],
+    parse('SELECT * FROM t WHERE a NOT IN ▸?::int[] AND position(name IN ?) > b'),
+    parse('SELECT * FROM t WHERE ▸:a IS NULL OR a = :a'),
+    parse("SELECT * FROM t WHERE name LIKE concat('%', ▸?, '%')"),
+    parse('SELECT a + ▸:n FROM t GROUP BY a + :n'),
+    [parse('SELECT ▸?::text, count(*) FROM t GROUP BY ?'), /number it/],
+
+    ['DELETE FROM t WHERE id = ▸@id', /of the @name style[^]*abs\(\)/],
+    ...[
+      'id=▸@id',
+      'id<>▸@id',
+      'id>=▸@id',
+      'id < ▸@id',
+      '▸@id = id',
+      't.id = ▸@id',
+      '"Id" = ▸@iD',
+      'id = ▸@id::int',
+      'id = ▸@id + b',
+      'id IN (@b, ▸@id)',
+      'id = ANY(▸@id)',
+      'id BETWEEN ▸@id AND b',
+      'id IS DISTINCT FROM ▸@id',
+      'id = coalesce(▸@id, id)',
+      '(id, a) = (▸@id, @a)',
+      'lower(name) LIKE lower(▸@name)',
+      'CASE id WHEN ▸@id THEN true END',
+      'a = ? AND id = ▸@id',
+      'id IN ▸@ids',
+      'at > ▸@from',
+    ].map((condition) => [`SELECT * FROM t WHERE ${condition}`, /of the @name style[^]*write \$1/]),
+    'UPDATE t SET a = @a WHERE id = ▸@id',
+    'UPDATE t SET a=▸@a',
+    'SELECT * FROM t LIMIT ▸@limit',
+    bind('INSERT INTO t VALUES (▸@a, @b)', 2),
+    bind('UPDATE t SET a = ▸@a WHERE id = $1', 2),
+    bind('SELECT * FROM t WHERE a = ▸@who', 1, [23]),
+
+    // To number these would not help, so the hint says what does.
+    ...['?', '?1', ':x', '%s', '@x'].flatMap((placeholder) =>
+      [
+        ['SELECT * FROM t ORDER BY #', /never the name of a column/],
+        ['SELECT count(*) FROM t GROUP BY #', /never the name of a column/],
+        ['SELECT * FROM #', /name of a table/],
+        ['SET search_path TO #', /set_config/],
+        ['NOTIFY jobs, #', /pg_notify/],
+      ].map(([sql, words]) => [bind(sql.replace('#', `▸${placeholder}`), 1), words]),
+    ),
+    ...['?', ':x'].flatMap((placeholder) =>
+      [
+        ['SELECT DISTINCT ON (#) a FROM t', /never the name of a column/],
+        ['SELECT * FROM t ORDER BY a #', /ASC or DESC/],
+        ['INSERT INTO # SELECT a FROM u', /name of a table/],
+        ['SELECT now() - interval #', /CAST\(\$1 AS interval\)/],
+        ['SELECT * FROM t WHERE a IS #', /IS NOT DISTINCT FROM/],
+        ['SELECT extract(# FROM at) FROM t', /date_part/],
+        ['ALTER TABLE t ALTER a SET DEFAULT #', /DDL/],
+        ['CREATE VIEW v AS SELECT * FROM t WHERE a = #', /DDL/],
+      ].map(([sql, words]) => [bind(sql.replace('#', `▸${placeholder}`), 1), words]),
+    ),
   ],
 });

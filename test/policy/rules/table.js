@@ -10,8 +10,18 @@ const HERE = '▸';
 export const parse = (sql, types = []) => ({ sql, message: 'Parse', types });
 export const bind = (sql, values, types = []) => ({ sql, message: 'Bind', values, types });
 
+let collected;
+
+/** The SQL of all the cases in a file of tables, which are then not run. */
+export async function sqlOfTables(file) {
+  collected = [];
+  await import(file);
+  return collected.map((entry) => [entry].flat()[0]).map((given) => (given.sql ?? given).replace(HERE, ''));
+}
+
 /** A case is SQL sent as a Query, or the result of `parse` or `bind`. An invalid one may come with a pattern for its texts. */
 export function ruleTable(id, { valid, invalid, allowlist, title = id }) {
+  if (collected) return void collected.push(...valid, ...invalid);
   const [rule] = rulesIn(BIT[id]);
   async function apply(given) {
     const { sql, ...rest } = typeof given === 'string' ? { sql: given } : given;
