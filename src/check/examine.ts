@@ -22,7 +22,9 @@ export interface Checker {
 }
 
 /** These hold whatever the rest of the text is. */
-const LOCAL_RULES: readonly CheckRule[] = ['quoted-placeholder', 'mixed-placeholders'];
+const LOCAL_RULES: readonly CheckRule[] = ['quoted-placeholder', 'mixed-placeholders', 'parameter-as-name'];
+/** These lie within one piece of the text, so one variant that has them is enough. */
+const PIECE_RULES: readonly CheckRule[] = ['quoted-placeholder', 'parameter-as-name'];
 
 async function statementFindings({ text, locate }: MappedText, query: Query, checker: Checker): Promise<Finding[]> {
   const { language } = query;
@@ -71,15 +73,14 @@ export async function examine(query: Query, checker: Checker): Promise<Finding[]
   // Conditions depend on each other in ways that are not followed, so some variants never occur. A fault that comes
   // from how the pieces combine therefore counts only if every variant has it.
   const findings = (variants.at(0) ?? []).filter(
-    ({ rule }) => rule !== 'quoted-placeholder' && variants.every((other) => other.some((one) => one.rule === rule)),
+    ({ rule }) => !PIECE_RULES.includes(rule) && variants.every((other) => other.some((one) => one.rule === rule)),
   );
-  const quoted = variants.flat().find(({ rule }) => rule === 'quoted-placeholder');
+  findings.push(...PIECE_RULES.flatMap((id) => variants.flat().find(({ rule }) => rule === id) ?? []));
   // Either fault also upsets the count, which would be the wrong diagnosis.
-  const explained = quoted || findings.some(({ rule }) => rule === 'mixed-placeholders');
+  const explained = findings.some(({ rule }) => rule === 'quoted-placeholder' || rule === 'mixed-placeholders');
   return [
     ...(pasted.length > 0 ? pasted : holes.slice(0, 1)),
     ...findings,
-    ...(quoted ? [quoted] : []),
     ...(explained ? [] : parameterFindings(query, sources)),
   ];
 }

@@ -1,6 +1,6 @@
+import { adviceFor } from '../policy/advice.js';
 import { type Allowlist, QUERY_USE } from '../policy/rule.js';
 import { BIT, judge, rulesIn } from '../policy/verdict.js';
-import { decode } from '../sql/dialect.js';
 import { isData, type Placeholder, type PlaceholderStyle } from '../sql/shape.js';
 import { slotText, type Statement } from '../sql/statement.js';
 import type { Finding, Language } from './source.js';
@@ -10,6 +10,7 @@ const SOURCE_RULES =
   BIT['mixed-placeholders'] |
   BIT['parameter-gap'] |
   BIT['list-parameter'] |
+  BIT['parameter-as-name'] |
   BIT['unparsable'] |
   BIT['stacked-statements'] |
   BIT['inline-literal'];
@@ -21,11 +22,9 @@ const UNLISTED_HINT = 'Add it to the allowlist, or run the code that sends it an
 const restyled = (text: string, style: PlaceholderStyle) =>
   text.replace(/\$(\d+)/g, (_, number: string) => style.replace('1', number).replace('name', `p${number}`));
 
-/** A pasted no-break space looks like a plain one, and the server takes it for a letter. */
-const syntaxHint = ({ shape }: Statement) =>
-  /[\u00a0\u2000-\u200b\u202f\u3000\ufeff]/.test(decode(shape.key, shape.encoding))
-    ? 'The statement holds a no-break or other special space; type a plain one.'
-    : 'Mend the statement.';
+/** psql and Python's drivers paste the value of these styles into the text, and so take one where the server does not. */
+const mayBePasted = (style: PlaceholderStyle, language: Language) =>
+  language === 'sql' && (style === ':name' || style.startsWith('%'));
 
 export const mixedStyles = ([first, second]: readonly Placeholder[]): Finding => ({
   rule: 'mixed-placeholders',
@@ -66,11 +65,11 @@ export function sqlFindings(
   allowlist: Allowlist | undefined,
   unlisted = false,
 ): Finding[] {
-  const { styles, roles, firstData } = statement.shape;
+  const { styles, roles, firstData, misplaced, unparsable } = statement.shape;
   const style = styles[0]?.style ?? (language === 'sql' ? '$1' : language === 'jdbc' ? '?' : '?1');
   const use = { ...QUERY_USE, allowlist, listing: allowlist?.match(statement) };
   const findings: Finding[] = [];
-  const enabled = SOURCE_RULES | (unlisted && !statement.shape.unparsable ? BIT['unlisted-statement'] : 0);
+  const enabled = SOURCE_RULES | (unlisted && !unparsable ? BIT['unlisted-statement'] : 0);
   for (const rule of rulesIn(judge(statement, use, enabled))) {
     // All that numbers foreign placeholders also expands `IN :list`, except for the JDBC driver itself.
     if (rule.id === 'list-parameter' && styles.length > 0 && !(language === 'jdbc' && style === '?')) continue;
@@ -81,7 +80,6 @@ export function sqlFindings(
     const { message, hint, at } = rule.explain(statement, use);
     const finding = { rule: rule.id, message: restyled(message, style), hint: restyled(hint, style), at };
     if (rule.id === 'mixed-placeholders') findings.push(mixedStyles(styles));
-    else if (rule.id === 'unparsable') findings.push({ ...finding, hint: syntaxHint(statement) });
     else if (rule.id === 'unlisted-statement')
       findings.push({ ...finding, hint: UNLISTED_HINT, at: statement.shape.commands[0]?.at ?? 0 });
     else if (rule.id !== 'inline-literal') findings.push(finding);
@@ -93,6 +91,11 @@ export function sqlFindings(
       if (quoted.length > 0) findings.push(quoted[0]);
       if (!quotedPlaceholder(statement, firstData, example)) findings.push(finding);
     }
+  }
+  // Our parser takes some parameters that the server rejects, as in `interval $1`.
+  if (misplaced && misplaced.place !== 'key' && !unparsable && !mayBePasted(style, language)) {
+    const hint = restyled(adviceFor(misplaced), style);
+    findings.push({ rule: 'unparsable', message: 'the server takes no parameter here', hint, at: misplaced.at });
   }
   const named = language === 'native' && styles.find((placeholder) => placeholder.style === ':name');
   if (named) {

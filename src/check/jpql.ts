@@ -12,6 +12,7 @@ import type { Finding } from './source.js';
 const SUFFIXED_NUMBER = /(?<![\w$\x80-\uffff])(\d+(?:\.\d*)?(?:e[-+]?\d+)?)(bd|bi|[lfd])\b/gi;
 const CLAUSES = new Set(['select', 'from', 'where', 'having', 'set', 'values', 'by']);
 const COUNTS = ['escape', 'limit', 'offset', 'first', 'next'];
+const AFTER_KEY = [',', ')', ';', ':', '?', 'asc', 'desc', 'nulls', 'limit', 'offset', 'fetch'];
 /** Functions whose first argument is not data, and Hibernate's cast types that take modifiers. */
 const NAMING = new Set(['count', 'function', 'operator', 'sql']);
 const SIZED_TYPES = new Set(['string', 'bigdecimal', 'biginteger']);
@@ -45,6 +46,28 @@ function findGap(numbers: ReadonlyMap<number, number>): Finding | undefined {
   if (gap < 0) return undefined;
   const [highest, at] = sorted[sorted.length - 1];
   return { rule: 'parameter-gap', message: `the statement uses ?${highest} but not ?${gap + 1}`, hint, at };
+}
+
+/** The first parameter that is a whole key of an ORDER BY. */
+function findParameterKey(tokens: readonly Token[]): Finding | undefined {
+  /** For each open parenthesis, whether an ORDER BY is being read inside it. */
+  const sorts = [false];
+  for (const [index, token] of tokens.entries()) {
+    if (is(token, '(')) sorts.push(false);
+    else if (is(token, ')') && sorts.length > 1) sorts.pop();
+    else if (is(token, 'by')) sorts[sorts.length - 1] = is(tokens[index - 1], 'order');
+    else if (is(token, 'limit') || is(token, 'select')) sorts[sorts.length - 1] = false;
+    if (!sorts.at(-1) || !(is(token, 'by') || is(token, ','))) continue;
+    const [sign, name] = [tokens.at(index + 1), tokens.at(index + 2)];
+    if (!sign || !(is(sign, ':') || is(sign, '?'))) continue;
+    const hasName = name?.start === sign.end && (name.type === 'word' || name.type === 'digits');
+    const after = tokens.at(index + (hasName ? 3 : 2));
+    if (after && !AFTER_KEY.some((word) => is(after, word))) continue;
+    const hint = 'A parameter is a value, and never a name. Choose what to sort by in the code, from a fixed list.';
+    const message = 'the parameter is the same for every row, so it does not sort them';
+    return { rule: 'parameter-as-name', message, hint, at: sign.start };
+  }
+  return undefined;
 }
 
 /** The literals that are data. JPQL is not PostgreSQL's grammar, so their neighbours decide, and no parse tree. */
@@ -96,6 +119,7 @@ export function jpqlFindings(query: string): { statement: Statement; findings: F
   );
   const findings = [
     styles.length > 1 ? mixedStyles(styles) : findGap(numbers),
+    findParameterKey(tokens),
     literals.find(({ rule }) => rule === 'quoted-placeholder'),
     literals.find(({ rule }) => rule === 'inline-literal'),
   ];

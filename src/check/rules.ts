@@ -15,5 +15,6 @@ export type CheckRule = RuleId | keyof typeof OWN_RULES;
 /** The names that `--ignore` and a comment accept. */
 export const CHECK_RULES: readonly string[] = [...RULE_IDS, ...Object.keys(OWN_RULES)];
 
-export const severityOf = (rule: CheckRule): Severity =>
-  (OWN_RULES as Partial<Record<CheckRule, Severity>>)[rule] ?? 'error';
+const SEVERITIES: Partial<Record<CheckRule, Severity>> = { ...OWN_RULES, 'parameter-as-name': 'warning' };
+
+export const severityOf = (rule: CheckRule): Severity => SEVERITIES[rule] ?? 'error';

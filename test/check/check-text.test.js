@@ -79,6 +79,34 @@ t.test('hints are in the style of the source', async (t) => {
   t.match(problems, [{ hint: /b = \?2$/ }, { message: 'the statement uses ?3 but not ?2' }]);
 });
 
+t.test('a parameter as a sort key is a warning', async (t) => {
+  const { problems } = await checkText('SELECT a FROM t ORDER BY $1', 'file', { reader });
+  t.match(problems, [{ rule: 'parameter-as-name', severity: 'warning', hint: /fixed list/ }]);
+  for (const marked of [
+    mapping('named-native-query', 'SELECT count(*) FROM t GROUP BY «parameter-as-name»?1'),
+    mapping('named-query', 'SELECT e FROM E e ORDER BY «parameter-as-name»:sort DESC'),
+    mapping('named-query', 'SELECT e FROM E e ORDER BY lower(e.a), «parameter-as-name»?1'),
+    mapping('named-query', 'SELECT e FROM E e ORDER BY coalesce(e.a, :a), :b * e.b, CASE WHEN :c THEN e.c END'),
+    '<mapper namespace="m"><select id="s">SELECT a FROM t <if test="s">ORDER BY «parameter-as-name»#{s}</if></select></mapper>',
+  ]) {
+    await expectFindings(t, marked);
+  }
+});
+
+t.test('a parameter where the server takes none', async (t) => {
+  for (const [query, hint] of [
+    ['SELECT now() - interval ?1', 'CAST(?1 AS interval)'],
+    ['SELECT extract(?1 FROM at) FROM t', 'date_part(?1'],
+    ['SET app.tenant = ?1', 'set_config(?1, ?2'],
+    ['NOTIFY jobs, ?1', 'pg_notify(?1, ?2)'],
+    ['SELECT a FROM ?1', 'fixed list'],
+  ]) {
+    const { problems } = await checkText(mapping('named-native-query', query), 'file', { reader });
+    t.match(problems, { length: 1, 0: { rule: 'unparsable', hint } }, query);
+  }
+  await expectFindings(t, 'SELECT now() - interval %s; SET app.tenant = :tenant');
+});
+
 t.test('a pasted no-break space is named', async (t) => {
   t.match((await checkText('SELECT\u00a0a FROM t', 'file', { reader })).problems, [{ hint: /no-break/ }]);
 });
