@@ -160,7 +160,10 @@ export function analyze(key: string, encoding: string, maxDepth: number, compose
   const digits = tokens.find((token) => token.type === 'digits');
   if (digits) {
     const reason = 'a number that follows ? without a space may be a value or a placeholder';
-    return unreadableShape({ reason, at: digits.start }, encoding, key);
+    // After a type or a sort key, as in `interval ?1`, there is better advice than to mend the statement.
+    const { misplaced } = findRejected(tokens, digits.start - 1);
+    const shape = unreadableShape({ reason, at: digits.start }, encoding, key);
+    return misplaced?.place === 'other' ? shape : { ...shape, misplaced };
   }
 
   const { tokenAt } = parsed;

@@ -56,6 +56,8 @@ function followsSortKey(tokens: readonly Token[], index: number): boolean {
 /** What the parameter at `index`, which the grammar has rejected, was meant to stand for. */
 function describeRejected(tokens: readonly Token[], index: number): Misplaced | undefined {
   const at = tokens[index].start;
+  // The level is a keyword, and `set_config` comes too late to set it, since it is a query itself.
+  if (is(tokens[index - 1], 'level') && is(tokens[index - 2], 'isolation')) return { place: 'other', at };
   const first = tokens.findLastIndex((token, other) => other < index && is(token, ';')) + 1;
   const ofCommand = placeOfCommand(tokens, first);
   // CREATE TABLE AS holds a query, which does take parameters.

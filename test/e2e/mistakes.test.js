@@ -40,6 +40,11 @@ t.test('an unbound @id deletes nothing', async (t) => {
       errorOf(await app.execute('DELETE FROM t WHERE id = @id OR id = ?', ['9'])),
       refusal('foreign-placeholder'),
     );
+    // The server would take the surplus value, since its type is declared.
+    t.match(
+      errorOf(await app.execute('UPDATE t SET price = @price WHERE id = ?', ['1', '5'], [23, 23])),
+      refusal('foreign-placeholder'),
+    );
     t.same(rowsOf(await app.query('SELECT @price FROM t WHERE id = @price ORDER BY id')), [['1'], ['2']]);
   }
   t.match(warningsOf(await warn.query('SELECT FROM t WHERE id = @id')), [/foreign-placeholder/]);
@@ -76,10 +81,12 @@ t.test('a parameter as a sort key warns until it is set to block, and a ? is nev
     t.match(warningsOf(replies), [/^bindguard: parameter-as-name: /]);
   }
   t.match(errorOf(await strict.execute(sql, ['name'])), refusal('parameter-as-name', { position: 29 }));
-  for (const key of ['?', '?1 DESC', ':sort::text']) {
+  for (const key of ['?', '?1 DESC', ':sort::text', "? || ' DESC'", "coalesce(:sort, 'id')"]) {
     const replies = await rewrite.execute(`SELECT name FROM t ORDER BY ${key}`, ['name']);
     t.match(errorOf(replies), refusal('foreign-placeholder', { hint: /fixed list/ }), key);
   }
+  const grouped = await rewrite.execute('SELECT ?, count(*) FROM t GROUP BY ?', ['name', 'name']);
+  t.match(errorOf(grouped), refusal('foreign-placeholder', { hint: /fixed list/ }));
 });
 
 t.test("the server's error about a parameter's type gets a hint in every mode", async (t) => {

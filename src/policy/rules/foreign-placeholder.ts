@@ -3,7 +3,7 @@
  * An `@name` is also valid SQL, so it counts only with more evidence: it is compared with a column of its own name, a
  * value is bound that no `$n` takes, or the server cannot read it (see `atNameInError`).
  */
-import { type AtName, Holds } from '../../sql/shape.js';
+import { type AtName, Holds, type Shape } from '../../sql/shape.js';
 import { suggestedExcerpt } from '../../sql/suggestion.js';
 import { adviceAt, adviceFor } from '../advice.js';
 import type { Explanation, Rule } from '../rule.js';
@@ -19,14 +19,19 @@ export const explainAtName = ({ at, isKey }: Pick<AtName, 'at' | 'isKey'>): Expl
   at,
 });
 
+/** Whether a value is bound that no parameter takes, and that an `@name` may have been meant for. */
+export const hasValueForAtName = ({ atNames, parameters }: Shape, values: number): boolean =>
+  atNames.length > 0 && values > parameters.count;
+
 export const foreignPlaceholder: Rule = {
   id: 'foreign-placeholder',
   sqlstate: '42P02',
-  test: ({ shape: { styles, stray, atNames, parameters } }, { values }) =>
-    styles.length > 0 || stray !== undefined || (values > parameters.count && atNames.length > 0),
-  explain({ shape: { styles, stray, atNames, misplaced, outline } }) {
+  test: ({ shape }, { values }) =>
+    shape.styles.length > 0 || shape.stray !== undefined || hasValueForAtName(shape, values),
+  explain({ shape }, { values }) {
+    const { styles, stray, atNames, misplaced, outline } = shape;
     const found = stray ?? styles.find(({ style }) => style !== '$1');
-    if (!found) return explainAtName(atNames[0]);
+    if (!found || (!stray && hasValueForAtName(shape, values))) return explainAtName(atNames[0]);
     const message = messageFor(found.style);
     // To number it would only lead to the next mistake.
     if (misplaced) return { message, hint: adviceFor(misplaced), at: misplaced.at };

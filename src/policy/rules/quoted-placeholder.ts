@@ -13,6 +13,7 @@ import type { Rule, Use } from '../rule.js';
 const FOREIGN = /(?<=['%_ ({[,"=])(?:\?\d{0,5}|[:@][a-z_]\w{0,62}|%s|%\(\w{1,63}\)s)(?=['%_ )}\],";])/i;
 /** What follows the number of an interval: in the string, as in `'$1 days'`, or after it, as in `'$1' day`. */
 const UNIT = /^ ?(year|month|week|day|hour|minute|second)(?:s?'$|\b(?! TO |[^']*'))/i;
+const FORMAT_LOOK_BACK = 40;
 
 interface Quoted {
   readonly slot: number;
@@ -23,6 +24,10 @@ interface Quoted {
   readonly before: string;
   readonly after: string;
 }
+
+/** The first argument of the server's `format` has a `%s` of its own. */
+const isFormatString = ({ shape: { key, marks } }: Statement, slot: number, found: string) =>
+  found === '%s' && /\bformat\s*\(\s*$/i.test(key.slice(Math.max(marks[slot] - FORMAT_LOOK_BACK, 0), marks[slot]));
 
 /** The first string that holds a placeholder for which a value is bound, and which is no parameter of the statement. */
 function findQuoted(statement: Statement, { values }: Use): Quoted | undefined {
@@ -46,7 +51,7 @@ function findQuoted(statement: Statement, { values }: Use): Quoted | undefined {
       if (number <= values && (number > parameters.count || gaps.has(number))) return found(match, number, false);
     }
     const match = values > parameters.count && !foreign ? FOREIGN.exec(text) : null;
-    if (match) foreign = found(match, parameters.count + 1, true);
+    if (match && !isFormatString(statement, slot, match[0])) foreign = found(match, parameters.count + 1, true);
   }
   return foreign;
 }
@@ -58,7 +63,9 @@ function hintFor({ shape }: Statement, { slot, parameter, before, after }: Quote
   if (context.endsWith(' BY ')) return adviceAt('key');
   const type = typePrefixOf(context)?.type;
   const unitText = type === 'interval' && after === "'" ? rest : after;
-  const unit = /^e?'$/i.test(before) ? UNIT.exec(unitText)?.[1].toLowerCase() : undefined;
+  // A label can read '$1 days' too.
+  const isInterval = type === 'interval' || /[-+] $/.test(context) || /^(::| AS )interval\b/.test(rest);
+  const unit = isInterval && /^e?'$/i.test(before) ? UNIT.exec(unitText)?.[1].toLowerCase() : undefined;
   if (unit) {
     const whole = `CAST(${parameter} AS interval)`;
     return `Take it out of the quotes: ${intervalOf(unit, parameter)}. Or bind the number with its unit: ${whole}`;

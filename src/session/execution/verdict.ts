@@ -1,5 +1,6 @@
 import type { Policy } from '../../policy/policy.js';
 import type { Allowlist, Listing, Use } from '../../policy/rule.js';
+import { hasValueForAtName } from '../../policy/rules/foreign-placeholder.js';
 import { looksLikeList } from '../../policy/rules/list-parameter.js';
 import { BIT, judge, type RuleSet } from '../../policy/verdict.js';
 import { byteString } from '../../protocol/bytes.js';
@@ -55,7 +56,9 @@ export class Verdict implements Use {
       commands.length === 1 &&
       commands[0].kind === 'execute' &&
       clientStatements.isCatalogRead(commandName(statement, commands[0]));
-    const repaired = (clientStatement?.repair?.mended ?? 0) & policy.enabled;
+    // A repair numbers `?` and `:name`, but leaves an `@name` beside them unbound.
+    const unmended = hasValueForAtName(statement.shape, this.values) ? BIT['foreign-placeholder'] : 0;
+    const repaired = (clientStatement?.repair?.mended ?? 0) & policy.enabled & ~unmended;
     this.broken = judge(statement, this, policy.enabled) | repaired;
     this.blocked = this.broken & refusing(policy, repaired);
     this.mended = repaired & ~this.blocked;

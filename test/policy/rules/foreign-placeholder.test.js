@@ -86,6 +86,7 @@ ruleTable('foreign-placeholder', {
     ...['?', ':x'].flatMap((placeholder) =>
       [
         ['SELECT DISTINCT ON (#) a FROM t', /never the name of a column/],
+        ['SET TRANSACTION ISOLATION LEVEL #', /a keyword or an operator cannot be bound/],
         ['SELECT * FROM t ORDER BY a #', /ASC or DESC/],
         ['INSERT INTO # SELECT a FROM u', /name of a table/],
         ['SELECT now() - interval #', /CAST\(\$1 AS interval\)/],

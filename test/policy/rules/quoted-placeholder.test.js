@@ -11,8 +11,10 @@ ruleTable('quoted-placeholder', {
     "SELECT * FROM t WHERE a LIKE '%$1%'",
     bind("SELECT * FROM t WHERE name = '?' AND a = $1", 1),
     bind("SELECT 'why?', 'hh24:mi', 'a@b.example', '(?i)a', '100%sure', '::text'", 1),
+    bind("SELECT format('%s', name) FROM t WHERE a = $1", 2, [23, 23]),
   ],
   invalid: [
+    [bind("SELECT * FROM t WHERE name = ▸'$1 days'", 1), /whole string[^]*: \$1$/],
     [bind("SELECT * FROM t WHERE a LIKE ▸'%$1%'", 1), /^\$1 is inside a string[^]*'%' \|\| \$1 \|\| '%'/],
     [bind("SELECT * FROM t WHERE a = $1 AND b = 'secret' AND c = ▸'secret $2'", 2), /^\$2 /],
     bind("SELECT * FROM t WHERE a = ▸'$1' AND b = $2", 2, [25]),
