@@ -5,7 +5,10 @@
 version: 1
 
 upstream: postgres://127.0.0.1:5432 # add ?sslmode=verify-full across a network
+# upstream_sslpassword: a-passphrase # if upstream has ?sslcert=client.crt&sslkey=client.key, and the key is encrypted
+unreachable_sqlstate: '08006' # prefer 57P03: while the server is down, pg_isready fails and libpq tries its next host
 listen: 127.0.0.1:6433 # 0.0.0.0:6433 accepts other machines
+proxy_protocol: [] # such as [10.0.1.0/24]: load balancers whose PROXY header is believed
 admin: 127.0.0.1:9433 # /metrics, /healthz, /readyz, the page and /api/
 # admin_token: a-long-random-text # guards the page and /api/ off loopback
 # admin_token_file: admin-token # or this; paths are relative to this file

@@ -2,6 +2,7 @@
 #
 # Refuse concatenated SQL, with room for migrations and for code that is not yet mended.
 upstream: postgres://127.0.0.1:5432
+unreachable_sqlstate: 57P03 # while the server is down, pg_isready fails and libpq tries its next host
 mode: block
 
 overrides: # the first match wins

@@ -49,7 +49,8 @@ const NUMBER = /^[+-]?(\d+(_\d+)*)(\.\d+)?(e[+-]?\d+)?$/;
 function coerceText(text: string, shape: Shape): unknown {
   const word = text.trim().toLowerCase();
   const keywords = branches(shape).flatMap((branch) => branch.enum ?? []);
-  if (keywords.includes(word)) return word;
+  const keyword = keywords.find((known) => typeof known === 'string' && known.toLowerCase() === word);
+  if (keyword !== undefined) return keyword;
   // Tools that speak YAML 1.1, Helm among them, turn an unquoted `off` into `false`.
   if (word === 'false' && keywords.includes('off')) return 'off';
   if (allows(shape, 'boolean') && (TRUE.test(word) || FALSE.test(word))) return TRUE.test(word);

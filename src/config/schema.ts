@@ -31,6 +31,8 @@ function isNetwork(value: string): boolean {
   return isIP(address) !== 0 && Number(prefix) <= (isIP(address) === 4 ? 32 : 128);
 }
 
+const network = z.string().refine(isNetwork, 'expected an IP address or a network such as 10.0.0.0/8');
+
 const rules = z.partialRecord(z.enum(RULE_IDS), level).superRefine((levels, context) => {
   for (const rule of RULE_IDS) {
     if (levels[rule] !== 'rewrite' || REWRITABLE_RULES.includes(rule)) continue;
@@ -44,9 +46,7 @@ const match = z
     user: oneOrMore(text).describe('The user name, or a list of them.'),
     database: oneOrMore(text).describe('The database name, or a list of them.'),
     application: oneOrMore(z.string()).describe('The application_name at start-up, or a list of them.'),
-    client: oneOrMore(z.string().refine(isNetwork, 'expected an IP address or a network such as 10.0.0.0/8')).describe(
-      "The client's IP address or CIDR network, or a list of them.",
-    ),
+    client: oneOrMore(network).describe("The client's IP address or CIDR network, or a list of them."),
   })
   .refine((fields) => Object.keys(fields).length > 0, 'name a user, database, application or client')
   .describe('A connection must match every key that is given.');
@@ -124,7 +124,19 @@ export const configSchema = z
       .default('postgres://127.0.0.1:5432')
       .meta(SECRET)
       .describe('The PostgreSQL server or pooler.'),
+    upstream_sslpassword: text
+      .optional()
+      .meta(SECRET)
+      .describe('The passphrase of the `sslkey` in `upstream`, in place of `sslpassword` there.'),
+    unreachable_sqlstate: z
+      .enum(['08006', '57P03'])
+      .default('08006')
+      .describe('What clients get while the server cannot be reached. On 57P03, libpq tries its next host.'),
     listen: parsedBy(parseAddress).default('127.0.0.1:6433').describe('Where clients connect.'),
+    proxy_protocol: z
+      .array(network)
+      .default([])
+      .describe("Addresses or networks of load balancers, whose PROXY header gives the client's address."),
     admin: parsedBy(parseAddress)
       .default('127.0.0.1:9433')
       .describe('Where /metrics, /healthz, /readyz, the page and /api/ are served.'),

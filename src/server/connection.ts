@@ -108,7 +108,7 @@ export class Connection {
   }
 
   /** Records why the connection did not open, and gives the error for the client. */
-  private report(error: unknown, { upstream }: Settings): Buffer | undefined {
+  private report(error: unknown, { upstream, config }: Settings): Buffer | undefined {
     const { incidents } = this.owner;
     if (error instanceof ClientLeft) return undefined;
     if (error instanceof Rejection) {
@@ -123,7 +123,7 @@ export class Connection {
       const where = upstream.socketPath?.replace('\0', '@') ?? formatAddress(upstream);
       const message = `could not connect to the server at ${where}: ${error.message}`;
       incidents.upstream(error.stage, message);
-      return fatalResponse('08006', `bindguard: ${message}`);
+      return fatalResponse(config.unreachable_sqlstate, `bindguard: ${message}`);
     }
     incidents.crash(error);
     return fatalResponse('XX000', 'bindguard: internal error');
