@@ -152,6 +152,7 @@ export class Proxy {
     if (from) this.inPhase[from]--;
     this.inPhase[connection.phase]++;
     if (connection.phase === 'closed') this.connections.delete(connection);
+    if (connection.phase === 'open') this.counts.opened++;
     this.counts.open = this.inPhase.open;
     this.counts.pending = this.connections.size - this.inPhase.open;
     this.onPhaseChange?.();

@@ -26,6 +26,8 @@ export class ConnectionCounts {
   pending = 0;
   /** Every client socket so far, whatever became of it. */
   accepted = 0;
+  /** Those that logged in to the server. Unlike `accepted`, it leaves out a load balancer's health checks. */
+  opened = 0;
   readonly refused = zeros(REFUSAL_REASONS);
   readonly upstreamErrors = zeros(UPSTREAM_STAGES);
   readonly protocolFaults = zeros(FAULT_SIDES);

@@ -108,6 +108,7 @@ export class Metrics implements Telemetry {
       'Client sockets accepted, whatever became of them.',
       () => counts.accepted,
     );
+    this.expose('connections_opened_total', 'Client connections that logged in to the server.', () => counts.opened);
     this.expose('connections_refused_total', 'Client connections turned away before their first statement.', () =>
       by('reason', counts.refused),
     );
@@ -125,6 +126,12 @@ export class Metrics implements Telemetry {
       'statements_total',
       'Executions: without a data literal (bound), with one (literal), or not read (unread).',
       () => by('kind', tally.statements),
+    );
+    this.expose('statements_blocked_total', 'Executions that were refused, each counted once.', () => tally.blocked);
+    this.expose(
+      'literal_statements_total',
+      "Executions with a data literal, by whether the statement's literals vary.",
+      () => by('values', tally.literalStatements),
     );
     this.expose('violations_total', 'Executions that broke a rule, counted once for each rule.', () =>
       this.violations.all().map(({ count, ...labels }) => ({ labels, value: count })),

@@ -41,6 +41,10 @@ export interface ViolationSeries {
 export class Tally {
   /** Executions: with no data literal, with one, or not read (mode `off`, unparsable). */
   readonly statements = { bound: 0, literal: 0, unread: 0 };
+  /** Executions with a data literal, by what the statement's literals had shown up to then. */
+  readonly literalStatements = { varying: 0, constant: 0, undecided: 0 };
+  /** Executions that were refused, however many rules each broke. */
+  blocked = 0;
   readonly shapes = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
   readonly cache = { lookups: 0, hits: 0, evictions: 0, statements: 0, bytes: 0, slowPlans: 0 };
   readonly uncached = zeros(Object.keys(UNCACHED_REASONS) as UncachedReason[]);

@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import fs from 'node:fs';
+import net from 'node:net';
 import path from 'node:path';
 import t from 'tap';
 import { startPostgres } from '../support/postgres.js';
@@ -14,6 +16,25 @@ async function start(t, config, options) {
 }
 const api = async (proxy) => (await proxy.get('/api/statements')).json();
 const find = ({ statements }, word) => statements.find(({ outline }) => outline.includes(word));
+
+t.test('the metrics tell pasted values from constants, and count each refusal once', async (t) => {
+  const proxy = await start(t, { mode: 'block', workers: 2 });
+  await once(net.connect(proxy.port, '127.0.0.1').end().resume(), 'close');
+  const client = await connect(proxy.port);
+  for (let n = 0; n < 25; n++) {
+    await client.query(`SELECT id FROM items WHERE name = 'n${n}'`);
+    await client.query(`SELECT name FROM items WHERE state = 'open' LIMIT ${n}`);
+    await client.query(`SELECT state FROM items LIMIT ${n}`);
+  }
+  await client.execute('SELECT id FROM items WHERE id = 1 AND name = $2', ['a', 'b']);
+  const literals = (values) => proxy.metric('bindguard_literal_statements_total', { values });
+  t.equal(await literals('varying'), 22, 'from the fourth value on');
+  t.equal(await literals('constant'), 6, 'from the twentieth call on, whatever the LIMIT');
+  t.equal(await literals('undecided'), 3 + 19 + 1);
+  t.equal(await proxy.metric('bindguard_statements_blocked_total'), 51);
+  t.equal(await proxy.metric('bindguard_violations_total', { action: 'block' }), 52, 'the last broke two rules');
+  t.equal(await proxy.metric('bindguard_connections_opened_total'), 1, 'a health check opens no session');
+});
 
 for (const mode of ['warn', 'block', 'rewrite']) {
   t.test(`each call is counted once in ${mode} mode, and no value is shown`, async (t) => {

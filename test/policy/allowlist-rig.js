@@ -9,6 +9,7 @@ import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
 import { buildStatistics } from '../../dist/telemetry/statistics/build.js';
 import { StatementTable } from '../../dist/telemetry/statistics/table.js';
+import { Tally } from '../../dist/telemetry/tally.js';
 
 await loadParser();
 
@@ -34,7 +35,7 @@ export const times = (count, sql) => Array.from({ length: count }, (_, n) => (sq
 /** The statistics that a proxy has after this traffic. */
 export async function observe(traffic, { learn = true, failed = false, blocked = 0, undecided = false } = {}) {
   const config = configSchema.parse({ learn });
-  const table = new StatementTable(config, { cache: {}, shapes: {} });
+  const table = new StatementTable(config, new Tally());
   const sender = { user: 'app', database: 'app', application: '', client: '' };
   for (const statement of traffic.map(read)) {
     const broken = judge(statement, QUERY_USE, BIT.unparsable);

@@ -61,6 +61,8 @@ let latest = new Int32Array(64);
 export class Positions {
   /** Memory that grows with the values: their candidates, and the hashes of their literals. */
   valueBytes = 0;
+  /** Some data literal has had more values than a constant may have. */
+  dataVaries = false;
   private readonly holds: number[];
   /** How many values each position has had. One without literals is never looked at, as if it were varying. */
   private readonly counts: number[];
@@ -157,6 +159,7 @@ export class Positions {
 
   private stopWatching(position: number): void {
     this.watched--;
+    if (this.holds[position] & Holds.Data) this.dataVaries = true;
     for (let index = position * MAX_CONSTANT_VALUES; index < (position + 1) * MAX_CONSTANT_VALUES; index++) {
       this.digests[index] = 0;
       this.valueBytes -= sizeOf(this.candidates?.get(index)) + sizeOfHashes(this.literalHashes[index]);

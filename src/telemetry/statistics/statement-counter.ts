@@ -14,7 +14,7 @@ import { addSenders } from './merge.js';
 import { OriginCounter } from './origin-counter.js';
 import { copyOf, Positions } from './positions.js';
 import type { StatementRecord } from './record.js';
-import { type Counts, MAX_SENDERS } from './types.js';
+import { type Counts, MAX_SENDERS, MIN_CONSTANT_CALLS } from './types.js';
 
 const MAX_OUTLINE_LENGTH = 100_000;
 const MAX_TABLES = 16;
@@ -100,6 +100,12 @@ export class StatementCounter {
 
   get bytes(): number {
     return this.fixedBytes + this.positions.valueBytes + GROUP_BYTES * this.groups.size + (this.origins?.bytes ?? 0);
+  }
+
+  /** What its own calls say of its data literals. The report also compares statements, and so may decide sooner. */
+  get literals(): 'varying' | 'constant' | 'undecided' {
+    if (this.positions.dataVaries) return 'varying';
+    return this.calls >= MIN_CONSTANT_CALLS ? 'constant' : 'undecided';
   }
 
   /** It fades with time and not with traffic, so that no flood of other statements can wear it down. */

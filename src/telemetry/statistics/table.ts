@@ -27,7 +27,6 @@ export class StatementTable implements ExecutionObserver {
   private bytes = 0;
   private calls = 0;
   private violations = 0;
-  private blocked = 0;
   private evicted = 0;
 
   constructor(
@@ -50,6 +49,7 @@ export class StatementTable implements ExecutionObserver {
     entry.count(execution, this.senderFor(subject, execution.application ?? subject.application), now);
     entry.positions.observe(statement, this.key, this.settings.learn);
     this.calls++;
+    if (statement.shape.firstData >= 0) this.tally.literalStatements[entry.literals]++;
     if (broken !== 0) this.countViolation(execution, now);
     if (entry.bytes === before) return;
     if (!known) this.entries.set(entry.fingerprint, entry);
@@ -75,7 +75,7 @@ export class StatementTable implements ExecutionObserver {
     const totals = {
       calls: this.calls,
       violations: this.violations,
-      blocked: this.blocked,
+      blocked: this.tally.blocked,
       evicted: this.evicted,
       cacheLookups: cache.lookups,
       cacheHits: cache.hits,
@@ -118,7 +118,7 @@ export class StatementTable implements ExecutionObserver {
     this.violations++;
     countRules(counts.rules, broken);
     if (blocked === 0) return;
-    this.blocked++;
+    this.tally.blocked++;
     counts.blocked++;
   }
 
