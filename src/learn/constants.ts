@@ -7,6 +7,7 @@ import { decode } from '../sql/dialect.js';
 import { enclosureOf, isLocalExpression } from '../sql/expressions.js';
 import { spaced, spell } from '../sql/outline.js';
 import { parse, type Parsed } from '../sql/parser.js';
+import { parseInAnyGrammar } from '../sql/reserved-words.js';
 import { is, type Token, tokenize } from '../sql/tokens.js';
 import { locationOf, type Node, stringOf } from '../sql/tree.js';
 
@@ -64,8 +65,8 @@ interface Group {
 
 function groupsOf({ shape }: Entry, wanted: ReadonlySet<number>, maxDepth: number): Group[] {
   const tokens = tokenize(shape.key);
-  const parsed = parse(tokens, [], maxDepth);
-  if ('reason' in parsed) return [];
+  const parsed = parseInAnyGrammar<Parsed>(tokens, (quoted) => parse(quoted, [], maxDepth));
+  if (!parsed) return [];
   const groups = new Map<Node, Group>();
   for (const node of parsed.statements.flatMap(({ nodes }) => nodes)) {
     const literal =

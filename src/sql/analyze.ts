@@ -9,9 +9,10 @@ import { castNeeded, findUnmendable, holdsOfParameter } from './inference.js';
 import { findInvisibleCause } from './invisible.js';
 import { findMisplaced, findRejected } from './misplaced.js';
 import { differsByVersion, makeOutline } from './outline.js';
-import { parse, type Parsed } from './parser.js';
+import { parse as parseTokens, type Parsed } from './parser.js';
 import { anyEdits, findBareLists, findPlaceholders } from './placeholders.js';
 import { findRepeats } from './repeats.js';
+import { analyzeInEachGrammar, type Grammar, quoteLaterKeywords } from './reserved-words.js';
 import { findRoles } from './roles.js';
 import {
   type Command,
@@ -40,6 +41,8 @@ const EDITS_PER_LIST = 4;
 /** The count of a FETCH or MOVE is among its first four tokens, as in `FETCH ABSOLUTE - 1`. */
 const MAX_FETCH_TOKENS = 4;
 
+type Parse = (tokens: readonly Token[], edits: readonly Edit[]) => Parsed | Unparsable;
+
 /** One way to read the tokens of a key. */
 interface Reading {
   readonly tokens: readonly Token[];
@@ -53,7 +56,7 @@ interface Reading {
  * with an operator `=?`. We take them for placeholders if that gives a statement which can have parameters, or if the
  * text does not parse as written.
  */
-function chooseReading(key: string, maxDepth: number): Reading {
+function chooseReading(key: string, parse: Parse): Reading {
   const written = tokenize(key);
   const { tokens, styles } = findPlaceholders(key, written);
   const bareLists = findBareLists(tokens);
@@ -61,11 +64,11 @@ function chooseReading(key: string, maxDepth: number): Reading {
     tokens: written,
     styles: [],
     bareLists: [],
-    parsed: parse(written, [], maxDepth),
+    parsed: parse(written, []),
   });
   const foreign = styles.some(({ style }) => style !== '$1');
   if (!foreign && bareLists.length === 0) return asWritten();
-  const repaired = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists, maxDepth) };
+  const repaired = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists) };
   if (
     !('reason' in repaired.parsed) &&
     repaired.parsed.statements.some(({ nodes }) => classifyStatement(nodes, 0).body)
@@ -141,11 +144,11 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
 }
 
 /** The shape of a key that does not parse, with what can be told of the cause. */
-function rejectedShape(key: string, encoding: string, maxDepth: number, reading: Reading, error: Unparsable): Shape {
+function rejectedShape(key: string, encoding: string, parse: Parse, reading: Reading, error: Unparsable): Shape {
   const { tokens, styles, bareLists } = reading;
   if (!error.invalid) return { ...unreadableShape(error, encoding, key), styles };
   const invisible = findInvisibleCause(tokens, error.at, encoding, (cleaned) => {
-    const parsed = parse(cleaned, bareLists, maxDepth);
+    const parsed = parse(cleaned, bareLists);
     return 'reason' in parsed ? parsed.at : Infinity;
   });
   if (invisible) return { ...unreadableShape({ ...error, invisible }, encoding, key), styles };
@@ -153,10 +156,14 @@ function rejectedShape(key: string, encoding: string, maxDepth: number, reading:
 }
 
 /** Works out the shape of a key. Throws a ParserFailure if the parser breaks down. */
-export function analyze(key: string, encoding: string, maxDepth: number, composes = true): Shape {
-  const reading = chooseReading(key, maxDepth);
+export const analyze = (key: string, encoding: string, maxDepth: number, composes = true): Shape =>
+  analyzeInEachGrammar(key, (grammar) => analyzeIn(grammar, key, encoding, maxDepth, composes));
+
+function analyzeIn(grammar: Grammar, key: string, encoding: string, maxDepth: number, composes: boolean): Shape {
+  const parse: Parse = (tokens, edits) => parseTokens(quoteLaterKeywords(tokens, grammar), edits, maxDepth);
+  const reading = chooseReading(key, parse);
   const { tokens, styles, bareLists, parsed } = reading;
-  if ('reason' in parsed) return rejectedShape(key, encoding, maxDepth, reading, parsed);
+  if ('reason' in parsed) return rejectedShape(key, encoding, parse, reading, parsed);
   const digits = tokens.find((token) => token.type === 'digits');
   if (digits) {
     const reason = 'a number that follows ? without a space may be a value or a placeholder';

@@ -8,6 +8,7 @@ import { lex, type Lexed, type LexError, TRAILING_JUNK } from './lexer.js';
 import { maskNames } from './names.js';
 import { ParserWorker } from './parser-worker.js';
 import { ParserFailure } from './parser.js';
+import { countShapes } from './reserved-words.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
 
@@ -81,7 +82,7 @@ export class Reader {
     this.shapes = new LRUCache({
       max: limits.shapes,
       maxSize: Math.max(limits.shape_bytes, 1),
-      sizeCalculation: sizeOf,
+      sizeCalculation: (shape) => sizeOf(shape) * countShapes(shape),
       dispose: (_shape, _key, reason) => void (reason === 'evict' && counts.evictions++),
     });
     counts.entries = counts.bytes = 0;

@@ -54,6 +54,8 @@ export interface Shape {
   /** True if the composition was left out to save time, as no allowlist needed it. `withComposition` adds it. */
   readonly compositionSkipped: boolean;
   readonly comments: Comments;
+  /** Only if versions of PostgreSQL read the key differently: its shape for each. `asReadBy` picks one. */
+  readonly byGrammar?: readonly Shape[];
 }
 
 /** The slots of comments, by how far into the statement they stand. Each list is the tail of the one before. */

@@ -3,6 +3,7 @@ import { type Dialect, maskTrails, rivalDialects } from '../../sql/dialect.js';
 import { lex, TRAILING_JUNK } from '../../sql/lexer.js';
 import { maskNames } from '../../sql/names.js';
 import { unreadable } from '../../sql/reader.js';
+import { asReadBy } from '../../sql/reserved-words.js';
 import type { Statement } from '../../sql/statement.js';
 import type { Mode } from './mode.js';
 import type { RequestQueue } from './request-queue.js';
@@ -111,8 +112,11 @@ export class Reading {
     } catch (error) {
       return this.failed(text, dialect, error);
     }
-    if (!(result instanceof Promise)) return result;
-    const reading = result.catch((error: unknown) => this.failed(text, dialect, error));
+    const { serverVersion } = this.settings;
+    if (!(result instanceof Promise)) return asReadBy(result, serverVersion);
+    const reading = result
+      .then((statement) => asReadBy(statement, serverVersion))
+      .catch((error: unknown) => this.failed(text, dialect, error));
     const read = new BackgroundRead(text, dialect, reading, this.wake);
     this.background.push(read);
     return this.waiting.until(() => read.result !== Step.Wait);

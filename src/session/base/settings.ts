@@ -25,6 +25,8 @@ export class ServerSettings {
    * has. If no text tells the path, it is the `version` of that moment, which never comes twice.
    */
   pathSetBy: string | number = '';
+  /** The server's major version, or NaN if it has not reported one. */
+  serverVersion = NaN;
   /** The server is a hot standby. */
   standby = false;
   /** Whether `plan_cache_mode` is `force_generic_plan`. The server does not report it, so it is unknown until asked. */
@@ -51,6 +53,7 @@ export class ServerSettings {
   /** Takes a ParameterStatus message. */
   report(name: string, value: string): void {
     if (INPUT_SETTINGS.includes(name)) this.inputVersion++;
+    if (name === 'server_version') this.serverVersion = parseInt(value, 10);
     if (name === 'in_hot_standby') this.standby = value === 'on';
     if (name === 'client_encoding') this.dialect = { ...this.dialect, encoding: value };
     else if (name === 'standard_conforming_strings')
