@@ -7,7 +7,7 @@ import { MODES, startRig } from './harness/rig.js';
 
 const { route, learnFrom } = await startRig(t);
 
-// What becomes of each step in Mistakes.java. docs/jpa.md has the same table.
+// What becomes of each step in Mistakes.java. docs/jpa.md sums this up.
 const works = (value) => ({ direct: { value } });
 const caught = (message) => ({ direct: { error: { message } } });
 const fails = (code, rest) => ({ direct: { error: { code } }, ...rest });

@@ -25,7 +25,7 @@ export function run(command, args, { env, ...options } = {}) {
     env: { ...cleanEnv(), ...env },
     ...options,
   });
-  if (error?.code === 'ENOENT') throw new Error(`this suite needs ${command}: see "Tests" in docs/deployment.md`);
+  if (error?.code === 'ENOENT') throw new Error(`this suite needs ${command}: see docs/contributing/testing.md`);
   if (error) throw error;
   return { status, stdout, output: `${stdout}${stderr}` };
 }

@@ -32,7 +32,7 @@ async function shorten(steps, fails) {
 const ASSIGNMENT_ERRORS = ['22001', '22003'];
 const BEFORE_EXECUTE = ['BindComplete', 'RowDescription', 'NoData'];
 
-/** Leaves out the two differences that docs/rewriting.md lists as limits, and that scripts often meet. */
+/** Leaves out the two differences that the docs list as limits, and that scripts often meet. */
 function withinLimits(replies, plans) {
   const kept = [];
   for (const reply of replies) {

@@ -12,7 +12,7 @@ function run(command, args, cwd = here(), variables = {}) {
   const options = { cwd, env: { ...process.env, ...variables }, encoding: 'utf8', maxBuffer: 2 ** 26 };
   const { error, status, stdout, stderr } = spawnSync(command, args, options);
   if (error?.code === 'ENOENT')
-    throw new Error(`${command} is not installed: docs/compatibility.md lists what is needed`);
+    throw new Error(`${command} is not installed: docs/contributing/testing.md lists what is needed`);
   if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${error ?? stdout + stderr}`);
   return stdout.trim();
 }
