@@ -1,8 +1,8 @@
 import { createHash, createHmac, pbkdf2, randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
-import saslprep from '@mongodb-js/saslprep';
 import { SCRAM, SCRAM_PLUS } from '../protocol/authentication.js';
 import { UpstreamFailure } from './failure.js';
+import { saslprep } from './saslprep.js';
 
 /** The server's default is 4,096. The work cannot be cancelled, and shares its threads with DNS look-ups. */
 const MAX_ITERATIONS = 10_000_000;
@@ -57,7 +57,7 @@ export class ScramClient {
       throw new UpstreamFailure('startup', `it asks for more than ${MAX_ITERATIONS} SCRAM iterations`);
     }
     const saltBytes = Buffer.from(salt, 'base64');
-    const salted = await promisify(pbkdf2)(normalise(this.password), saltBytes, Number(count), 32, 'sha256');
+    const salted = await promisify(pbkdf2)(saslprep(this.password), saltBytes, Number(count), 32, 'sha256');
     const unproven = `c=${Buffer.concat([Buffer.from(this.header), this.binding]).toString('base64')},r=${nonce}`;
     const transcript = `${this.firstBare},${serverFirst},${unproven}`;
     const clientKey = hmac(salted, 'Client Key');
@@ -70,15 +70,6 @@ export class ScramClient {
   /** Whether the server has shown that it knows the password too. */
   accepts(serverFinal: string): boolean {
     return serverFinal.split(',')[0] === this.expectedFinal;
-  }
-}
-
-/** PostgreSQL uses a password's bytes as they are if SASLprep rejects them, as it does any that are not UTF-8. */
-function normalise(password: Buffer): Buffer {
-  try {
-    return Buffer.from(saslprep(password.toString()));
-  } catch {
-    return password;
   }
 }
 
