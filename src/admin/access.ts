@@ -1,7 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import { isIPv4 } from 'node:net';
-import { parseAddress } from '../config/address.js';
+import { isLoopback, parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
 import { readToken } from './token.js';
 
@@ -11,8 +10,6 @@ export interface Denial {
   readonly status: 401 | 403;
   readonly reason: string;
 }
-
-const isLoopback = (ip: string) => ip === '::1' || (isIPv4(ip) && ip.startsWith('127.'));
 
 /** Digests have one length, so comparing them tells nothing of the token's. */
 const digest = (bytes: Buffer) => createHash('sha256').update(bytes).digest();

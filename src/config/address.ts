@@ -1,4 +1,5 @@
-import { isIPv6 } from 'node:net';
+import { isIPv4, isIPv6, SocketAddress } from 'node:net';
+import { inNetwork } from '../policy/policy.js';
 import { UserError } from './errors.js';
 
 export interface Address {
@@ -22,3 +23,14 @@ export function parseAddress(text: string): Address {
 }
 
 export const formatAddress = ({ host, port }: Address): string => `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+
+/** One spelling for each IP address. A socket that listens on IPv6 reports an IPv4 peer as `::ffff:10.0.0.1`. */
+export function canonicalIp(ip: string): string {
+  if (!isIPv6(ip)) return ip;
+  return new SocketAddress({ address: ip, family: 'ipv6' }).address.replace(/^::ffff:(?=\d+\.)/, '');
+}
+
+export const isLoopback = (ip: string): boolean => ip === '::1' || (isIPv4(ip) && ip.startsWith('127.'));
+
+export const inAnyNetwork = (ip: string, networks: readonly string[]): boolean =>
+  networks.some((network) => inNetwork(ip, network));

@@ -56,7 +56,7 @@ function levelByMode(rule: RuleId, mode: Level): Level {
   return rule === 'unparsable' || rule === 'stacked-statements' ? 'warn' : 'block';
 }
 
-function inNetwork(address: string, network: string): boolean {
+export function inNetwork(address: string, network: string): boolean {
   const family = (ip: string) => (isIPv4(ip) ? 'ipv4' : 'ipv6');
   const [base, prefix = isIPv4(base) ? 32 : 128] = network.split('/');
   const list = new BlockList();

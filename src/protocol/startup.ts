@@ -14,6 +14,9 @@ export const SSL_REQUEST = Buffer.alloc(8);
 SSL_REQUEST.writeUInt32BE(SSL_REQUEST.length, 0);
 SSL_REQUEST.writeUInt32BE(SSL_REQUEST_CODE, 4);
 
+/** The start of a Terminate message. node-postgres sends one even if it has not yet sent a start-up packet. */
+export const beginsWithTerminate = (bytes: Buffer): boolean => bytes.toString('latin1', 0, 4) === 'X\0\0\0';
+
 export interface StartupParameters {
   readonly user: string;
   readonly database: string;

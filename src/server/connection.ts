@@ -2,6 +2,7 @@ import { formatAddress } from '../config/address.js';
 import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
 import type { Identity } from '../session/link.js';
+import { readClientAddress } from './client-address.js';
 import { dial, firstChoice } from './dial.js';
 import { ClientLeft, Refusal, UpstreamFailure } from './failure.js';
 import { negotiate } from './negotiation.js';
@@ -36,7 +37,8 @@ export class Connection {
   constructor(
     private readonly owner: ConnectionOwner,
     private readonly client: Wire,
-    private readonly address: string,
+    /** The peer's address, until a PROXY header gives the client's own. */
+    private address: string,
   ) {}
 
   /** With `overflow`, a cancel request is still served, and anything else gets that refusal. */
@@ -80,6 +82,7 @@ export class Connection {
   }
 
   private async open(startup: Startup, settings: Settings, overflow: Refusal | undefined) {
+    this.address = await readClientAddress(startup, settings, this.address);
     const request = await negotiate(startup, settings);
     if (request.kind === 'CancelRequest') return this.cancel(startup, settings, request.packet);
     const refusal = overflow ?? this.owner.checkAdmission();

@@ -1,5 +1,12 @@
 import { type SecureContext, TLSSocket } from 'node:tls';
-import { ALPN_PROTOCOL, readStartupPacket, type StartupParameters, TLS_HANDSHAKE_RECORD } from '../protocol/startup.js';
+import { readProxyHeader } from '../protocol/proxy-header.js';
+import {
+  ALPN_PROTOCOL,
+  beginsWithTerminate,
+  readStartupPacket,
+  type StartupParameters,
+  TLS_HANDSHAKE_RECORD,
+} from '../protocol/startup.js';
 import { causeOf, ClientLeft, Refusal } from './failure.js';
 import type { Startup } from './startup.js';
 import type { Settings } from './settings.js';
@@ -51,6 +58,7 @@ export async function negotiate(startup: Startup, settings: Settings): Promise<S
     }
     if (client.tls || answered.has(request.kind)) throw malformed(`unexpected ${request.kind}`);
     answered.add(request.kind);
+    if (beginsWithTerminate(client.held)) throw new ClientLeft();
     // A man in the middle could have added these bytes, to have them treated as encrypted (CVE-2021-23214).
     if (client.held.length > 0) throw malformed(`received unencrypted data after ${request.kind}`);
     if (request.kind === 'SSLRequest' && clientContext) {
@@ -65,6 +73,10 @@ export async function negotiate(startup: Startup, settings: Settings): Promise<S
 async function readPacket(startup: Startup, limit: number): Promise<Buffer> {
   const { client } = startup;
   await startup.until('client', () => client.has(4));
+  // The server closes without a word here, and node-postgres would turn an error into an unhandled rejection.
+  if (beginsWithTerminate(client.held)) throw new ClientLeft();
+  if (readProxyHeader(client.held).kind !== 'none')
+    throw malformed('unexpected PROXY header: proxy_protocol takes only one, before all other bytes');
   const length = client.held.readUInt32BE(0);
   if (length < 8) throw malformed('invalid length of startup packet');
   // Like the server's own limit, this one leaves out the length word.

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import net, { type AddressInfo } from 'node:net';
 import type { Logger } from 'pino';
-import { parseAddress } from '../config/address.js';
+import { canonicalIp, parseAddress } from '../config/address.js';
 import type { Config } from '../config/schema.js';
 import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
@@ -71,7 +71,7 @@ export class Proxy {
   /** Takes a socket from which nothing has been read. */
   accept(socket: net.Socket): void {
     const { settings, counts } = this;
-    const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
+    const address = socket.remoteAddress && canonicalIp(socket.remoteAddress);
     counts.accepted++;
     // A client that has already reset the connection has no address, and overrides could not be matched.
     if (address === undefined) return void socket.destroy();
@@ -166,7 +166,7 @@ export function tooManyPending(limit: number): Refusal {
 
 /** Sends the error and closes at once, without reading the start-up packet, so that no descriptor stays in use. */
 export function refuseAndClose(socket: net.Socket, refusal: Refusal, incidents: Incidents): void {
-  incidents.refused(refusal.reason, refusal.message, socket.remoteAddress ?? '');
+  incidents.refused(refusal.reason, refusal.message, canonicalIp(socket.remoteAddress ?? ''));
   socket.on('error', () => {}).write(fatalResponse(refusal.code, `bindguard: ${refusal.message}`, refusal.hint));
   socket.destroy();
 }

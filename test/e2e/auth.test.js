@@ -1,9 +1,10 @@
+import fc from 'fast-check';
 import pg from 'pg';
 import t from 'tap';
 import { pemFiles, startListener } from '../server/rig.js';
 import { makeCertificate } from '../support/certificates.js';
 import { startPostgres } from '../support/postgres.js';
-import { msg, open, rowsOf } from '../support/wire.js';
+import { connect, msg, open, rowsOf } from '../support/wire.js';
 
 t.setTimeout(300_000);
 const [servers, own] = [makeCertificate(), makeCertificate()];
@@ -85,6 +86,73 @@ for (const [auth, certificate] of [
     });
   }
 }
+
+t.test('with auth: password, every password that the server has stored works', async (t) => {
+  const { port } = await listen(t, { sslmode: 'disable', auth: 'password' });
+  // Characters that are newer than SASLprep, that it maps, drops or prohibits, or whose direction normalizing changes.
+  const awkward = [
+    ...'pw1🈚🄰😀ℵ™Ⅸﬁª가אا\ufb1d\ufe70\u00a0\u200b\u00ad\ufeff\u0301\u0340\u200e\u0007\ufffd\u{ffffe}\u{2f868}',
+  ];
+  const random = fc.string({ unit: fc.constantFrom(...awkward), minLength: 1, maxLength: 3 });
+  const passwords = [
+    'pw🈚',
+    'pwℵ',
+    'א™א',
+    '\u00ad',
+    'e\u0340',
+    'Ⅸ\u{ffffe}',
+    ...fc.sample(random, { seed: 1, numRuns: 60 }),
+  ];
+  await postgres.query(passwords.map((password, i) => `CREATE USER awkward_${i} PASSWORD '${password}'`).join(';'));
+  const refused = [];
+  for (const [i, password] of passwords.entries()) {
+    await connect(port, { user: `awkward_${i}`, password, tls: { ca: own.ca } }).then(
+      (client) => client.close(),
+      (error) => refused.push([encodeURIComponent(password), error.message]),
+    );
+  }
+  t.same(refused, []);
+});
+
+t.test('node-postgres may end a connection that it has only begun, as it may with the server', async (t) => {
+  const { port, records, counts } = await listen(t, { sslmode: 'disable' });
+  async function errorsAt(port, ssl) {
+    const client = new pg.Client({ host: '127.0.0.1', port, user: 'postgres', ssl });
+    const errors = [];
+    client.connect().catch((error) => errors.push(error.message));
+    await client.on('error', (error) => errors.push(error.message)).end();
+    return errors;
+  }
+  for (const ssl of [false, { ca: [servers.ca, own.ca] }])
+    t.same(await errorsAt(port, ssl), await errorsAt(postgres.port, ssl));
+  t.match([counts.accepted, records.length], [2, 0]);
+});
+
+t.test('a client that leaves before its start-up packet hears nothing, as from the server', async (t) => {
+  const { port, records } = await listen(t, { sslmode: 'disable' });
+  const steps = {
+    'at once': () => {},
+    'after GSSENCRequest': (client) => (client.send(msg.gssRequest()), client.readBytes(1)),
+    'after the TLS handshake': (client) => client.startTls({ ca: [servers.ca, own.ca] }),
+  };
+  const farewells = {
+    Terminate: (client) => client.send(msg.terminate()),
+    'a close': (client) => client.socket.end(),
+    'half a packet': (client) => client.socket.end(msg.startup({ user: 'postgres' }).subarray(0, 9)),
+  };
+  for (const [when, step] of Object.entries(steps)) {
+    for (const [how, leave] of Object.entries(farewells)) {
+      const heard = async (port) => {
+        const client = await open(port);
+        await step(client);
+        leave(client);
+        return client.readBytes(1);
+      };
+      t.strictSame([await heard(port), await heard(postgres.port)], [undefined, undefined], `${how} ${when}`);
+    }
+  }
+  t.same(records, []);
+});
 
 t.test('where channel binding cannot pass, the error names the remedies', async (t) => {
   const proxy = await listen(t, { sslmode: 'require', auth: 'relay' });
