@@ -52,11 +52,13 @@ function interpolate(expr) {
 
 t.test('each alert has a case that fires and an entry in the runbook', async (t) => {
   t.has(run('promtool', ['test', 'rules', CASES]), { status: 0 }, 'the cases pass');
-  const names = alerts.map(({ alert }) => alert);
+  const names = [...new Set(alerts.map(({ alert }) => alert))];
   const checks = YAML.parse(readFile(CASES)).tests.flatMap((test) => test.alert_rule_test);
   t.strictSame([...new Set(checks.filter((check) => check.exp_alerts).map((check) => check.alertname))], names);
   const runbook = readFile('docs/alerts.md');
-  t.strictSame(runbook.match(/(?<=^## )\w+$/gm), names);
+  t.strictSame(runbook.match(/(?<=^## )Bindguard\w+$/gm).sort(), names.toSorted());
+  for (const { alert, annotations } of alerts)
+    t.equal(annotations.runbook_url, `docs/alerts.md#${alert.toLowerCase()}`);
   t.strictSame(
     FALLBACK_REASONS.filter((reason) => !readFile('docs/rewriting.md').includes(`| \`${reason}\``)),
     [],
@@ -73,6 +75,7 @@ t.test('with Prometheus scraping real traffic', async (t) => {
     {
       upstream: postgres.url,
       mode: 'rewrite',
+      workers: 2,
       state: path.join(stateFolder, 'state.json'),
       state_interval: '1s',
       allowlist: 'allowlist.yaml',
@@ -91,6 +94,7 @@ t.test('with Prometheus scraping real traffic', async (t) => {
   for (let round = 1; round <= 2; round++) {
     for (const client of clients) {
       for (let id = 0; id < 5; id++) await client.query(`SELECT name FROM staff WHERE id = ${id}`);
+      for (let n = 0; n < 12; n++) await client.query('SELECT id FROM staff WHERE id = 0 ORDER BY id');
       await client.execute('SELECT name FROM staff WHERE id = $1', ['1']);
     }
     const sent = await proxy.metric('bindguard_statements_total');
@@ -103,6 +107,24 @@ t.test('with Prometheus scraping real traffic', async (t) => {
     t.notOk(await holds('BindguardInjectedSql'), 'it is quiet after other violations');
     await clients[0].query("SELECT id FROM staff WHERE name = '' OR true");
     t.ok(await until(() => holds('BindguardInjectedSql')), 'it holds');
+  });
+
+  await t.test('the dashboard opens with what matters, and its numbers are those of the traffic', async (t) => {
+    const top = dashboard.panels.filter(({ gridPos }) => gridPos.y === 0);
+    t.strictSame(
+      top.map(({ title }) => title),
+      ['Refused', 'Suspected injection', 'Pasted values', 'Only constants'],
+    );
+    const values = async (title) => {
+      const { targets } = dashboard.panels.find((panel) => panel.title === title);
+      return (await Promise.all(targets.map(({ expr }) => query(interpolate(expr))))).flat();
+    };
+    const numbers = async (title) => (await values(title)).map(({ value }) => Number(value[1]));
+    t.strictSame(await numbers('Suspected injection'), [0, 1], 'a series that is born at 1 counts');
+    for (const title of ['Refused', 'Pasted values', 'Only constants', 'CPU'])
+      t.ok((await numbers(title))[0] > 0, title);
+    t.match(await values('Policy in force'), [{ metric: { mode: 'rewrite', refuses: 'true' }, value: { 1: '1' } }]);
+    t.equal((await numbers('Memory')).length, 1, 'one line for a replica, whatever its workers');
   });
 
   await t.test('our own series pass promtool', async (t) => {
@@ -136,10 +158,26 @@ t.test('with Prometheus scraping real traffic', async (t) => {
       t.ok((await query(selector)).length, selector);
     }
     const faults = {
+      BindguardWorkersDying: () =>
+        process.kill(proxy.records().find(({ event }) => event === 'worker-started').worker, 'SIGKILL'),
+      BindguardConnectionLimit: async () => {
+        await proxy.reload({ limits: { connections: 1 } });
+        await until(() =>
+          connect(proxy.port).then(
+            () => false,
+            ({ code }) => code === '53300',
+          ),
+        );
+        await proxy.reload({ limits: undefined });
+      },
       BindguardReloadFailed: () => proxy.reload('mode: blok'),
       BindguardStateNotSaved: () => fs.renameSync(stateFolder, path.join(scratch(), 'moved')),
-      BindguardUpstreamDown: () =>
-        postgres.stop('immediate').then(() => t.rejects(connect(proxy.port), { code: '08006' })),
+      BindguardUpstreamDown: async () => {
+        const logins = await proxy.metric('bindguard_connections_opened_total');
+        await postgres.stop('immediate');
+        for (let n = 0; n < logins; n++) await connect(proxy.port).catch(() => {});
+      },
+      BindguardDown: () => proxy.stop(),
     };
     for (const [name, cause] of Object.entries(faults)) {
       t.notOk(await holds(name), `${name} is quiet`);
