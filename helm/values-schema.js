@@ -8,6 +8,15 @@ import { REWRITABLE_RULES } from '../dist/policy/rule-ids.js';
 
 const port = z.int().min(1).max(65535);
 const strings = z.record(z.string(), z.string());
+const LABEL = '[A-Za-z0-9]([-\\w.]{0,61}[A-Za-z0-9])?';
+const labels = z.record(
+  z.string().regex(new RegExp(`^([-.a-z0-9]+/)?${LABEL}$`)),
+  z.string().regex(new RegExp(`^(${LABEL})?$`)),
+);
+const OCTET = '(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)';
+/** `prefix` is `?` if a single address will do. An IPv6 address is only checked for its characters. */
+const networkPattern = (prefix) =>
+  `^((${OCTET}\\.){3}${OCTET}(/(3[0-2]|[0-2]?\\d))${prefix}|[\\da-fA-F]*:[\\da-fA-F:.]+(/(12[0-8]|1[01]\\d|\\d\\d?))${prefix})$`;
 const optionalName = z.string().regex(/^([a-z0-9]([-.a-z0-9]*[a-z0-9])?)?$/);
 const secretKey = z.strictObject({ secretName: optionalName, key: z.string().min(1) });
 const feature = (shape) => z.strictObject({ enabled: z.boolean(), ...shape });
@@ -16,12 +25,23 @@ const opaque = z.looseObject({});
 const opaques = z.array(opaque);
 
 const { tls, ...settings } = configSchema.shape;
-// The chart fills these in.
-const OWN = ['upstream', 'listen', 'admin', 'admin_token', 'admin_token_file', 'allowlist', 'state', 'watch'];
+// The chart fills these in, or they are secret and have no place in a ConfigMap.
+const OWN = [
+  'upstream',
+  'upstream_sslpassword',
+  'listen',
+  'admin',
+  'admin_token',
+  'admin_token_file',
+  'allowlist',
+  'state',
+  'watch',
+];
 const config = z
   .strictObject({ ...settings, tls: tls.unwrap().omit({ cert: true, key: true }).optional() })
   .omit(Object.fromEntries(OWN.map((name) => [name, true])));
 
+// What a later chart added is optional, because `helm upgrade --reuse-values` brings no new defaults.
 const values = z.strictObject({
   upstream: z.string().regex(/^(postgres(ql)?:\/\/\S+)?$/),
   config,
@@ -30,6 +50,7 @@ const values = z.strictObject({
     .nullish(),
   tls: z.strictObject({ secretName: optionalName }),
   upstreamCA: secretKey,
+  upstreamClientCert: z.strictObject({ secretName: optionalName }).optional(),
   adminToken: secretKey,
   state: secretKey.extend({ claimName: optionalName }).optional(),
   image: z.strictObject({
@@ -41,7 +62,23 @@ const values = z.strictObject({
   imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
   replicaCount: z.int().min(0),
   listenAddress: z.enum(['0.0.0.0', '[::]']),
-  service: z.strictObject({ type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']), port, annotations: strings }),
+  service: z.strictObject({
+    type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']),
+    port,
+    annotations: strings,
+    labels: labels.optional(),
+    loadBalancerSourceRanges: z.array(z.string().regex(new RegExp(networkPattern('')))).optional(),
+    externalTrafficPolicy: z.enum(['', 'Cluster', 'Local']).optional(),
+  }),
+  serviceAccount: z
+    .strictObject({
+      create: z.boolean(),
+      name: optionalName,
+      annotations: strings,
+      automountServiceAccountToken: z.boolean(),
+    })
+    .partial()
+    .optional(),
   resources: z.strictObject({ requests: opaque, limits: opaque }).partial(),
   shutdownDelaySeconds: z.int().min(0),
   podDisruptionBudget: feature({ maxUnavailable: z.union([z.int().min(0), z.string().regex(/^\d+%$/)]) }),
@@ -51,9 +88,15 @@ const values = z.strictObject({
     targetCPUUtilizationPercentage: z.int().min(1),
   }),
   networkPolicy: feature({ clients: opaques, admin: opaques, egress: opaques }),
-  serviceMonitor: feature({ interval: z.string().regex(/^(\d+(h|m|s))+$/), labels: strings }),
-  prometheusRule: feature({ labels: strings }),
-  dashboard: feature({ labels: strings, annotations: strings }),
+  serviceMonitor: feature({ interval: z.string().regex(/^(\d+(h|m|s))+$/), labels }),
+  prometheusRule: feature({
+    labels,
+    runbookUrl: z
+      .string()
+      .regex(/^(https?:\/\/[^\s#{}]+)?$/)
+      .optional(),
+  }),
+  dashboard: feature({ labels, annotations: strings }),
   podSecurityContext: opaque,
   securityContext: opaque,
   topologySpreadConstraints: opaques,
@@ -62,8 +105,11 @@ const values = z.strictObject({
   tolerations: opaques,
   priorityClassName: z.string(),
   podAnnotations: strings,
-  podLabels: strings,
+  podLabels: labels,
+  commonLabels: labels.optional(),
   extraEnv: opaques,
+  extraVolumes: z.array(z.looseObject({ name: z.string().min(1) })).optional(),
+  extraVolumeMounts: z.array(z.looseObject({ name: z.string().min(1), mountPath: z.string().min(1) })).optional(),
   fullnameOverride: optionalName,
   // Helm adds this to the values of a subchart.
   global: opaque.optional(),
@@ -79,15 +125,27 @@ function spellOutRules(record) {
   record.additionalProperties = false;
 }
 
+/** The other refinements that JSON Schema can express. */
+function spellOutRefinements({ proxy_protocol, overrides: { items: override } }) {
+  const { match } = override.properties;
+  const network = { type: 'string', pattern: networkPattern('?') };
+  proxy_protocol.items = network;
+  match.properties.client = { anyOf: [network, { type: 'array', minItems: 1, items: network }] };
+  match.minProperties = 1;
+  override.anyOf = [{ required: ['mode'] }, { required: ['rules'], properties: { rules: { minProperties: 1 } } }];
+}
+
 export const valuesSchema = z.toJSONSchema(values, {
   target: 'draft-7',
   io: 'input',
   override({ jsonSchema }) {
     if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
     if (jsonSchema.propertyNames?.enum) spellOutRules(jsonSchema);
-    for (const key of ['propertyNames', 'default', 'description']) delete jsonSchema[key];
+    if (!jsonSchema.propertyNames?.pattern) delete jsonSchema.propertyNames;
+    for (const key of ['default', 'description']) delete jsonSchema[key];
   },
 });
+spellOutRefinements(valuesSchema.properties.config.properties);
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
   const style = await prettier.resolveConfig(schemaFile);

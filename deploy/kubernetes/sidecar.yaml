@@ -7,6 +7,7 @@ metadata:
 data:
   bindguard.yaml: |
     upstream: postgres://db:5432
+    unreachable_sqlstate: 57P03
     mode: warn
     watch: true
 ---

@@ -5,6 +5,8 @@ upstream: ''
 # Helm reads a bare off as false: write 'off' in quotes.
 config:
   mode: warn
+  # While the server is down, this code makes pg_isready fail and libpq try its next host.
+  unreachable_sqlstate: 57P03
   timeouts:
     # The pod's grace period is worked out from this.
     drain: 25s
@@ -21,6 +23,11 @@ tls:
 upstreamCA:
   secretName: ''
   key: ca.crt
+
+# A kubernetes.io/tls Secret with the certificate that bindguard shows to the server, for every client.
+# So never use it with the method "cert" in pg_hba.conf, which asks for no password.
+upstreamClientCert:
+  secretName: ''
 
 # A Secret with the token for the page and /api/. Without one they refuse every request.
 adminToken:
@@ -54,6 +61,19 @@ service:
   type: ClusterIP
   port: 5432
   annotations: {}
+  labels: {}
+  # The networks that may reach a LoadBalancer, such as 10.0.0.0/8. When empty, all may.
+  loadBalancerSourceRanges: []
+  # Local keeps the clients' addresses, which overrides by client need.
+  externalTrafficPolicy: ''
+
+serviceAccount:
+  create: true
+  # The Deployment's name when empty. With create: false, an existing account, or else the namespace's default.
+  name: ''
+  annotations: {}
+  # bindguard never calls the Kubernetes API.
+  automountServiceAccountToken: false
 
 # For one worker. There is no CPU limit, because a throttled proxy delays every statement.
 resources:
@@ -97,6 +117,8 @@ serviceMonitor:
 prometheusRule:
   enabled: false
   labels: {}
+  # The address of your copy of docs/alerts.md. Each alert's runbook_url is this and the anchor of its section.
+  runbookUrl: ''
 
 # A ConfigMap for Grafana's dashboard sidecar.
 dashboard:
@@ -126,5 +148,10 @@ tolerations: []
 priorityClassName: ''
 podAnnotations: {}
 podLabels: {}
+# For every object, and for the pods.
+commonLabels: {}
 extraEnv: []
+# Such as a CSI volume with certificates, or the folder of a Unix socket.
+extraVolumes: []
+extraVolumeMounts: []
 fullnameOverride: ''

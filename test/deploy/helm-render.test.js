@@ -19,7 +19,9 @@ const VALUE_SETS = {
     allowlist: { version: 1, statements: [{ name: 'one', sql: 'SELECT $1' }] },
     tls: { secretName: 'tls' },
     upstreamCA: { secretName: 'ca' },
+    upstreamClientCert: { secretName: 'client' },
     adminToken: { secretName: 'token' },
+    commonLabels: { team: 'data', 'example.com/cost': '42', 'app.kubernetes.io/instance': 'other' },
     autoscaling: { enabled: true },
     networkPolicy: { enabled: true, admin: peers, egress: [{ to: peers, ports: [{ port: 5432 }] }] },
     serviceMonitor: { enabled: true, labels: { release: 'monitoring' } },
@@ -31,7 +33,17 @@ const VALUE_SETS = {
     image: { repository: 'registry.example/bindguard', digest: `sha256:${'0'.repeat(64)}` },
     imagePullSecrets: [{ name: 'registry' }],
     listenAddress: '[::]',
-    service: { type: 'LoadBalancer', port: 6432, annotations: { internal: 'true' } },
+    service: {
+      type: 'LoadBalancer',
+      port: 6432,
+      annotations: { internal: 'true' },
+      labels: { exposed: 'yes' },
+      loadBalancerSourceRanges: ['10.0.0.0/8', 'fd00::/8'],
+      externalTrafficPolicy: 'Local',
+    },
+    serviceAccount: { name: 'proxy', annotations: { role: 'a: b' } },
+    extraVolumes: [{ name: 'sockets', emptyDir: {} }],
+    extraVolumeMounts: [{ name: 'sockets', mountPath: '/run/postgresql' }],
     shutdownDelaySeconds: 0,
     podDisruptionBudget: { maxUnavailable: '25%' },
     networkPolicy: { enabled: true, clients: [], admin: [] },
@@ -83,7 +95,7 @@ t.test('every object fits the oldest supported Kubernetes API, and the newest', 
 t.test('upstream alone gives a restricted, spread and guarded Deployment', async (t) => {
   const objects = render({}, { args: ['--set', `upstream=${upstream}`] });
   const kinds = objects.map(({ kind }) => kind).sort();
-  t.strictSame(kinds, ['ConfigMap', 'Deployment', 'PodDisruptionBudget', 'Service', 'Service']);
+  t.strictSame(kinds, ['ConfigMap', 'Deployment', 'PodDisruptionBudget', 'Service', 'Service', 'ServiceAccount']);
   const { spec } = templateOf(objects);
   t.has(spec, {
     automountServiceAccountToken: false,
@@ -156,8 +168,11 @@ t.test('a packaged chart holds the dashboard and the alerts of deploy/', async (
 
   const rules = JSON.stringify(find(objects, 'PrometheusRule').spec);
   const scope = 'namespace=\\"shop\\", job=\\"bindguard-admin\\"';
-  t.equal(rules.split(scope).length - 1, rules.match(/bindguard_/g).length, 'each selector names this release');
-  const unscoped = rules.replaceAll(`{${scope}}`, '').replaceAll(`${scope}, `, '');
+  t.equal(rules.split(scope).length - 1, rules.match(/bindguard_|up\{/g).length, 'each selector names this release');
+  const unscoped = rules
+    .replaceAll(`up{${scope}}`, 'up{job=~\\".*bindguard.*\\"}')
+    .replaceAll(`{${scope}}`, '')
+    .replaceAll(`${scope}, `, '');
   t.strictSame(JSON.parse(unscoped), YAML.parse(readFile('deploy/prometheus/alerts.yaml')));
   t.match(must('promtool', ['check', 'rules', 'rules.yaml'], { cwd: scratch({ 'rules.yaml': rules }) }), 'SUCCESS');
 });
@@ -171,13 +186,106 @@ t.test('a checkout without symbolic links is told so', async (t) => {
   t.throws(() => render(VALUE_SETS.everything, { chart }), /must be a symbolic link/);
 });
 
-t.test('names stay valid and distinct for any release', async (t) => {
-  for (const release of ['a'.repeat(53), 'shop.eu', 'true']) {
-    const objects = render(VALUE_SETS.everything, { release });
+t.test('each alert links to its section of the runbook that the values name', async (t) => {
+  const runbookUrl = 'https://wiki.example/view?page=alerts';
+  const { groups } = find(render({ upstream, prometheusRule: { enabled: true, runbookUrl } }), 'PrometheusRule').spec;
+  for (const { alert, annotations } of groups[0].rules)
+    t.equal(annotations.runbook_url, `${runbookUrl}#${alert.toLowerCase()}`);
+});
+
+t.test('the service account is our own, an existing one or the default, and has no token unless asked', async (t) => {
+  for (const [serviceAccount, created, used, token] of [
+    [{}, 'bindguard', 'bindguard', false],
+    [{ name: 'proxy', automountServiceAccountToken: true }, 'proxy', 'proxy', true],
+    [{ create: false, name: 'theirs' }, undefined, 'theirs', false],
+    [{ create: false }, undefined, undefined, false],
+  ]) {
+    const objects = render({ upstream, serviceAccount });
+    const [account, { spec }] = [find(objects, 'ServiceAccount'), templateOf(objects)];
+    t.strictSame(
+      [account?.metadata.name, spec.serviceAccountName, spec.automountServiceAccountToken],
+      [created, used, token],
+    );
+    if (account) t.equal(account.automountServiceAccountToken, token);
+  }
+  t.strictSame(find(rendered.placed, 'ServiceAccount').metadata.annotations, { role: 'a: b' });
+});
+
+t.test('extra labels, volumes and source ranges', async (t) => {
+  const labels = { team: 'data', 'example.com/cost': '42', 'app.kubernetes.io/instance': 'bindguard' };
+  for (const { kind = 'Pod', metadata } of [...rendered.everything, templateOf(rendered.everything)])
+    t.hasStrict(metadata.labels, labels, kind);
+  const selectorOf = (objects) => find(objects, 'Deployment').spec.selector;
+  t.strictSame(selectorOf(rendered.everything), selectorOf(rendered.minimal), 'a selector cannot be changed');
+
+  const { service, extraVolumes, extraVolumeMounts } = VALUE_SETS.placed;
+  const { volumes, containers } = templateOf(rendered.placed).spec;
+  t.strictSame([volumes[0], containers[0].volumeMounts.at(-1)], [...extraVolumes, ...extraVolumeMounts]);
+  t.hasStrict(find(rendered.placed, 'Service', 'bindguard'), {
+    metadata: { labels: service.labels },
+    spec: { loadBalancerSourceRanges: service.loadBalancerSourceRanges, externalTrafficPolicy: 'Local' },
+  });
+});
+
+t.test('the values of the first chart still render, as `helm upgrade --reuse-values` passes them', async (t) => {
+  const absent = (names) => Object.fromEntries(names.split(' ').map((name) => [name, null]));
+  const objects = render({
+    upstream,
+    ...absent('serviceAccount upstreamClientCert commonLabels extraVolumes extraVolumeMounts state'),
+    service: absent('labels loadBalancerSourceRanges externalTrafficPolicy'),
+    prometheusRule: { enabled: true, runbookUrl: null },
+  });
+  t.has(validate(objects, '1.27'), { valid: true });
+  t.equal(templateOf(objects).spec.serviceAccountName, undefined);
+});
+
+t.test('names stay valid and distinct for any release, and those that were valid stay the same', async (t) => {
+  const digits = '1'.repeat(52);
+  for (const [release, service, fullnameOverride] of [
+    ['a'.repeat(53), `${'a'.repeat(53)}-bin`],
+    ['shop.eu', 'shop-eu-bindguard'],
+    ['true', 'true-bindguard'],
+    ['1st', 'pg-1st-bindguard'],
+    ['1.5', 'pg-1-5-bindguard'],
+    ['1e3', 'pg-1e3-bindguard'],
+    ['2-bindguard', 'pg-2-bindguard'],
+    [`${digits}a`, `pg-${digits}a`],
+    ['shop', 'pg-7', '7'],
+    ['shop', 'a'.repeat(55), `${'a'.repeat(55)}--b`],
+  ]) {
+    const objects = render({ ...VALUE_SETS.everything, fullnameOverride }, { release });
     const names = objects.filter(({ kind }) => kind === 'Service').map(({ metadata }) => metadata.name);
-    t.equal(new Set(names).size, 2);
-    for (const name of names) t.match(name, /^[a-z][-a-z0-9]{0,61}[a-z0-9]$/);
+    t.strictSame(names.sort(), [service, `${service}-admin`], release);
+    for (const { metadata } of objects) t.match(metadata.name, /^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/);
+    for (const name of names) t.match(name, /^[a-z].{0,62}$/);
     t.equal(templateOf(objects).metadata.labels['app.kubernetes.io/instance'], release);
+    t.match(find(objects, 'PrometheusRule').spec.groups[0].rules[0].expr, `job="${service}-admin"`);
+  }
+});
+
+t.test('the chart accepts the URLs and settings that the proxy accepts, and no others', async (t) => {
+  const urls = `db:5432/shop [::1]:5432 db:0 db:65536 db:54x2 db:1:2 a,b d!b :5432?host=/run/postgresql
+    %2Frun%2Fpostgresql db?port=x db?sslmode=requre db?sslmode= db?SSLMODE=Require db?sslmode=verify%2Dfull
+    db?sslmode=verify_full db?sslmode=require&sslmode=x db?sslmode=x&sslmode=require db?sslmode=%zz db?ssl db?ssl=yes
+    db?sslrootcert=system db?sslrootcert=system&sslmode=require db?options=-c%20a%3Db+c&application_name=x`;
+  const client = (network) => ({ overrides: [{ match: { client: network }, mode: 'off' }] });
+  const settings = [
+    ...urls.split(/\s+/).map((url) => ({ upstream: `postgres://${url}` })),
+    ...['10.0.0.1', '10.0.0.0/33', '10.0.0/8', 'fd00::/64', 'balancer'].map((one) => ({ proxy_protocol: [one] })),
+    ...['::1', ['10.0.0.0/8'], ['10.0.0.256']].map(client),
+    { overrides: [{ match: {}, mode: 'off' }] },
+    { overrides: [{ match: { user: 'a' } }] },
+    { overrides: [{ match: { user: 'a' }, rules: { unparsable: 'off' } }] },
+    ...['50ms', 10, '1m', 0].map((state_interval) => ({ state_interval })),
+    ...[{ keepalive: '9h' }, { keepalive: '10h' }, { startup: '25d' }, { startup: 2e6 }].map((timeouts) => ({
+      timeouts,
+    })),
+    { unreachable_sqlstate: '57P01' },
+  ];
+  for (const setting of settings) {
+    const { upstream: url = upstream, ...config } = setting;
+    const { status, output } = runHelm(['template', 'bindguard', CHART], { upstream: url, config });
+    t.equal(status === 0, configSchema.safeParse(setting).success, JSON.stringify(setting), status ? { output } : {});
   }
 });
 
@@ -188,6 +296,21 @@ t.test('mistakes are refused, by name', async (t) => {
     [{ upstream: 'mysql://db' }, /\/upstream/],
     [{ upstream: 'postgres://app:secret@db' }, /leave the credentials out/],
     [{ upstream: 'postgres://db?password=secret' }, /leave the credentials out/],
+    [{ upstream: `${upstream}?sslmode=requre` }, /sslmode must be one of disable, .*require/],
+    [{ upstream: `${upstream}?sslpassword=secret` }, /BINDGUARD_UPSTREAM_SSLPASSWORD/],
+    [{ config: { upstream_sslpassword: 'secret' } }, /'upstream_sslpassword' not allowed/],
+    [{ sslmode: 'require' }, /'sslmode' not allowed/],
+    [{ upstreamClientCert: { secretName: 'client' } }, /needs sslmode=/],
+    [{ upstream: `${upstream}?sslkey=a`, upstreamClientCert: { secretName: 'client' } }, /supplies sslcert and sslkey/],
+    [{ service: { loadBalancerSourceRanges: ['10.0.0.0/8'] } }, /unless service.type is LoadBalancer/],
+    [{ service: { type: 'LoadBalancer', loadBalancerSourceRanges: ['10.0.0.1'] } }, /loadBalancerSourceRanges\/0/],
+    [{ service: { externalTrafficPolicy: 'Local' } }, /needs the service.type/],
+    [{ commonLabels: { team: 'a b' } }, /commonLabels\/team/],
+    [{ podLabels: { 'a b': 'c' } }, /'a b'/],
+    [{ extraVolumes: [{ name: 'config', emptyDir: {} }] }, /already has a volume named config/],
+    [{ extraVolumeMounts: [{ name: 'certs', mountPath: '/certs' }] }, /no volume named certs/],
+    [{ extraVolumeMounts: [{ name: 'config', mountPath: '/etc/bindguard/' }] }, /choose another mountPath/],
+    [{ prometheusRule: { runbookUrl: 'wiki/alerts' } }, /runbookUrl/],
     [{ replicas: 3 }, /'replicas' not allowed/],
     [{ config: { mode: 'blok' } }, /\/config\/mode.*'block'/],
     [{ config: { rules: { 'inline-literals': 'block' } } }, /inline-literals/],

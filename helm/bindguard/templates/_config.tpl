@@ -1,20 +1,8 @@
 {{/* bindguard.yaml. Its paths are those of the pod's "config" volume. */}}
 {{- define "bindguard.config" -}}
 {{- $config := deepCopy .Values.config -}}
-{{- $upstream := required "upstream is required: --set upstream=postgres://db:5432" .Values.upstream -}}
-{{- if regexMatch "(?i)@|[?&]password=" $upstream -}}
-  {{- fail "leave the credentials out of upstream: clients bring their own, and a ConfigMap is not secret" -}}
-{{- end -}}
-{{- if .Values.upstreamCA.secretName -}}
-  {{- if contains "sslrootcert=" $upstream -}}
-    {{- fail "upstreamCA.secretName supplies sslrootcert: take it out of upstream" -}}
-  {{- end -}}
-  {{- if not (regexMatch "[?&]sslmode=verify-(ca|full)(&|$)" $upstream) -}}
-    {{- fail "upstreamCA.secretName needs sslmode=verify-full or sslmode=verify-ca in upstream" -}}
-  {{- end -}}
-  {{- $upstream = printf "%s&sslrootcert=/etc/bindguard/upstream-ca.crt" $upstream -}}
-{{- end -}}
-{{- $_ := set $config "upstream" $upstream -}}
+{{- include "bindguard.checkDurations" $config -}}
+{{- $_ := set $config "upstream" (include "bindguard.upstream" .) -}}
 {{- $_ = set $config "watch" true -}}
 {{- if .Values.tls.secretName -}}
   {{- $_ = merge $config (dict "tls" (dict "cert" "/etc/bindguard/tls.crt" "key" "/etc/bindguard/tls.key")) -}}
@@ -48,11 +36,32 @@ open connections on the old server.
 {{- list .Values.upstream .Values.config.workers .Values.config.state_interval (dig "log" "format" "" .Values.config) | toJson | sha256sum -}}
 {{- end -}}
 
+{{/* A duration such as 500ms, in seconds. */}}
+{{- define "bindguard.seconds" -}}
+{{- $text := toString . | lower -}}
+{{- $units := dict "" 1 "ms" 0.001 "s" 1 "m" 60 "min" 60 "h" 3600 "d" 86400 -}}
+{{- mulf (regexFind `^[0-9.]+(e[-+][0-9]+)?` $text) (get $units (regexFind `[a-z]*$` $text)) -}}
+{{- end -}}
+
+{{/* The values schema checks how a duration is written, but cannot compare one that has a unit. */}}
+{{- define "bindguard.checkDurations" -}}
+{{- if hasKey . "state_interval" -}}
+  {{- $seconds := include "bindguard.seconds" .state_interval | float64 -}}
+  {{- if or (lt $seconds 0.05) (gt $seconds 10.0) -}}
+    {{- fail "config.state_interval must be from 50ms to 10s" -}}
+  {{- end -}}
+{{- end -}}
+{{- range $name, $duration := .timeouts -}}
+  {{- $hours := ternary 9 576 (eq $name "keepalive") -}}
+  {{- if gt (include "bindguard.seconds" $duration | float64) (mulf $hours 3600) -}}
+    {{- fail (printf "config.timeouts.%s must be at most %dh" $name $hours) -}}
+  {{- end -}}
+{{- end -}}
+{{- end -}}
+
 {{/* config.timeouts.drain, in whole seconds. */}}
 {{- define "bindguard.drainSeconds" -}}
-{{- $drain := dig "timeouts" "drain" 0 .Values.config | toString | lower -}}
-{{- $units := dict "" 1 "ms" 0.001 "s" 1 "m" 60 "min" 60 "h" 3600 "d" 86400 -}}
-{{- $seconds := mulf (regexFind `^[0-9.]+` $drain) (get $units (regexFind `[a-z]*$` $drain)) | ceil | int -}}
+{{- $seconds := include "bindguard.seconds" (dig "timeouts" "drain" 0 .Values.config) | ceil | int -}}
 {{- if not $seconds -}}
   {{- fail "config.timeouts.drain must be above 0: a pod's grace period cannot be endless" -}}
 {{- end -}}

@@ -1,3 +1,4 @@
+{{- include "bindguard.checkVolumes" . }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -21,11 +22,14 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (include "bindguard.selectorLabels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+        {{- merge (include "bindguard.selectorLabels" . | fromYaml) .Values.podLabels (.Values.commonLabels | default dict) | toYaml | nindent 8 }}
       annotations:
         {{- merge (dict "checksum/config" (include "bindguard.restartChecksum" .)) .Values.podAnnotations | toYaml | nindent 8 }}
     spec:
-      automountServiceAccountToken: false
+      {{- with include "bindguard.serviceAccountName" . }}
+      serviceAccountName: {{ . | quote }}
+      {{- end }}
+      automountServiceAccountToken: {{ (.Values.serviceAccount).automountServiceAccountToken | default false }}
       terminationGracePeriodSeconds: {{ add .Values.shutdownDelaySeconds (include "bindguard.drainSeconds" .) 5 }}
       securityContext:
         {{- toYaml .Values.podSecurityContext | nindent 8 }}
@@ -91,7 +95,13 @@ spec:
             - name: state
               mountPath: /var/lib/bindguard
             {{- end }}
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
       volumes:
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
         {{- with (.Values.state).claimName }}
         - name: state
           persistentVolumeClaim:
@@ -110,6 +120,13 @@ spec:
                   items:
                     - { key: tls.crt, path: tls.crt }
                     - { key: tls.key, path: tls.key }
+              {{- end }}
+              {{- with (.Values.upstreamClientCert).secretName }}
+              - secret:
+                  name: {{ . | quote }}
+                  items:
+                    - { key: tls.crt, path: upstream-client.crt }
+                    - { key: tls.key, path: upstream-client.key }
               {{- end }}
               {{- range $path, $secret := dict "upstream-ca.crt" .Values.upstreamCA "admin-token" .Values.adminToken }}
               {{- if $secret.secretName }}

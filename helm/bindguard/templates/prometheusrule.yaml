@@ -5,7 +5,10 @@
 {{- range $alerts.groups }}
 {{- range .rules }}
 {{- $expr := regexReplaceAll `(bindguard_\w+)(\{([^}]*)\})?` .expr (printf "${1}{%s, ${3}}" $scope) }}
-{{- $_ := set . "expr" (replace ", }" "}" $expr) }}
+{{- $_ := set . "expr" ($expr | replace ", }" "}" | replace `job=~".*bindguard.*"` $scope) }}
+{{- if $.Values.prometheusRule.runbookUrl }}
+{{- $_ = set .annotations "runbook_url" (replace "docs/alerts.md" $.Values.prometheusRule.runbookUrl .annotations.runbook_url) }}
+{{- end }}
 {{- end }}
 {{- end }}
 apiVersion: monitoring.coreos.com/v1
