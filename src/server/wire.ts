@@ -1,9 +1,10 @@
 import { writeSync } from 'node:fs';
 import net from 'node:net';
 import type { TLSSocket } from 'node:tls';
+import { descriptorOf, inheritOnRead, takeHandle } from './socket-internals.js';
 
 const KiB = 1024;
-/** Every plain socket reads into this buffer. Each read is dealt with, or copied, before the next begins. */
+/** Every socket reads into this buffer. Each read is dealt with, or copied, before the next begins. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(128 * KiB);
 const NOTHING = Buffer.alloc(0);
 /** A paused wire reads this far ahead: a short pause then costs no system call, and does not hide a close. */
@@ -23,10 +24,6 @@ export interface WireListener {
   changed(): void;
 }
 
-/** Node gives no public way to a socket's descriptor. Where this one fails, the wire uses the stream methods. */
-type SocketInternals = { _handle?: { fd?: number } | null };
-const internals = (socket: net.Socket) => socket as unknown as SocketInternals;
-
 /** One socket, plain or TLS. It starts paused, and what arrives while it is paused gathers in `held`. */
 export class Wire {
   held: Buffer = NOTHING;
@@ -40,6 +37,7 @@ export class Wire {
   tls: TLSSocket | undefined;
 
   private socket: net.Socket;
+  /** -1 where Node does not tell it, and all writes then go through the stream. */
   private fd = -1;
   private paused = true;
   private stalled = false;
@@ -48,26 +46,24 @@ export class Wire {
   private discarded = 0;
   private probeTimer: NodeJS.Timeout | undefined;
   private lingerTimer: NodeJS.Timeout | undefined;
+  private readonly onRead = (length: number) => this.arrive(READ_BUFFER, length);
 
   private constructor(open: (options: net.SocketConstructorOpts) => net.Socket) {
-    const onread = { buffer: READ_BUFFER, callback: (length: number) => this.arrive(READ_BUFFER, length) };
+    const onread = { buffer: READ_BUFFER, callback: this.onRead };
     this.socket = open({ allowHalfOpen: true, onread } as net.SocketConstructorOpts);
     this.watch(this.socket);
   }
 
   /** Takes over a socket that was accepted with `pauseOnConnect`. */
   static adopt(accepted: net.Socket, tuning: SocketTuning): Wire {
-    const handle = internals(accepted)._handle;
     // A listener cannot be given `onread`, so the handle moves to a socket that has it.
-    const wire = new Wire((options) => {
-      if (!handle) return accepted;
-      internals(accepted)._handle = null;
-      accepted.destroy();
-      return new net.Socket({ ...options, handle } as net.SocketConstructorOpts);
-    });
+    const handle = takeHandle(accepted);
+    const wire = new Wire((options) =>
+      handle ? new net.Socket({ ...options, handle } as net.SocketConstructorOpts) : accepted,
+    );
     wire.socket.setNoDelay(tuning.noDelay).setKeepAlive(tuning.keepAlive, tuning.keepAliveInitialDelay);
     if (!handle) wire.readAsStream();
-    wire.findDescriptor();
+    wire.fd = descriptorOf(wire.socket);
     return wire;
   }
 
@@ -75,7 +71,7 @@ export class Wire {
   static connect(target: net.SocketConnectOpts, tuning: SocketTuning): Wire {
     const wire = new Wire((options) => new net.Socket({ ...options, ...tuning }));
     wire.socket.connect(target, () => {
-      wire.findDescriptor();
+      wire.fd = descriptorOf(wire.socket);
       wire.listener?.changed();
     });
     return wire;
@@ -109,7 +105,7 @@ export class Wire {
     // Outside a tls.Server, an error after the handshake is reported only by this event.
     this.tls.on('_tlsError', (error: Error) => this.socket.destroy(error));
     this.watch(this.tls);
-    this.readAsStream();
+    if (!inheritOnRead(this.tls, plain, READ_BUFFER, this.onRead)) this.readAsStream();
     return this.tls;
   }
 
@@ -164,10 +160,6 @@ export class Wire {
 
   destroy(): void {
     this.socket.destroy();
-  }
-
-  private findDescriptor(): void {
-    this.fd = internals(this.socket)._handle?.fd ?? -1;
   }
 
   private readAsStream(): void {

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { TLSSocket } from 'node:tls';
 import t from 'tap';
 import { makeCertificate } from '../support/certificates.js';
 import { until } from '../support/util.js';
@@ -35,8 +36,47 @@ async function readsBulk(wire) {
 /** Node can reset only a plain socket. */
 const reset = ({ socket }) => (socket._parent ?? socket).resetAndDestroy();
 
-for (const [name, options] of Object.entries({ plain: {}, TLS: { tls: { ca: certificate.ca } } })) {
-  t.test(`${name}: a slow reader holds back only the side that feeds it`, async (t) => {
+/** For the rest of the test, TLS handles lack the internal method with which the proxy reads them into one buffer. */
+function hideUserBuffer(t) {
+  const socket = new TLSSocket();
+  const prototype = Object.getPrototypeOf(socket._handle);
+  const { useUserBuffer } = prototype;
+  socket.destroy();
+  prototype.useUserBuffer = undefined;
+  t.teardown(() => void (prototype.useUserBuffer = useUserBuffer));
+}
+
+const SECURE = { tls: { ca: certificate.ca } };
+const TRANSPORTS = [
+  { name: 'plain', options: {}, oneBuffer: true },
+  { name: 'TLS', options: SECURE, oneBuffer: true },
+  { name: 'TLS through streams', options: SECURE, oneBuffer: false },
+];
+
+for (const { name, options, oneBuffer } of TRANSPORTS) {
+  const test = (title, body) =>
+    t.test(`${name}: ${title}`, (t) => {
+      if (!oneBuffer) hideUserBuffer(t);
+      return body(t);
+    });
+
+  test(`Node ${process.version} reads into ${oneBuffer ? 'one buffer' : 'a new buffer each time'}`, async (t) => {
+    const buffers = new Set();
+    const { pair } = await startScripted(t, { tls }, (link) => ({
+      fromClient(bytes, start, end) {
+        buffers.add(bytes);
+        link.toServer(bytes, start, end);
+      },
+    }));
+    const { client, server } = await pair(options);
+    for (const word of ['one', 'two', 'six']) {
+      client.send(Buffer.from(word));
+      t.equal(String(await server.readBytes(3)), word);
+    }
+    t.equal(buffers.size, oneBuffer ? 1 : 3);
+  });
+
+  test('a slow reader holds back only the side that feeds it', async (t) => {
     const { pair } = await startScripted(t, { tls });
     const { client, server } = await pair(options);
     for (const [reader, writer] of [
@@ -51,7 +91,7 @@ for (const [name, options] of Object.entries({ plain: {}, TLS: { tls: { ca: cert
     }
   });
 
-  t.test(`${name}: a client's last bytes reach a slow server after it has closed`, async (t) => {
+  test("a client's last bytes reach a slow server after it has closed", async (t) => {
     const { pair, counts, sessions } = await startScripted(t, { tls });
     const { client, server } = await pair(options);
     server.socket.pause();
@@ -65,7 +105,7 @@ for (const [name, options] of Object.entries({ plain: {}, TLS: { tls: { ca: cert
     t.equal(counts.upstreamErrors.session, 0);
   });
 
-  t.test(`${name}: a server's FATAL reaches a client that is still writing`, async (t) => {
+  test("a server's FATAL reaches a client that is still writing", async (t) => {
     const { pair, counts } = await startScripted(t, { tls });
     const { client, server } = await pair(options);
     server.socket.pause();
@@ -76,7 +116,7 @@ for (const [name, options] of Object.entries({ plain: {}, TLS: { tls: { ca: cert
     t.equal(counts.upstreamErrors.session, 1);
   });
 
-  t.test(`${name}: a held client's COMMIT survives its reset and a failed write to it`, async (t) => {
+  test("a held client's COMMIT survives its reset and a failed write to it", async (t) => {
     const { pair, sessions } = await startScripted(t, { tls });
     const { client, server } = await pair(options);
     const { link } = sessions[0];
@@ -93,7 +133,7 @@ for (const [name, options] of Object.entries({ plain: {}, TLS: { tls: { ca: cert
     t.ok(last.equals(await server.readBytes(last.length)));
   });
 
-  t.test(`${name}: a vanished client frees its server connection while it is not read`, async (t) => {
+  test('a vanished client frees its server connection while it is not read', async (t) => {
     const { pair, counts, sessions } = await startScripted(t, { tls });
     const backedUp = await pair(options);
     backedUp.server.socket.pause();
