@@ -33,6 +33,27 @@ export function usageOf(pid) {
   return { cpu: nanoseconds / 1e9, memory: kibibytes / 1024 };
 }
 
+/** The processor time of PostgreSQL so far, in seconds: that of the postmaster, and of its children living and dead. */
+export function serverCpu(postmaster) {
+  const TICKS_PER_SECOND = 100;
+  // Fields 14 to 17 of the file: the process's own user and system time, and those of the children that it has reaped.
+  const ticksOf = (pid) => {
+    const fields = fs.readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
+    return fields.slice(11, 15).reduce((sum, ticks) => sum + Number(ticks), 0);
+  };
+  const children = () => fs.readFileSync(`/proc/${postmaster}/task/${postmaster}/children`, 'utf8').trim();
+  // A child that is reaped during the count would be counted twice or not at all, so the count is then repeated.
+  for (;;) {
+    const living = children();
+    try {
+      const ticks = [postmaster, ...living.split(' ')].reduce((sum, pid) => sum + ticksOf(pid), 0);
+      if (children() === living) return ticks / TICKS_PER_SECOND;
+    } catch (error) {
+      if (error.code !== 'ENOENT' && error.code !== 'ESRCH') throw error;
+    }
+  }
+}
+
 /** Gives a function for the share of processor time that a virtual machine's host has taken since this call. */
 export function stolenShare() {
   const read = () => fs.readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
@@ -100,5 +121,6 @@ export async function startRig() {
     bindguard: (config, options) => bindguard(config, { ...options, cli }),
     distant: (config) => distant(config, { cli }),
   });
-  return { postgres, sides: { ...of(undefined), of } };
+  const [{ file }] = await postgres.query("SELECT pg_read_file('postmaster.pid') AS file");
+  return { postgres, postmaster: parseInt(file), sides: { ...of(undefined), of } };
 }

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { CACHE_COSTS } from './catalog.js';
 import { drawChart } from './chart.js';
-import { startRig, stolenShare, usageOf } from './rig.js';
+import { serverCpu, startRig, stolenShare, usageOf } from './rig.js';
 import { SINGLES } from './single.js';
 import { checkJava } from './sources.js';
 import { SETUP, WORKLOADS } from './workloads.js';
@@ -36,18 +36,20 @@ const median = (values) => quantile(values, 0.5);
 async function measure(rig, { before, drive }, side) {
   if (before) await rig.postgres.query(before);
   const usage = () => (side.pid ? usageOf(side.pid) : {});
-  const start = usage();
+  const [start, serverStart] = [usage(), serverCpu(rig.postmaster)];
   const result = await drive(side, seconds);
   const { cpu, memory } = usage();
-  return { ...result, memory, cpu: ((cpu - start.cpu) * 1e6) / result.statements };
+  const each = (seconds) => (seconds * 1e6) / result.statements;
+  return { ...result, memory, cpu: each(cpu - start.cpu), serverCpu: each(serverCpu(rig.postmaster) - serverStart) };
 }
 
 function describe({ name }, runs) {
   const of = (field) => median(runs.map((run) => run[field]));
   const latencies = runs.flatMap((run) => run.latencies);
   const [p50, p99] = [0.5, 0.99].map((share) => quantile(latencies, share).toFixed(2));
-  const relay = runs[0].memory ? `, ${of('cpu').toFixed(1)} µs of CPU a statement, ${of('memory').toFixed(0)} MiB` : '';
-  return `  ${name.padEnd(13)} ${of('rate').toFixed(0)}/s, p50 ${p50} ms, p99 ${p99} ms${relay}`;
+  const relay = runs[0].memory ? `, relay ${of('cpu').toFixed(1)} µs and ${of('memory').toFixed(0)} MiB` : '';
+  const cpu = `CPU a statement: database ${of('serverCpu').toFixed(1)} µs${relay}`;
+  return `  ${name.padEnd(13)} ${of('rate').toFixed(0)}/s, p50 ${p50} ms, p99 ${p99} ms; ${cpu}`;
 }
 
 async function race(rig, workload) {
@@ -65,9 +67,10 @@ async function race(rig, workload) {
 
   const ratios = runs[0].map(({ rate }, pair) => rate / runs[1][pair].rate);
   const [low, ratio, high] = [0, 0.5, 1].map((share) => quantile(ratios, share));
+  const load = median(runs[0].map((run, pair) => run.serverCpu / runs[1][pair].serverCpu));
   const target = floor ? `; floor ${floor} ${ratio >= floor ? 'holds' : 'MISSED'}${goal ? `, goal ${goal}` : ''}` : '';
   console.log(
-    `${title}: ${ratio.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)}) of ${baseline.name}${target}; ${(100 * stolen()).toFixed(0)}% stolen`,
+    `${title}: ${ratio.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)}) of ${baseline.name}${target}; database CPU ${load.toFixed(2)}; ${(100 * stolen()).toFixed(0)}% stolen`,
   );
   console.log(`${describe(subject, runs[0])}\n${describe(baseline, runs[1])}`);
   return { ...workload, ratio, low, high };

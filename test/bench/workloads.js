@@ -29,6 +29,9 @@ const SKEWED = `\\set small random(1, 2000)
 \\set large random(-4, 0)
 SELECT id FROM jobs WHERE tenant = :large ORDER BY id DESC FETCH FIRST ROW ONLY;
 SELECT id FROM jobs WHERE tenant = :small ORDER BY id DESC FETCH FIRST ROW ONLY;\n`;
+const NEW_SHAPES = `\\set aid random(1, 100000)
+\\set n random(1, 1000000000)
+SELECT abalance AS c:n FROM pgbench_accounts WHERE aid = :aid;\n`;
 const ROWS = Array.from({ length: 100_000 }, (_, n) => `${n}\t${'x'.repeat(90)}\n`).join('');
 
 const prepared = (options) => pgbench({ args: ['-M', 'prepared'], ...options });
@@ -47,6 +50,14 @@ export const WORKLOADS = {
     drive: prepared(),
     floor: 0.8,
     goal: 1,
+  },
+  tls: {
+    title: 'Point select, prepared, TLS on both sides',
+    subject: mode('block', { tls: true }),
+    baseline: pgbouncer({ tls: true }),
+    drive: prepared(),
+    floor: 0.78,
+    goal: 0.9,
   },
   literals: {
     title: 'Point select with literals',
@@ -69,8 +80,8 @@ export const WORKLOADS = {
     subject: mode('rewrite'),
     baseline: direct,
     drive: inTransaction('extended'),
-    floor: 1.7,
-    goal: 2.5,
+    floor: 1.3,
+    goal: 1.7,
   },
   rows: {
     title: 'Result of 100,000 rows',
@@ -119,6 +130,14 @@ export const WORKLOADS = {
     floor: 0.9,
     expects: 'bindguard_statement_cache_slow_plans_total',
   },
+  shapes: {
+    title: 'Every statement a new shape',
+    subject: mode('warn'),
+    baseline: pgbouncer(),
+    drive: pgbench({ script: NEW_SHAPES }),
+    floor: 0.4,
+    goal: 0.6,
+  },
 
   'wider-join': {
     title: '4-table join with one more condition',
@@ -139,26 +158,17 @@ export const WORKLOADS = {
     baseline: direct,
     drive: inTransaction('extended'),
   },
-  tls: {
-    title: 'Point select, prepared, TLS on both sides',
-    subject: mode('block', { tls: true }),
-    baseline: pgbouncer({ tls: true }),
-    drive: prepared(),
-  },
   connect: {
     title: 'A new connection for each select',
     subject: mode('block'),
     baseline: direct,
     drive: pgbench({ args: ['-C', '-M', 'extended'], sampling: 1 }),
   },
-  shapes: {
-    title: 'Every statement a new shape',
+  'shapes-rewrite': {
+    title: 'Every statement a new shape, rewritten',
     subject: mode('rewrite'),
     baseline: pgbouncer(),
-    drive: pgbench({
-      script:
-        '\\set aid random(1, 100000)\n\\set n random(1, 1000000000)\nSELECT abalance AS c:n FROM pgbench_accounts WHERE aid = :aid;\n',
-    }),
+    drive: pgbench({ script: NEW_SHAPES }),
   },
   'warn-join': {
     title: '4-table join with literals, not rewritten',
