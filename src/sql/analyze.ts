@@ -205,7 +205,10 @@ function analyzeIn(grammar: Grammar, key: string, encoding: string, maxDepth: nu
     while (is(tokens[index], '-') || is(tokens[index], '(')) index++;
     return tokens[index]?.type === 'literal' ? index : -1;
   };
-  const literalOf = (node: Node | undefined): Token | undefined => tokens[literalIndex(node)];
+  const literalOf = (node: Node | undefined): Token | undefined => {
+    const index = literalIndex(node);
+    return index < 0 ? undefined : tokens[index];
+  };
   const indexOf = (node: Node) => tokenAt(locationOf(node));
 
   const names = tokens.filter(isMaskedName).reverse();

@@ -21,8 +21,22 @@ const IMPLIED: ReadonlySet<unknown> = new Set(['LIMIT_OPTION_DEFAULT', 'LIMIT_OP
 /** Fields such as `location` and `rexpr_list_end` hold offsets, which depend on the layout. */
 const isLocation = (field: string) => field.endsWith('location') || field.includes('list_');
 
+/** New statements are mostly made of known expressions, whose digests are kept here until there are too many. */
+const knownDigests = new Map<string, string>();
+const MAX_KNOWN_DIGESTS = 2000;
+
 /** 144 bits of SHA-256. An attacker chooses the text, so a weaker hash would not do. */
-export const digest = (text: string): string => `#${sha256(Buffer.from(text, 'utf16le'), 'base64').slice(0, 24)}`;
+export function digest(text: string): string {
+  const short = text.length <= MAX_FORM_LENGTH;
+  const known = short ? knownDigests.get(text) : undefined;
+  if (known) return known;
+  const bytes = Buffer.from(text, 'utf16le');
+  const made = `#${sha256(bytes, 'base64').slice(0, 24)}`;
+  if (knownDigests.size >= MAX_KNOWN_DIGESTS) knownDigests.clear();
+  // The key is a copy, since V8 makes a slice by pointing into the whole, which may be a statement with its values.
+  if (short) knownDigests.set(bytes.toString('utf16le'), made);
+  return made;
+}
 
 interface CanonicalOptions {
   readonly isLiteral: (node: Node) => boolean;

@@ -1,5 +1,5 @@
 /** Finds the comments that an injection could have used to cut off the rest of a statement. */
-import { Kind } from './lexer.js';
+import { Kind, MARK } from './lexer.js';
 import type { Comments } from './shape.js';
 import { slotText, type Statement } from './statement.js';
 import type { Token } from './tokens.js';
@@ -8,6 +8,7 @@ export const NO_COMMENTS: Comments = { inner: [], late: [], trailing: [] };
 
 /** Sorts the comments of a key by where they stand. */
 export function findComments(key: string, marks: Int32Array, tokens: readonly Token[]): Comments {
+  if (!key.includes(MARK + Kind.Comment) && !key.includes(MARK + Kind.KeptComment)) return NO_COMMENTS;
   const start = tokens.at(0)?.start ?? Infinity;
   const isInner = (slot: number) =>
     marks[slot] > start && (key[marks[slot] + 1] === Kind.Comment || key[marks[slot] + 1] === Kind.KeptComment);

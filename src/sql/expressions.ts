@@ -118,9 +118,8 @@ export function findExpressions(
   isLiteral: (node: Node) => boolean,
 ): Expression[] {
   const enclosures = literals.map(enclosureOf);
-  const within = new Set<Node | undefined>(
-    enclosures.flatMap((enclosure) => (enclosure.kind === 'expression' ? [enclosure.node] : [])),
-  );
+  const within = new Set<Node | undefined>();
+  for (const enclosure of enclosures) if (enclosure.kind === 'expression') within.add(enclosure.node);
   // Parents come first, so this finds everything below those expressions.
   const needed =
     within.size === 0 ? [] : nodes.filter((node) => within.has(node) || (within.has(node.parent) && within.add(node)));

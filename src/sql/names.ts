@@ -49,7 +49,10 @@ function findNames(key: string): [start: number, end: number][] {
     if (name && name.length <= MAX_NAME_BYTES) names.push([NAMING.lastIndex - name.length, NAMING.lastIndex]);
   };
   tryAt(0);
-  for (const { 0: found, index } of key.matchAll(STARTS)) {
+  // `matchAll` would copy the expression for each key.
+  STARTS.lastIndex = 0;
+  for (let match; (match = STARTS.exec(key));) {
+    const { 0: found, index } = match;
     if (found[0] !== '"') tryAt(found === ';' ? index + 1 : index);
   }
   return names.filter(([start], index) => index === 0 || start >= names[index - 1][1]);

@@ -1,6 +1,7 @@
 /** Runs PostgreSQL's own grammar (libpg-query) on the tokens of a key, and maps the tree's locations back to tokens. */
 import type { RawStmt } from '@pgsql/types';
 import { loadModule, parseSync, type SqlError } from 'libpg-query';
+import { isAscii } from './dialect.js';
 import { Kind } from './lexer.js';
 import type { Edit, Unparsable } from './shape.js';
 import { is, type Token } from './tokens.js';
@@ -56,7 +57,7 @@ export function parse(tokens: readonly Token[], edits: readonly Edit[], maxDepth
   let edit = 0;
   const add = (piece: string) => {
     pieces.push(piece);
-    bytes += Buffer.byteLength(piece) + 1;
+    bytes += (isAscii(piece) ? piece.length : Buffer.byteLength(piece)) + 1;
   };
   tokens.forEach((token, index) => {
     while (edit < edits.length && edits[edit].end <= token.start) add(edits[edit++].text);

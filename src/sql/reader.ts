@@ -3,6 +3,7 @@ import { totalmem } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
 import type { Dialect } from './dialect.js';
+import { Doorkeeper } from './doorkeeper.js';
 import { invisibleIn } from './invisible.js';
 import { lex, type Lexed, type LexError, TRAILING_JUNK } from './lexer.js';
 import { maskNames } from './names.js';
@@ -70,6 +71,7 @@ export class Reader {
   private composes = true;
 
   private readonly shapes: LRUCache<string, Shape>;
+  private readonly doorkeeper = new Doorkeeper();
   /** Two threads, so that a huge statement does not hold up one that is merely long. */
   private readonly longWorker = new ParserWorker();
   private readonly hugeWorker = new ParserWorker();
@@ -143,6 +145,12 @@ export class Reader {
   }
 
   private cacheShape(id: string, shape: Shape): Shape {
+    const { size, max, calculatedSize, maxSize } = this.shapes;
+    const full = size === max || calculatedSize + sizeOf(shape) > maxSize;
+    if (full && id.length <= INLINE_KEY_BYTES && !this.doorkeeper.admits(id)) {
+      this.counts.evictions++;
+      return shape;
+    }
     this.shapes.set(id, shape);
     this.counts.entries = this.shapes.size;
     this.counts.bytes = this.shapes.calculatedSize;

@@ -5,7 +5,7 @@ import { Kind } from './lexer.js';
 import { findReuse } from './reuse.js';
 import { isCell, isString } from './roles.js';
 import { isLiftableData, type List, type Relation, type Sites } from './shape.js';
-import { is, type Token } from './tokens.js';
+import { int32s, is, type Token } from './tokens.js';
 import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
 
 /**
@@ -99,13 +99,18 @@ export function findSites(
   const { tokens, nodes, tokenAt } = statement;
   if ((command.kind !== 'query' && command.kind !== 'call') || inCatalog || tokens.some(needsExactText))
     return undefined;
-  const references = tokens.filter((token) => token.type === 'parameter');
+  const parameters: number[] = [];
   const uses = new Map<number, number>();
-  for (const { number } of references) uses.set(number, (uses.get(number) ?? 0) + 1);
+  for (const { type, start, end, number } of tokens) {
+    if (type !== 'parameter') continue;
+    parameters.push(start, end, number);
+    uses.set(number, (uses.get(number) ?? 0) + 1);
+  }
 
   const prefixes = new Map<number, number>();
   const cells: number[] = [];
   const lists: List[] = [];
+  const userTypes: string[] = [];
   for (const node of nodes) {
     const { type, fields } = node;
     // The grammar gives no location to the cast that it makes of `type 'value'`.
@@ -119,6 +124,8 @@ export function findSites(
     } else if (node.type === 'A_Expr' && node.fields.kind === 'AEXPR_IN') {
       const list = listOf(statement, node, uses);
       if (list) lists.push(list);
+    } else if (node.type === 'TypeName') {
+      userTypes.push(...userTypeOf(node));
     }
   }
   const named = new Map<string, Relation>();
@@ -130,11 +137,11 @@ export function findSites(
   const describedLate = command.kind === 'call' || nodes.some(isWrite);
   return {
     prefixes,
-    parameters: new Int32Array(references.flatMap(({ start, end, number }) => [start, end, number])),
-    cells: new Int32Array(cells),
+    parameters: int32s(parameters),
+    cells: int32s(cells),
     lists,
     relations: [...named.values()],
-    userTypes: [...new Set(nodes.filter((node) => node.type === 'TypeName').flatMap(userTypeOf))],
+    userTypes: userTypes.length > 1 ? [...new Set(userTypes)] : userTypes,
     describedLate,
     suspendsWrite: describedLate && tokens.some((token) => is(token, 'returning') || is(token, 'with')),
     reuse: findReuse(nodes, relations, roleOf),

@@ -47,6 +47,11 @@ const BARE_TYPES = new Map<Node['field'], NodeType>([
 /** Nodes whose fields are read in place, and so get no children. */
 const LEAVES = new Set<NodeType>(['A_Const', 'ColumnRef', 'LockingClause']);
 
+function firstKeyOf(value: object): string | undefined {
+  for (const key in value) return key;
+  return undefined;
+}
+
 /**
  * Lists a statement's nodes, each after its parent, so that a walk is a loop and a deep statement cannot overflow the
  * stack. The parts of a name (String nodes) are left out. Returns undefined if the tree is deeper than `maxDepth`.
@@ -55,7 +60,7 @@ export function flatten(root: pg.Node, maxDepth: number): Node[] | undefined {
   const nodes: Node[] = [];
   const add = (value: unknown, parent: Node | undefined, field: Node['field'], index: number) => {
     if (typeof value !== 'object' || value === null) return;
-    const [first] = Object.keys(value) as (string | undefined)[];
+    const first = firstKeyOf(value);
     if (first === undefined || first === 'String') return;
     // The name of a type starts with a capital, and that of a field does not.
     const wrapped = first < 'a';
@@ -72,8 +77,12 @@ export function flatten(root: pg.Node, maxDepth: number): Node[] | undefined {
     if (LEAVES.has(node.type)) continue;
     // For `SET (a, b) = (1, 2)` the grammar repeats the whole source under each column. One copy is enough.
     if (node.type === 'MultiAssignRef' && (node.fields.colno ?? 1) > 1) continue;
-    for (const [field, value] of Object.entries(node.fields) as [FieldName, unknown][]) {
-      if (Array.isArray(value)) value.forEach((item, index) => add(item, node, field, index));
+    const fields = node.fields as Record<FieldName, unknown>;
+    let field: FieldName;
+    for (field in fields) {
+      const value = fields[field];
+      if (Array.isArray(value))
+        for (let index = 0; index < value.length; index++) add(value[index], node, field, index);
       else add(value, node, field, 0);
     }
   }

@@ -26,6 +26,17 @@ t.test('the shapes are bounded by count and by bytes', async (t) => {
   t.ok(small.counts.bytes > 0 && small.counts.bytes <= 20_000);
 });
 
+t.test('a flood of new shapes leaves the known ones cached, and a shape that comes again gets in', async (t) => {
+  const { counts, read } = readerWith(t, { shapes: 5 });
+  const known = Array.from({ length: 5 }, (_, n) => read(`SELECT known${n}`).shape);
+  for (let n = 0; n < 1000; n++) read(`SELECT flood${n}`);
+  known.forEach((shape, n) => t.equal(read(`SELECT known${n}`).shape, shape));
+  const [first, second, third] = [1, 2, 3].map(() => read('SELECT newcomer').shape);
+  t.same(second, first);
+  t.equal(third, second);
+  t.has(counts, { entries: 5, hits: 6 });
+});
+
 t.test('a long statement is read on another thread, with the same result', async (t) => {
   const { read } = readerWith(t);
   const sql = "UPDATE t SET a = -7 WHERE b IN ('x', 'y') AND c = $1";

@@ -71,6 +71,7 @@ const known = new WeakMap<Shape, number[] | null>();
 /** Whether the text holds nothing but what drivers and pools send by themselves, which needs no allowlist entry. */
 export function isHousekeeping(statement: Statement): boolean {
   const { shape } = statement;
+  if (shape.tables.length > 0) return false;
   let settings = known.get(shape);
   if (settings === undefined) known.set(shape, (settings = checkShape(shape)));
   if (settings === null) return false;

@@ -110,7 +110,8 @@ export class CallCounter {
       calls: 1,
       lastSeen: now,
     };
-    this.counters = addCallGroup(this.counters.map(toGroup), toGroup(added)).map(toCounter);
+    if (this.counters.length === 0) this.counters = [added];
+    else this.counters = addCallGroup(this.counters.map(toGroup), toGroup(added)).map(toCounter);
   }
 
   /** `timeOrigin` is the time of day at which performance.now() was 0. */

@@ -15,8 +15,11 @@ const LITERAL_OVERHEAD = 32;
 const MAX_HASHED_LITERALS = 32;
 const HASH_BYTES = 8;
 
-/** V8 makes a slice by pointing into the whole, which would keep every value of that text in memory. */
-export const copyOf = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
+/**
+ * V8 makes a slice by pointing into the whole, which would keep every value of that text in memory. To slice a
+ * concatenation it first has to write that out, and the result then points into the new string.
+ */
+export const copyOf = (text: string): string => ` ${text}`.slice(1);
 
 const sizeOf = (candidate: Candidate | undefined) =>
   candidate?.reduce((sum, literal) => sum + LITERAL_OVERHEAD + 2 * literal.length, LITERAL_OVERHEAD) ?? 0;
@@ -43,7 +46,8 @@ function candidateOf(statement: Statement, slots: readonly number[]): Candidate 
 /** Leaves out a literal that only repeats the row before. */
 function slotsByPosition(statement: Statement): number[][] {
   const { holds, positionOf } = statement.shape.outline;
-  const slots = Array.from(holds, (): number[] => []);
+  const slots: number[][] = [];
+  while (slots.length < holds.length) slots.push([]);
   positionOf.forEach((position, slot) => {
     const last = slots[position]?.at(-1);
     const inRows = last !== undefined && !(holds[position] & Holds.List);
@@ -63,7 +67,7 @@ export class Positions {
   valueBytes = 0;
   /** Some data literal has had more values than a constant may have. */
   dataVaries = false;
-  private readonly holds: number[];
+  private readonly holds: number[] = [];
   /** How many values each position has had. One without literals is never looked at, as if it were varying. */
   private readonly counts: number[];
   private readonly digests: number[];
@@ -73,15 +77,17 @@ export class Positions {
   private readonly literalHashes: (number[] | undefined)[] = [];
   private watched: number;
 
+  /** Only the first `length` positions are watched. */
   constructor(
     holds: Uint16Array,
+    length: number,
     private readonly expressions: readonly (string | undefined)[],
   ) {
-    this.holds = Array.from(holds);
+    for (let position = 0; position < length; position++) this.holds.push(holds[position]);
     this.counts = this.holds.map((bits) => (bits & Holds.Literal ? 0 : VARYING));
     this.watched = this.counts.filter((count) => count === 0).length;
-    this.digests = new Array<number>(this.watched > 0 ? holds.length * MAX_CONSTANT_VALUES : 0).fill(0);
-    if (current.length < holds.length) [current, latest] = [new Int32Array(holds.length), new Int32Array(holds.length)];
+    this.digests = new Array<number>(this.watched > 0 ? length * MAX_CONSTANT_VALUES : 0).fill(0);
+    if (current.length < length) [current, latest] = [new Int32Array(length), new Int32Array(length)];
   }
 
   get length(): number {

@@ -92,7 +92,8 @@ export class StatementCounter {
     const length = this.truncated ? this.outline.split(MARK).length - 1 : holds.length;
     const allTables = tables.length > 1 ? digest(tables.join('\0')) : tables.join('');
     this.positions = new Positions(
-      holds.subarray(0, length),
+      holds,
+      length,
       expressions.slice(0, length).map((key, at) => groupOf(key, expressionTables[at] ?? allTables)),
     );
     this.fixedBytes = ENTRY_BYTES + 2 * this.outline.length + POSITION_BYTES * length + NAME_BYTES * this.tables.length;
