@@ -273,6 +273,8 @@ export interface Relation {
   readonly relname: string;
   /** It is the target of an INSERT, UPDATE, DELETE or MERGE. */
   readonly written: boolean;
+  /** One of its columns may decide the type that the server infers for a parameter. */
+  readonly typesParameters: boolean;
 }
 
 /**

@@ -7,6 +7,7 @@ import { isCell, isString } from './roles.js';
 import { isLiftableData, type List, type Relation, type Sites } from './shape.js';
 import { int32s, is, type Token } from './tokens.js';
 import { childOf, nameOf, type Node, type NodeOf, stringOf } from './tree.js';
+import { findTypingTables } from './typing-tables.js';
 
 /**
  * The server truncates a longer name and sends a notice (`truncate_identifier`). A cached statement would send none.
@@ -38,6 +39,7 @@ function needsExactText({ type, text }: Token): boolean {
 function relationOf(
   { key, tokens, tokenAt }: ParsedStatement,
   { fields, field, parent }: NodeOf<'RangeVar'>,
+  typingTables: ReadonlySet<string | undefined> | undefined,
 ): Relation {
   const first = tokenAt(fields.location);
   // The dots of a qualified name are tokens too.
@@ -48,8 +50,14 @@ function relationOf(
     name,
     relname: fields.relname ?? '',
     written: field === 'relation' && parent !== undefined && isWrite(parent),
+    typesParameters: typingTables?.has(fields.relname) ?? true,
   };
 }
+
+/** A rewrite gives a type to each number and boolean that it lifts, but none to a string or to the NULL of a cell. */
+const mayBeUntyped = (node: Node): boolean =>
+  node.type === 'ParamRef' ||
+  (node.type === 'A_Const' && ('sval' in node.fields || (node.fields.isnull === true && isCell(node))));
 
 /** The quoted name of the type, or nothing if it is built in. */
 function userTypeOf({ fields }: NodeOf<'TypeName'>): string[] {
@@ -128,9 +136,10 @@ export function findSites(
       userTypes.push(...userTypeOf(node));
     }
   }
+  const typingTables = findTypingTables(nodes, relations, mayBeUntyped);
   const named = new Map<string, Relation>();
   for (const node of relations) {
-    const relation = relationOf(statement, node);
+    const relation = relationOf(statement, node, typingTables);
     if (!named.get(relation.name)?.written) named.set(relation.name, relation);
   }
   const roleOf = (constant: Node) => statement.roles[statement.literalOf(constant)?.number ?? -1] as number | undefined;

@@ -41,6 +41,15 @@ const afterChange =
   };
 const atOnce = () => {};
 
+/** A parameter that kept the type char(2) would lose its trailing space, and go on matching the text 'a'. */
+const retyped = (sql) =>
+  afterChange(
+    "CREATE TABLE codes (id int, code char(2)); INSERT INTO codes VALUES (1, 'a')",
+    sql,
+    'ALTER TABLE codes ALTER code TYPE text',
+    atOnce,
+  );
+
 const AUDIT = `CREATE TABLE audit (n serial, sql text); CREATE TABLE notes (id int PRIMARY KEY);
   CREATE FUNCTION audit() RETURNS trigger LANGUAGE plpgsql
     AS $$BEGIN INSERT INTO audit (sql) VALUES (current_query()); RETURN NULL; END$$;`;
@@ -169,6 +178,15 @@ compareStories(t, postgres, proxy, {
     await dba('ALTER TABLE docs ALTER id TYPE text');
     return repeat(3, () => run("UPDATE docs SET id = 'five' RETURNING id"));
   },
+  'a new type in the one table of a join that gives a parameter its own': retyped(
+    "SELECT d.id FROM docs d JOIN codes c ON c.id = d.id WHERE c.code = 'a '",
+  ),
+  'a new type in a table whose alias a subquery uses again': retyped(
+    "SELECT c.id FROM docs c WHERE EXISTS (SELECT FROM codes c WHERE c.code = 'a ')",
+  ),
+  'a new type behind a subquery in FROM': retyped(
+    "SELECT d.id FROM docs d, (SELECT code FROM codes) s WHERE s.code = 'a ' ORDER BY d.id",
+  ),
   'a policy for a role that is revoked': async ({ dba, open, database }) => {
     await dba(`${DOCS} CREATE ROLE ${database}; GRANT ${database} TO app;
       ALTER TABLE docs ENABLE ROW LEVEL SECURITY; CREATE POLICY staff ON docs TO ${database} USING (true)`);

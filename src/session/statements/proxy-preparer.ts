@@ -36,7 +36,8 @@ export class ProxyPreparer {
     const { onEvicted } = proxyStatements;
     const { oids, suffix, tablesKey } = resolution;
     const main = { text: rewritten.text, types: rewritten.types, name: rewritten.name + suffix };
-    const rowTypes = rewritten.infersTypes ? resolution.rowTypeChecks : [];
+    const typing = [...oids.keys()].filter((at) => rewritten.infersTypes && rewritten.relations[at].typesParameters);
+    const rowTypes = typing.map((at) => resolution.rowTypeChecks[at]);
     const checks = [resolution.nameCheck, ...rowTypes];
     assert(!proxyStatements.get(main.name), 'a statement is prepared only if the cache lacks it');
     admission.startOver(rewritten);
@@ -46,7 +47,7 @@ export class ProxyPreparer {
       proxyStatements.get(resolution.nameCheck.name) ?? new NameCheck(resolution.nameCheck, oids, onEvicted);
     assert(nameCheck instanceof NameCheck, 'a name is made from its text, so it stands for one kind of statement');
     const rowTypeChecks = rowTypes.map(
-      (check, index) => proxyStatements.get(check.name) ?? new ProxyStatement(check, [oids[index]], onEvicted),
+      (check, index) => proxyStatements.get(check.name) ?? new ProxyStatement(check, [oids[typing[index]]], onEvicted),
     );
     const cached = new CachedRewrite(main, oids, onEvicted, {
       rewrittenName: rewritten.name,
