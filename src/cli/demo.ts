@@ -70,6 +70,8 @@ export async function demo({ config: file, ...flags }: ServeFlags): Promise<void
     await sendSampleTraffic(parseAddress(listen)).catch((error) =>
       console.error(`The sample traffic was not sent: ${printable(messageOf(error))}`),
     );
+  } else {
+    service.warnIfUnreachable();
   }
   const guide = cluster ? thingsToTry(listen, config.current) : ownDatabase(listen, config.current);
   console.log(

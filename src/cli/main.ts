@@ -7,6 +7,7 @@ import type { LearnFlags } from './learn.js';
 import { sayError } from './output.js';
 import type { RunFlags } from './run.js';
 import type { ServeFlags } from './serve.js';
+import type { ValidateFlags } from './validate.js';
 
 // Stack traces then name lines of the TypeScript source. That holds for the modules that load from here on, which are
 // all of each command's, and for worker processes, which inherit execArgv.
@@ -83,6 +84,24 @@ proxyCommand('serve')
     ),
   )
   .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
+
+proxyCommand('validate')
+  .summary('check a configuration and try its upstream, before a deploy')
+  .description(
+    'Read the configuration and its files as serve would, and try the server without logging in. ' +
+      'Exits with 0 if all is well, 1 for a mistake in the configuration, and 2 if the server cannot be reached.',
+  )
+  .option('--workers <count>', 'processes that serve connections (default: 1)')
+  .option('--offline', 'do not try the server')
+  .addHelpText(
+    'after',
+    examples(
+      'bindguard validate --config bindguard.yaml',
+      'bindguard validate --config bindguard.yaml --offline',
+      'bindguard validate --upstream "$DATABASE_URL"',
+    ),
+  )
+  .action(async (flags: ValidateFlags) => (await import('./validate.js')).validate(flags));
 
 proxyCommand('demo')
   .summary('try it in front of a throwaway PostgreSQL with sample data')

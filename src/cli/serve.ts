@@ -11,6 +11,7 @@ export async function serve({ config: file, ...flags }: ServeFlags): Promise<voi
   const config = new LiveConfig({ file, flags });
   const service = new Service(config);
   await service.start();
+  service.warnIfUnreachable();
   await stop.first;
   await service.stop(stop.second);
   // A log reader that has stalled, or a connection past the deadline, must not keep the process alive.

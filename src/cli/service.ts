@@ -5,11 +5,14 @@ import { AccessControl } from '../admin/access.js';
 import { statisticsRoutes } from '../admin/routes.js';
 import { AdminServer } from '../admin/server.js';
 import { formatAddress, parseAddress } from '../config/address.js';
-import { causeOf, UserError } from '../config/errors.js';
+import { causeOf, messageOf, UserError } from '../config/errors.js';
+import { refuseOwnAddress } from '../config/own-address.js';
 import type { LiveConfig } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
+import { upstreamName } from '../config/upstream.js';
 import { manifest } from '../manifest.js';
 import { describePolicy } from '../policy/status.js';
+import { probeUpstream } from '../server/probe.js';
 import { WorkerPool } from '../server/worker-pool.js';
 import { singleProcess, Worker, type Workers } from '../server/worker.js';
 import { IN_MEMORY_KEY } from '../state/identity.js';
@@ -71,10 +74,15 @@ export class Service extends Worker {
     });
   }
 
+  /** Does all of start-up that can find a mistake, short of opening a port. */
+  async prepare(): Promise<void> {
+    await Promise.all([this.engine.start(), refuseOwnAddress(this.config.current)]);
+  }
+
   /** Resolves with the two addresses, once clients can connect. */
   async start(): Promise<{ listen: string; admin: string }> {
     const { current } = this.config;
-    await this.engine.start();
+    await this.prepare();
     const admin = await bound('admin', current, this.admin.listen(parseAddress(current.admin)));
     this.access.listensOn(parseAddress(admin).host);
     const listen = await bound('listen', current, this.workers.listen());
@@ -87,15 +95,31 @@ export class Service extends Worker {
     this.saver?.start();
     this.config.attach({
       log: this.log,
+      check: (next) => refuseOwnAddress({ upstream: next.upstream, listen, admin }),
       apply: (next) => {
         const commit = this.access.prepareReload(next);
         this.workers.apply(next);
         commit();
+        if (next.upstream !== this.config.current.upstream) this.warnIfUnreachable();
       },
       allowlist: () => this.engine.allowlist,
       count: (result) => this.metrics.countReload(result),
     });
     return { listen, admin };
+  }
+
+  /** Tries the server in the background. It may well start later than we do, so this is only a warning. */
+  warnIfUnreachable(): void {
+    const { settings } = this.proxy;
+    const warn = (cause: string) =>
+      this.log.warn(
+        { event: 'upstream-unreachable', cause },
+        `cannot reach the server at ${upstreamName(settings.upstream)}`,
+      );
+    probeUpstream(settings).then(
+      (result) => result.ok || warn(result.cause),
+      (error) => warn(messageOf(error)),
+    );
   }
 
   /** Lets open transactions finish, until timeouts.drain or until `hurry` resolves. /metrics answers to the end. */

@@ -1,11 +1,12 @@
 import path from 'node:path';
 import { coerce, type Path, setAt, shapeOf, valueAt } from './coerce.js';
+import { FILE_OPTIONS } from './connection-options.js';
 import { messageOf, UserError } from './errors.js';
 import { readText } from './read-text.js';
 import { type Config, configSchema, FILE_SETTINGS } from './schema.js';
 import { withAbsolutePaths } from './state.js';
 import { KiB, MiB } from './units.js';
-import { formatUpstream, parseUpstream } from './upstream.js';
+import { formatUpstream, serverOf, upstreamOptions } from './upstream.js';
 import { validate } from './validate.js';
 import { type Assignment, CONFIG_VARIABLE, readVariables } from './variables.js';
 import { parseYaml } from './yaml-file.js';
@@ -26,10 +27,18 @@ export interface Observer {
   file?(name: string): void;
   /** Sees the configuration file's text, and may refuse it by throwing. */
   text?(text: string, name: string): void;
+  /** Hears the names of the options in `upstream` that are for clients, and have no effect here. */
+  leftToClients?(names: string[]): void;
 }
 
 /** Two ways to give one thing: the stronger source's way replaces the other. */
 const RIVALS: Record<string, string | undefined> = { admin_token: 'admin_token_file', admin_token_file: 'admin_token' };
+
+/** Options of libpq, and the keys under `timeouts` that do the same. */
+const TIMEOUT_OPTIONS = [
+  ['connect_timeout', 'connect'],
+  ['keepalives_idle', 'keepalive'],
+] as const;
 
 function readFlags(flags: Sources['flags'] = {}): Assignment[] {
   return Object.entries(flags).flatMap(([setting, value]) =>
@@ -45,6 +54,34 @@ function readToken(file: string, origin: string): string {
   } catch (error) {
     throw new UserError(`${origin}: admin_token_file: ${messageOf(error)}`);
   }
+}
+
+/**
+ * Moves what `upstream` says of other settings to those, unless they are set, and makes its paths absolute. Gives the
+ * names of the options that have no effect.
+ */
+function settleUpstream(
+  config: Config,
+  isSet: (setting: string) => boolean,
+  resolve: (file: string) => string,
+): string[] {
+  const { options, unused } = upstreamOptions(config.upstream);
+  const upstream = { ...serverOf(options) };
+  for (const name of FILE_OPTIONS) upstream[name] &&= resolve(upstream[name]);
+  if (upstream.sslpassword) config.upstream_sslpassword ??= upstream.sslpassword;
+  for (const [option, timeout] of TIMEOUT_OPTIONS) {
+    const seconds = options.get(option) ?? '';
+    if (!/^\d{1,4}$/.test(seconds) || Number(seconds) === 0 || isSet(`timeouts.${timeout}`)) continue;
+    config.timeouts[timeout] = Number(seconds);
+    unused.delete(option);
+  }
+  // When the exchange is relayed, it is the client that does SCRAM.
+  if (upstream.channel_binding && config.auth === 'relay') {
+    upstream.channel_binding = undefined;
+    unused.set('channel_binding', 'channel_binding');
+  }
+  config.upstream = formatUpstream(upstream);
+  return [...unused.values()];
 }
 
 /**
@@ -71,7 +108,8 @@ export function loadConfig(sources: Sources = {}, observer: Observer = {}): Conf
     origins.set(setting, origin);
   }
   const locate = (at: Path) => origins.get(at.join('.')) ?? written.locate(at);
-  const config = validate(configSchema, coerce(written.data, shapeOf(configSchema)), locate);
+  const data = coerce(written.data, shapeOf(configSchema));
+  const config = validate(configSchema, data, locate);
 
   const folderOf = (setting: string) => (file && !origins.has(setting) ? path.dirname(file) : '');
   const inputs = file ? [path.resolve(file)] : [];
@@ -89,9 +127,9 @@ export function loadConfig(sources: Sources = {}, observer: Observer = {}): Conf
       throw new UserError(`${locate(setting.split('.'))}: ${setting}: expected the name of a file, not its content`);
     setAt(config, setting.split('.'), resolve(setting, name));
   }
-  const upstream = parseUpstream(config.upstream);
-  const sslrootcert = upstream.sslrootcert && resolve('upstream', upstream.sslrootcert);
-  config.upstream = formatUpstream({ ...upstream, sslrootcert });
+  const isSet = (setting: string) => valueAt(data, setting.split('.')) !== undefined;
+  const unused = settleUpstream(config, isSet, (name) => resolve('upstream', name));
+  observer.leftToClients?.(unused);
   // The observer is not told of the state file: with `watch`, every save would cause a reload.
   if (config.state) config.state = withAbsolutePaths(config.state, folderOf('state'));
   // It would be taken for a damaged snapshot, and renamed.

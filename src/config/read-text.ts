@@ -62,7 +62,11 @@ export function decodeText(bytes: Buffer, name: string, orLatin1 = false): strin
 }
 
 /** Reads a file that a user wrote. Throws a UserError that names the file and the cause. */
-export function readText(file: string, maxBytes: number = 16 * MiB, orLatin1 = false): string {
+export const readText = (file: string, maxBytes?: number, orLatin1 = false): string =>
+  decodeText(readBytes(file, maxBytes), file, orLatin1);
+
+/** The same, for a file that need not be text. */
+export function readBytes(file: string, maxBytes: number = 16 * MiB): Buffer {
   const chunks: Buffer[] = [];
   let size: number;
   let fd: number | undefined;
@@ -86,5 +90,5 @@ export function readText(file: string, maxBytes: number = 16 * MiB, orLatin1 = f
     const limit = maxBytes % MiB === 0 ? `${maxBytes / MiB} MiB` : `${maxBytes} bytes`;
     throw new UserError(`${file}: the file is larger than the limit of ${limit}`);
   }
-  return decodeText(Buffer.concat(chunks), file, orLatin1);
+  return Buffer.concat(chunks);
 }

@@ -5,11 +5,14 @@ import { policyWarnings } from '../policy/warnings.js';
 import { setAt, valueAt } from './coerce.js';
 import { messageOf, UserError } from './errors.js';
 import { loadConfig, type Sources } from './load.js';
+import { connectionRemarks, type Remark } from './remarks.js';
 import { type Config, RESTART_SETTINGS } from './schema.js';
 import { FileWatcher } from './watch.js';
 
 export interface ReloadTarget {
   readonly log: Logger;
+  /** Rejects if `config` must not be applied, for a reason that takes time to find. */
+  check(config: Config): Promise<void>;
   /** Either takes all of `config`, or throws and changes nothing. */
   apply(config: Config): void;
   /** The one that is loaded now. */
@@ -36,6 +39,9 @@ export class LiveConfig {
   private readonly watcher = new FileWatcher(() => this.reload('watch'));
   private target?: ReloadTarget;
   private missed = false;
+  /** Settles when the last reload that was asked for has ended. */
+  private reloads = Promise.resolve();
+  private leftToClients: string[] = [];
   private hadText = false;
   /** The name of the configuration file, if it held no setting when it was last read. */
   private emptyFile: string | undefined;
@@ -47,7 +53,7 @@ export class LiveConfig {
 
   attach(target: ReloadTarget): void {
     this.target = target;
-    this.warn(target);
+    this.logRemarks(target);
     if (this.current.watch) this.watcher.start();
     if (this.missed) this.reload('signal');
   }
@@ -59,6 +65,23 @@ export class LiveConfig {
 
   /** Never throws: a bad file is logged and counted. A request during start-up waits for `attach`. */
   reload(trigger: 'signal' | 'watch'): void {
+    this.reloads = this.reloads.then(() => this.reloadNow(trigger));
+  }
+
+  /** What a user should know of a configuration that is valid. A warning is about something that is probably not meant. */
+  remarks(allowlist: Allowlist | undefined): Remark[] {
+    const warnings = policyWarnings(this.current, allowlist);
+    if (this.emptyFile !== undefined) {
+      const { summary } = describePolicy(this.current, allowlist);
+      warnings.unshift(`${this.emptyFile} is empty, so only flags, variables and defaults apply: ${summary}`);
+    }
+    return [
+      ...warnings.map((text): Remark => ({ level: 'warn', text })),
+      ...connectionRemarks(this.current, this.leftToClients),
+    ];
+  }
+
+  private async reloadNow(trigger: 'signal' | 'watch'): Promise<void> {
     const { target } = this;
     this.missed = !target;
     if (!target) return;
@@ -66,6 +89,8 @@ export class LiveConfig {
     try {
       const next = this.load();
       const unchanged = keepRestartSettings(this.current, next);
+      await target.check(next);
+      if (target !== this.target) return;
       target.apply(next);
       this.current = next;
       if (next.watch) this.watcher.start();
@@ -82,7 +107,7 @@ export class LiveConfig {
         { event: 'reload', result: 'success', trigger, mode: next.mode, policy },
         'configuration reloaded',
       );
-      this.warn(target);
+      this.logRemarks(target);
     } catch (error) {
       for (const file of filesInUse) this.watcher.note(file);
       target.count('failure');
@@ -91,19 +116,15 @@ export class LiveConfig {
     }
   }
 
-  /** Of a configuration that is valid, but probably not what was meant. */
-  private warn(target: ReloadTarget): void {
-    const warnings = policyWarnings(this.current, target.allowlist());
-    if (this.emptyFile !== undefined) {
-      const { summary } = describePolicy(this.current, target.allowlist());
-      warnings.unshift(`${this.emptyFile} is empty, so only flags, variables and defaults apply: ${summary}`);
-    }
-    for (const warning of warnings) target.log.warn({ event: 'config-warning' }, warning);
+  private logRemarks(target: ReloadTarget): void {
+    for (const { level, text } of this.remarks(target.allowlist()))
+      target.log[level]({ event: level === 'warn' ? 'config-warning' : 'config-note' }, text);
   }
 
   private load(): Config {
     return loadConfig(this.sources, {
       file: (name) => this.watcher.note(name),
+      leftToClients: (names) => (this.leftToClients = names),
       text: (text, name) => {
         this.emptyFile = text.split('\n').every((line) => NO_SETTING.test(line.trim())) ? name : undefined;
         if (text.trim() !== '') this.hadText = true;

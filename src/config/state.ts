@@ -1,29 +1,26 @@
 // The setting `state`. No error here quotes the text, which may hold a password.
 import path from 'node:path';
+import { FILE_OPTIONS, sortOptions } from './connection-options.js';
+import { CREDENTIALS, decode, readKeywords, readUrl } from './connection-string.js';
 import { UserError } from './errors.js';
-import { nearest } from './nearest.js';
-import { CREDENTIALS, decode, readKeywords, readUrl, serverOf, type Upstream } from './upstream.js';
+import { serverOf, type Upstream } from './upstream.js';
 
 export interface StateDatabase extends Upstream {
   readonly kind: 'postgres';
   readonly user?: string;
   readonly password?: string;
   readonly database?: string;
-  readonly sslcert?: string;
-  readonly sslkey?: string;
   /** Flags for the server, such as `-c search_path=monitoring`. */
   readonly options?: string;
   readonly applicationName: string;
   readonly connectSeconds: number;
+  /** The names of the options that have no effect. */
+  readonly unused: readonly string[];
 }
 
 export type StateLocation = StateDatabase | { readonly kind: 'file'; readonly file: string };
 
-const FILE_OPTIONS = ['sslrootcert', 'sslcert', 'sslkey'];
-const OPTIONS = [
-  ...['host', 'port', 'user', 'password', 'dbname', 'options', 'application_name', 'connect_timeout', 'sslmode'],
-  ...FILE_OPTIONS,
-];
+const SESSION_OPTIONS = ['options', 'application_name', 'connect_timeout'];
 const DEFAULT_CONNECT_SECONDS = 5;
 const MAX_CONNECT_SECONDS = 60;
 
@@ -52,23 +49,17 @@ function connectionOptions(text: string): Map<string, string> | undefined {
   return undefined;
 }
 
-function databaseOf(options: Map<string, string>): StateDatabase {
-  for (const name of options.keys()) {
-    if (OPTIONS.includes(name) || name === 'ssl') continue;
-    const meant = name === 'sslpassword' ? undefined : nearest(name, OPTIONS);
-    const remedy = meant ? `did you mean "${meant}"?` : `bindguard reads ${OPTIONS.join(', ')}`;
-    throw new UserError(`one of the options is not supported; ${remedy}`);
-  }
+function databaseOf(written: Map<string, string>): StateDatabase {
+  const { options, unused } = sortOptions(written, SESSION_OPTIONS);
   // These are logged, and the server quotes them in its errors.
   if (['dbname', 'user', 'options'].some((name) => /password\s*=/i.test(options.get(name) ?? '')))
     throw new UserError(
       'the password has become part of another value; put ? before the first option, and & between them',
     );
   const get = (name: string) => options.get(name) || undefined;
-  const server = serverOf(options, false);
+  const server = serverOf(options);
   if (server.sslmode === 'verify-ca' && !server.sslrootcert)
     throw new UserError('sslmode=verify-ca needs sslrootcert, or any public certificate would pass');
-  if (!get('sslcert') !== !get('sslkey')) throw new UserError('sslcert and sslkey must be set together');
   const timeout = get('connect_timeout') ?? String(DEFAULT_CONNECT_SECONDS);
   if (!/^\d+$/.test(timeout)) throw new UserError('connect_timeout is a whole number of seconds');
   return {
@@ -77,8 +68,7 @@ function databaseOf(options: Map<string, string>): StateDatabase {
     user: get('user'),
     password: get('password'),
     database: get('dbname'),
-    sslcert: get('sslcert'),
-    sslkey: get('sslkey'),
+    unused: [...unused.values()],
     options: get('options'),
     applicationName: get('application_name') ?? 'bindguard',
     // In libpq 0 means no limit, but an attempt that never ends would stop all later saves.
@@ -98,8 +88,8 @@ export function withAbsolutePaths(setting: string, folder: string): string {
   const options = connectionOptions(text);
   if (!options) return path.resolve(folder, text) + (text.endsWith('/') ? '/' : '');
   const pairs = Array.from(options, ([name, value]) => {
-    const isFile = FILE_OPTIONS.includes(name) && value !== '' && value !== 'system';
-    return `${name}=${encodeURIComponent(isFile ? path.resolve(folder, value) : value)}`;
+    const isFile = FILE_OPTIONS.some((option) => option === name.toLowerCase()) && value !== '' && value !== 'system';
+    return `${encodeURIComponent(name)}=${encodeURIComponent(isFile ? path.resolve(folder, value) : value)}`;
   });
   return `postgres://?${pairs.join('&')}`;
 }

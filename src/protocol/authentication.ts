@@ -15,6 +15,8 @@ export const AuthenticationCode = {
   Ok: 0,
   CleartextPassword: 3,
   MD5Password: 5,
+  GSS: 7,
+  SSPI: 9,
   SASL: 10,
   SASLContinue: 11,
   SASLFinal: 12,

@@ -1,4 +1,4 @@
-import { formatAddress } from '../config/address.js';
+import { upstreamName } from '../config/upstream.js';
 import { fatalResponse } from '../protocol/authentication.js';
 import type { Engine } from '../session/engine.js';
 import type { Identity } from '../session/link.js';
@@ -123,8 +123,7 @@ export class Connection {
       return fatalResponse(error.code, `bindguard: ${error.message}`, error.hint);
     }
     if (error instanceof UpstreamFailure) {
-      const where = upstream.socketPath?.replace('\0', '@') ?? formatAddress(upstream);
-      const message = `could not connect to the server at ${where}: ${error.message}`;
+      const message = `could not connect to the server at ${upstreamName(upstream)}: ${error.message}`;
       incidents.upstream(error.stage, message);
       return fatalResponse(config.unreachable_sqlstate, `bindguard: ${message}`);
     }

@@ -1,10 +1,9 @@
-import { isIP } from 'node:net';
 import tls from 'node:tls';
 import { ALPN_PROTOCOL, SSL_REQUEST } from '../protocol/startup.js';
 import { sharedLookup } from '../shared-lookup.js';
 import type { UpstreamStage } from '../telemetry/connection-counts.js';
 import { causeOf, UpstreamFailure } from './failure.js';
-import type { Startup } from './startup.js';
+import type { ServerStartup } from './startup.js';
 import type { Settings } from './settings.js';
 import { Wire } from './wire.js';
 
@@ -26,7 +25,7 @@ export function secondChoice({ upstream }: Settings, rejected: Wire): Encryption
 }
 
 /** Opens `startup.server`, in place of any earlier one. The host's name is looked up afresh each time. */
-export function dial(startup: Startup, settings: Settings, encryption: Encryption): Promise<Wire> {
+export function dial(startup: ServerStartup, settings: Settings, encryption: Encryption): Promise<Wire> {
   const seconds = settings.config.timeouts.connect;
   let stage: UpstreamStage = 'connect';
   const timedOut = () => new UpstreamFailure(stage, `no answer within timeouts.connect (${seconds} s)`);
@@ -34,22 +33,30 @@ export function dial(startup: Startup, settings: Settings, encryption: Encryptio
     const server = await connect(startup, settings);
     if (encryption === 'none') return server;
     stage = 'tls';
-    if (!(await requestTls(startup, server))) {
+    const direct = settings.upstream.sslnegotiation === 'direct';
+    if (!direct && !(await requestTls(startup, server))) {
       if (encryption === 'preferred') return server;
       throw new UpstreamFailure('tls', `it does not offer TLS, which sslmode=${settings.upstream.sslmode} needs`);
     }
-    startTls(server, settings);
-    if (await startup.handshake(server)) return server;
+    const secure = server.encrypt((socket) =>
+      tls.connect({ ...settings.serverTls, socket, ALPNProtocols: [ALPN_PROTOCOL] }),
+    );
+    if (await startup.handshake(server)) {
+      // Nothing else has shown that this is a PostgreSQL server.
+      if (direct && secure.alpnProtocol !== ALPN_PROTOCOL)
+        throw new UpstreamFailure('tls', `direct TLS needs the ALPN protocol "${ALPN_PROTOCOL}"`);
+      return server;
+    }
     if (encryption === 'required') throw new UpstreamFailure('tls', `TLS failed: ${causeOf(server.error)}`);
     stage = 'connect';
     return connect(startup, settings);
   });
 }
 
-async function connect(startup: Startup, { upstream, tuning }: Settings): Promise<Wire> {
-  const { host, port, socketPath } = upstream;
+async function connect(startup: ServerStartup, { upstream, tuning }: Settings): Promise<Wire> {
+  const { host, hostaddr, port, socketPath } = upstream;
   startup.server?.destroy();
-  const tcp = { host, port, lookup: sharedLookup, autoSelectFamilyAttemptTimeout: ADDRESS_MS };
+  const tcp = { host: hostaddr ?? host, port, lookup: sharedLookup, autoSelectFamilyAttemptTimeout: ADDRESS_MS };
   const server = Wire.connect(socketPath ? { path: socketPath } : tcp, tuning);
   startup.server = server;
   server.listener = startup;
@@ -60,7 +67,7 @@ async function connect(startup: Startup, { upstream, tuning }: Settings): Promis
   return server;
 }
 
-async function requestTls(startup: Startup, server: Wire): Promise<boolean> {
+async function requestTls(startup: ServerStartup, server: Wire): Promise<boolean> {
   server.write(SSL_REQUEST);
   await startup.until('server', () => server.has(1) || server.ended);
   const answer = server.take(server.held.length).toString('latin1');
@@ -71,20 +78,4 @@ async function requestTls(startup: Startup, server: Wire): Promise<boolean> {
     throw new UpstreamFailure('tls', 'received unencrypted data after its answer to SSLRequest');
   // The text of an error is not passed on: nothing has yet shown that it comes from the server.
   throw new UpstreamFailure('tls', `it answered SSLRequest with ${answer[0] === 'E' ? 'an error' : 'invalid data'}`);
-}
-
-function startTls(server: Wire, { upstream, serverContext }: Settings): void {
-  const { host, sslmode, sslrootcert } = upstream;
-  server.encrypt((socket) =>
-    tls.connect({
-      socket,
-      host,
-      servername: isIP(host) ? undefined : host,
-      secureContext: serverContext,
-      ALPNProtocols: [ALPN_PROTOCOL],
-      // libpq checks the chain in every mode once it has a root certificate.
-      rejectUnauthorized: sslmode === 'verify-ca' || sslmode === 'verify-full' || sslrootcert !== undefined,
-      checkServerIdentity: sslmode === 'verify-full' ? tls.checkServerIdentity : () => undefined,
-    }),
-  );
 }

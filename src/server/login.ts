@@ -20,6 +20,7 @@ import {
 import { HEADER_BYTES } from '../protocol/types.js';
 import { dial, firstChoice, secondChoice } from './dial.js';
 import { causeOf, ClientLeft, Refusal, UpstreamFailure } from './failure.js';
+import { LoginRequirements, tlsRequired } from './login-requirements.js';
 import type { StartupMessage } from './negotiation.js';
 import type { Startup } from './startup.js';
 import { ScramClient } from './scram.js';
@@ -71,6 +72,7 @@ class Login {
   private readonly client: Wire;
   private readonly notices: Buffer[] = [];
   private serverMessages = 0;
+  private readonly requirements: LoginRequirements;
 
   constructor(
     private readonly startup: Startup,
@@ -79,6 +81,7 @@ class Login {
     private readonly startupMessage: StartupMessage,
   ) {
     this.client = startup.client;
+    this.requirements = new LoginRequirements(settings, this.client.tls !== undefined);
   }
 
   async run(): Promise<Wire> {
@@ -139,10 +142,7 @@ class Login {
   }
 
   private async answer(request: Buffer): Promise<void> {
-    if (!this.client.tls) {
-      const message = 'the server asks for the password itself, which auth: password takes only over TLS';
-      throw new Refusal('tls-required', '28000', message, 'Connect with sslmode=require or stricter.');
-    }
+    if (!this.client.tls) throw tlsRequired('the server asks for the password itself');
     const response = await this.askClient(CLEARTEXT_PASSWORD_REQUEST);
     if (!response) {
       await this.nextRequest();
@@ -151,8 +151,10 @@ class Login {
     const password = readPassword(response);
     if (!password) throw new Refusal('bad-startup', '08P01', 'invalid password message');
     switch (requestCode(request)) {
-      case Code.SASL:
-        return this.scram(new ScramClient(password, saslMechanisms(request), this.serverCertificate()));
+      case Code.SASL: {
+        const certificate = this.settings.upstream.channel_binding === 'disable' ? undefined : this.serverCertificate();
+        return this.scram(new ScramClient(password, saslMechanisms(request), certificate));
+      }
       case Code.MD5Password: {
         const hash = md5(Buffer.from(md5(password, this.startupMessage.userBytes)), requestData(request));
         return this.server.write(passwordMessage(Buffer.from(`md5${hash}`)));
@@ -163,6 +165,7 @@ class Login {
   }
 
   private async scram(scram: ScramClient): Promise<void> {
+    this.requirements.checkMechanism(scram.mechanism);
     const expect = async (code: number) => {
       const request = await this.nextRequest();
       if (requestCode(request) !== code) throw new UpstreamFailure('startup', 'it broke off the SCRAM exchange');
@@ -200,26 +203,29 @@ class Login {
   /** The server's next Authentication message. Notices before it go to the client with whatever it is told next. */
   private async nextRequest(): Promise<Buffer> {
     while (this.serverMessages++ < MAX_SERVER_MESSAGES) {
-      const message = await this.startup.until('server', () => this.takeServerMessage());
-      if (message[0] === Type.Request) return message;
+      const message = await this.startup.until('server', () => takeServerMessage(this.server));
+      if (message[0] === Type.Request) {
+        this.requirements.check(message);
+        return message;
+      }
       if (message[0] === Type.ErrorResponse) throw new Rejection(message);
       this.notices.push(message);
     }
     throw new UpstreamFailure('startup', 'it sent too many messages before authentication');
   }
+}
 
-  private takeServerMessage(): Buffer | undefined {
-    const { server } = this;
-    if (server.has(HEADER_BYTES)) {
-      const [type, length] = [server.held[0], messageLength(server)];
-      if (!length || !SERVER_TYPES.has(type) || (type === Type.Request && length < HEADER_BYTES + 4)) {
-        throw new UpstreamFailure('startup', 'it sent an invalid message before authentication');
-      }
-      if (server.has(length)) return server.take(length);
+/** The next of the messages that may come before authentication, if it has come whole. */
+export function takeServerMessage(server: Wire): Buffer | undefined {
+  if (server.has(HEADER_BYTES)) {
+    const [type, length] = [server.held[0], messageLength(server)];
+    if (!length || !SERVER_TYPES.has(type) || (type === Type.Request && length < HEADER_BYTES + 4)) {
+      throw new UpstreamFailure('startup', 'it sent an invalid message before authentication');
     }
-    if (server.ended) throw new UpstreamFailure('startup', causeOf(server.error));
-    return undefined;
+    if (server.has(length)) return server.take(length);
   }
+  if (server.ended) throw new UpstreamFailure('startup', causeOf(server.error));
+  return undefined;
 }
 
 /** The whole length of the message whose header is held, if that length is possible. */

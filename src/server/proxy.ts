@@ -25,7 +25,8 @@ const shuttingDown = () => new Refusal('shutdown', '57P03', 'the proxy is shutti
 /** Accepts clients and relays each to a server connection of its own. */
 export class Proxy {
   readonly counts = new ConnectionCounts();
-  private settings: Settings;
+  /** Others may read this, and only a reload assigns it. */
+  settings: Settings;
   private readonly owner: ConnectionOwner;
   private readonly descriptors = new DescriptorBudget();
   private readonly listener = net.createServer({ pauseOnConnect: true, allowHalfOpen: true });

@@ -1,10 +1,10 @@
-import { constants, createPrivateKey, X509Certificate } from 'node:crypto';
-import { createSecureContext, type SecureContext } from 'node:tls';
+import { constants } from 'node:crypto';
+import { type ConnectionOptions, createSecureContext, type SecureContext } from 'node:tls';
+import { attempt, readKeyPair } from '../config/certificates.js';
 import { UserError } from '../config/errors.js';
-import { readText } from '../config/read-text.js';
 import type { Config } from '../config/schema.js';
+import { tlsOptionsFor } from '../config/upstream-tls.js';
 import { parseUpstream, type Upstream } from '../config/upstream.js';
-import { causeOf } from './failure.js';
 import type { SocketTuning } from './wire.js';
 
 /** What a new connection needs from the configuration, with its files read. A reload replaces it whole. */
@@ -15,7 +15,7 @@ export interface Settings {
   /** For TLS from clients, if there is a certificate. */
   readonly clientContext: SecureContext | undefined;
   /** For TLS to the server. */
-  readonly serverContext: SecureContext;
+  readonly serverTls: ConnectionOptions;
 }
 
 /** Throws a UserError that names the file, if a certificate or a key is bad. */
@@ -27,65 +27,21 @@ export function loadSettings(config: Config): Settings {
     upstream,
     tuning: { noDelay: true, keepAlive: keepalive > 0, keepAliveInitialDelay: keepalive * 1000 },
     clientContext: clientContext(config.tls),
-    serverContext: serverContext(upstream),
+    serverTls: tlsOptionsFor({ sslpassword: config.upstream_sslpassword, ...upstream }),
   };
 }
 
 function clientContext({ cert, key, require }: Config['tls']): SecureContext | undefined {
   if (cert === undefined && key === undefined && !require) return undefined;
   if (cert === undefined || key === undefined) throw new UserError('TLS needs both tls.cert and tls.key');
-  const chain = readCertificates('tls.cert', cert);
-  const keyText = readPem(key);
-  // The empty passphrase keeps OpenSSL from asking for one on the terminal.
-  const privateKey = attempt(`tls.key: ${key} is not a PEM private key without a passphrase`, () =>
-    createPrivateKey({ key: keyText, passphrase: '' }),
-  );
-  if (!chain[0].checkPrivateKey(privateKey)) {
-    throw new UserError(`tls.key: ${key} is not the key of the first certificate in ${cert}`);
-  }
+  const pair = readKeyPair({ setting: 'tls.cert', file: cert }, { setting: 'tls.key', file: key });
   return attempt(`tls.cert: ${cert} cannot be used`, () =>
     createSecureContext({
-      cert: chain.join(''),
-      key: keyText,
+      ...pair,
       minVersion: 'TLSv1.2',
       honorCipherOrder: true,
       // As on the server. A resumed session would also outlast a change of certificate.
       secureOptions: constants.SSL_OP_NO_RENEGOTIATION | constants.SSL_OP_NO_TICKET,
     }),
   );
-}
-
-function serverContext({ sslmode, sslrootcert }: Upstream): SecureContext {
-  if (sslmode === 'verify-ca' && sslrootcert === undefined) {
-    throw new UserError('upstream: sslmode=verify-ca needs sslrootcert, or any public certificate would pass');
-  }
-  const roots = sslrootcert === undefined ? undefined : readCertificates('sslrootcert', sslrootcert);
-  return createSecureContext({ ca: roots?.map(String), minVersion: 'TLSv1.2' });
-}
-
-/** OpenSSL rejects the indentation and blank lines that pasting leaves. */
-function readPem(file: string): string {
-  const lines = readText(file)
-    .split('\n')
-    .map((line) => line.trim());
-  return `${lines.filter(Boolean).join('\n')}\n`;
-}
-
-/** Node skips a root certificate that it cannot read, so each is parsed here. */
-function readCertificates(setting: string, file: string): X509Certificate[] {
-  const blocks = readPem(file)
-    .split(/(?=-----BEGIN )/)
-    .filter((block) => /^-----BEGIN (TRUSTED |X509 )?CERTIFICATE-----/.test(block));
-  if (blocks.length === 0) throw new UserError(`${setting}: ${file} holds no PEM certificate`);
-  return blocks.map((block, i) =>
-    attempt(`${setting}: certificate ${i + 1} in ${file} is damaged`, () => new X509Certificate(block)),
-  );
-}
-
-function attempt<T>(problem: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw new UserError(`${problem} (${causeOf(error as Error)})`, { cause: error });
-  }
 }

@@ -1,11 +1,11 @@
 import { Socket } from 'node:net';
 import { userInfo } from 'node:os';
-import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import type { Client } from 'pg';
 import { formatAddress } from '../config/address.js';
 import { messageOf, UserError } from '../config/errors.js';
-import { readText } from '../config/read-text.js';
 import type { StateDatabase } from '../config/state.js';
+import { tlsOptionsFor } from '../config/upstream-tls.js';
+import { allowsMethod, type AuthMethod } from '../config/upstream.js';
 import { sharedLookup } from '../shared-lookup.js';
 
 const STATEMENT_SECONDS = 10;
@@ -28,11 +28,34 @@ function isWorthSecondTry(error: unknown): boolean {
  * `pg` cannot be given a look-up function. Without ours, each attempt would leave one more look-up waiting for a slow
  * resolver, and those for the upstream would queue behind them.
  */
-function socketFor({ host, port, socketPath }: StateDatabase): Socket {
+function socketFor({ host, hostaddr = host, port, socketPath }: StateDatabase): Socket {
   const socket = new Socket();
   const connect = socket.connect.bind(socket);
-  socket.connect = () => connect(socketPath ? { path: socketPath } : { host, port, lookup: sharedLookup });
+  socket.connect = () => connect(socketPath ? { path: socketPath } : { host: hostaddr, port, lookup: sharedLookup });
   return socket;
+}
+
+/**
+ * `pg` has neither require_auth nor channel_binding=require. The function that this gives throws if the server's
+ * requests so far break one of them. It is to be called before the password is given, and again when the login is done.
+ */
+function watchAuthentication({ connection }: Client, location: StateDatabase): (done?: boolean) => void {
+  let method: AuthMethod = 'none';
+  let [bound, proven] = [false, false];
+  connection.on('authenticationCleartextPassword', () => (method = 'password'));
+  connection.on('authenticationMD5Password', () => (method = 'md5'));
+  connection.on('authenticationSASL', ({ mechanisms }: { mechanisms: string[] }) => {
+    method = 'scram-sha-256';
+    bound = mechanisms.includes('SCRAM-SHA-256-PLUS');
+  });
+  connection.on('authenticationSASLFinal', () => (proven = true));
+  return (done = false) => {
+    if (!allowsMethod(location, method))
+      throw new Error(`the server chose the authentication method "${method}", which require_auth does not allow`);
+    if (location.channel_binding === 'require' && !(bound && method === 'scram-sha-256'))
+      throw new Error('the server offers no channel binding, which channel_binding=require needs');
+    if (done && method === 'scram-sha-256' && !proven) throw new Error('the server broke off the SCRAM exchange');
+  };
 }
 
 /** One connection to the state database. It is opened when needed, and dropped after any error. */
@@ -45,7 +68,7 @@ export class Database {
     const { socketPath, host, database = '' } = location;
     this.name = `postgres://${socketPath ? host : formatAddress(location)}/${database}`;
     try {
-      this.tlsOptions();
+      tlsOptionsFor(location);
     } catch (error) {
       throw new UserError(`state: ${messageOf(error)}`);
     }
@@ -108,36 +131,30 @@ export class Database {
       ...{ host, port, database, options },
       user: user ?? (process.env.PGUSER || userInfo().username),
       password: () => {
+        checkMethod();
         const known = password ?? process.env.PGPASSWORD;
         if (!known) throw new Error('the server asks for a password; put it in the URL or in PGPASSWORD');
         return known;
       },
       stream: () => socketFor(this.location),
       application_name: applicationName,
-      ssl: encrypted && this.tlsOptions(),
-      enableChannelBinding: true,
+      // The files are read for each connection, so that renewed certificates need no restart.
+      ssl: encrypted && tlsOptionsFor(this.location),
+      sslnegotiation: this.location.sslnegotiation,
+      enableChannelBinding: this.location.channel_binding !== 'disable',
       connectionTimeoutMillis: connectSeconds * 1000,
       // For a server that cannot be heard any more, and so cannot report its own timeout.
       query_timeout: (STATEMENT_SECONDS + 2) * 1000,
     });
+    const checkMethod = watchAuthentication(client, this.location);
     client.on('error', () => this.client === client && this.close());
     try {
       await client.connect();
+      checkMethod(true);
     } catch (error) {
       client.connection.stream.destroy();
       throw error;
     }
     return client;
-  }
-
-  /** The files are read for each connection, so that renewed certificates need no restart. */
-  private tlsOptions(): ConnectionOptions {
-    const { sslmode, sslrootcert, sslcert, sslkey } = this.location;
-    const [ca, cert, key] = [sslrootcert, sslcert, sslkey].map((file) => file && readText(file));
-    return {
-      ...{ ca, cert, key },
-      rejectUnauthorized: sslmode === 'verify-full' || ca !== undefined,
-      checkServerIdentity: sslmode === 'verify-full' ? checkServerIdentity : () => undefined,
-    };
   }
 }

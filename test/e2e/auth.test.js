@@ -161,6 +161,27 @@ t.test('where channel binding cannot pass, the error names the remedies', async 
   t.match(await logIn(proxy, 'scram', { tls: true, enableChannelBinding: false }), { ssl: true });
 });
 
+t.test('the server is held to channel_binding and require_auth in upstream', async (t) => {
+  const proxy = await listen(t, { sslmode: 'require', auth: 'password' });
+  for (const [auth, option, user, tls, message] of [
+    ['password', 'channel_binding=require', 'scram', true],
+    ['password', 'channel_binding=disable', 'scram', true],
+    ['password', 'channel_binding=require', 'scram', false, /channel_binding=require.*only over TLS/],
+    ['password', 'channel_binding=require', 'md5', true, /no channel binding/],
+    ['password', 'channel_binding=require', 'postgres', true, /no channel binding/],
+    ['password', 'require_auth=scram-sha-256', 'scram', true],
+    ['relay', 'require_auth=scram-sha-256', 'scram', false],
+    ['relay', 'require_auth=scram-sha-256', 'clear', false, /"password", which require_auth/],
+    ['relay', 'require_auth=!none', 'md5', false],
+    ['relay', 'require_auth=!none', 'postgres', false, /"none", which require_auth/],
+  ]) {
+    proxy.reload({ auth, upstream: `${postgres.url}?sslmode=require&${option}` });
+    const [login, name] = [logIn(proxy, user, { tls }), `auth: ${auth}, ${option}, ${user}`];
+    if (message) await t.rejects(login, { code: '28000', message }, name);
+    else t.match(await login, { usename: user }, name);
+  }
+});
+
 t.test('the identity is the one that the server settles on', async (t) => {
   const { port, sessions } = await listen(t, { sslmode: 'disable' });
   const packets = [

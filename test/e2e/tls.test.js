@@ -1,15 +1,24 @@
 import t from 'tap';
 import { pemFiles, startListener } from '../server/rig.js';
-import { makeCertificate } from '../support/certificates.js';
+import { encryptedKey, makeCertificate } from '../support/certificates.js';
 import { startPostgres } from '../support/postgres.js';
+import { scratch } from '../support/util.js';
 import { connect, rowsOf } from '../support/wire.js';
 
 t.setTimeout(300_000);
 const [servers, own] = [makeCertificate({ hosts: ['localhost'] }), makeCertificate()];
+const app = makeCertificate({ hosts: [], commonNames: ['app'] });
 const secure = await startPostgres({
   tls: servers,
-  hba: ['hostssl all postgres,tls_only 127.0.0.1/32 trust', 'hostnossl all postgres,plain_only 127.0.0.1/32 trust'],
-  setup: 'CREATE USER tls_only; CREATE USER plain_only',
+  clientCa: app.ca,
+  hba: [
+    'hostssl all app,other 127.0.0.1/32 cert',
+    'hostssl all both_ways 127.0.0.1/32 password clientcert=verify-ca',
+    'hostssl all postgres,tls_only 127.0.0.1/32 trust',
+    'hostnossl all postgres,plain_only 127.0.0.1/32 trust',
+  ],
+  setup: `CREATE USER tls_only; CREATE USER plain_only; CREATE USER app; CREATE USER other;
+    CREATE USER both_ways PASSWORD 'pw'`,
 });
 const plain = await startPostgres();
 t.teardown(secure.destroy);
@@ -54,6 +63,54 @@ t.test('each sslmode towards the server', async (t) => {
     reload({ upstream });
     t.match(await outcome(port, { user }), expected, `${user} at ${upstream}`);
   }
+});
+
+t.test("libpq's other options towards the server", async (t) => {
+  const folder = scratch({
+    root: servers.ca,
+    clean: own.revocationList(true) + servers.revocationList(false),
+    revoked: own.revocationList(false) + servers.revocationList(true),
+    cert: app.cert,
+    key: app.key,
+    locked: encryptedKey(app.key, 'hunter2'),
+    traditional: encryptedKey(app.key, 'hunter2', { type: 'sec1' }).replaceAll('\n', '\r\n'),
+    der: encryptedKey(app.key, undefined, { format: 'der', cipher: undefined }),
+    strangerCert: own.cert,
+    strangerKey: own.key,
+  });
+  const at = (options) =>
+    `postgres://localhost:${secure.port}?sslmode=verify-full&sslrootcert=@root&${options}`.replaceAll(
+      '@',
+      `${folder}/`,
+    );
+  const cases = [
+    ['sslcert=@cert&sslkey=@key', 'app', /^TLS$/],
+    ['sslcert=@cert&sslkey=@der', 'app', /^TLS$/],
+    ['sslcert=@cert&sslkey=@locked&sslpassword=hunter2', 'app', /^TLS$/],
+    ['sslcert=@cert&sslkey=@traditional&sslpassword=hunter2', 'app', /^TLS$/],
+    ['sslcert=@cert&sslkey=@key', 'other', /^28000 certificate authentication failed/],
+    ['sslcert=@cert&sslkey=@key', 'both_ways', /^TLS$/],
+    ['', 'both_ways', /^28000 connection requires a valid client certificate/],
+    ['sslcert=@strangerCert&sslkey=@strangerKey', 'app', /^08006 bindguard: /],
+    ['sslcrl=@clean', 'postgres', /^TLS$/],
+    ['sslcrl=@revoked', 'postgres', /^08006 bindguard: .*revoked/],
+    ['host=elsewhere.invalid&hostaddr=127.0.0.1', 'postgres', /^08006 bindguard: .*for localhost, does not match/],
+    ['sslnegotiation=direct', 'postgres', secure.version >= 17 ? /^TLS$/ : /^08006 bindguard: /],
+    ['sslsni=0&ssl_max_protocol_version=TLSv1.2', 'postgres', /^TLS$/],
+  ];
+  const { port, reload } = await startListener(t, { upstream: plain.url });
+  for (const [options, user, expected] of cases) {
+    reload({ upstream: at(options) });
+    t.match(await outcome(port, { user, password: 'pw' }), expected, `${user} with ${options}`);
+  }
+  const upstream = at('sslcert=@cert&sslkey=@locked');
+  t.throws(() => reload({ upstream }), /^sslkey: .*without a passphrase/);
+  t.throws(
+    () => reload({ upstream, upstream_sslpassword: 'hunter3' }),
+    /^(?!.*hunter)sslkey: .*that sslpassword opens/,
+  );
+  reload({ upstream, upstream_sslpassword: 'hunter2' });
+  t.equal(await outcome(port, { user: 'app' }), 'TLS');
 });
 
 t.test('TLS from clients', async (t) => {

@@ -1,9 +1,8 @@
-import { createPrivateKey } from 'node:crypto';
 import path from 'node:path';
 import t from 'tap';
 import { configSchema } from '../../dist/config/schema.js';
 import { loadSettings } from '../../dist/server/settings.js';
-import { makeCertificate } from '../support/certificates.js';
+import { encryptedKey, makeCertificate } from '../support/certificates.js';
 import { scratch } from '../support/util.js';
 
 const { cert, key, ca } = makeCertificate();
@@ -29,17 +28,11 @@ t.test('PEM files are read however they were saved', async (t) => {
 });
 
 t.test('a bad file is named, with its fault', async (t) => {
-  const encrypted = createPrivateKey(key).export({
-    type: 'pkcs8',
-    format: 'pem',
-    cipher: 'aes-128-cbc',
-    passphrase: 'x',
-  });
   const cases = [
     [{ cert: '' }, /^tls.cert: .*cert holds no PEM certificate/],
     [{ cert: cert + ca.slice(0, 200) }, /^tls.cert: certificate 2 in .* is damaged/],
     [{ key: cert }, /^tls.key: .* is not a PEM private key/],
-    [{ key: encrypted }, /^tls.key: .* without a passphrase/],
+    [{ key: encryptedKey(key, 'x') }, /^tls.key: .* without a passphrase/],
     [{ key: makeCertificate().key }, /^tls.key: .* is not the key of the first certificate/],
     [{ ca: key }, /^sslrootcert: .* holds no PEM certificate/],
   ];

@@ -137,6 +137,19 @@ t.test('a faulty server gives 08006', async (t) => {
   t.equal(counts.upstreamErrors.startup, cases.length);
 });
 
+t.test('with require_auth, a server may not cut SCRAM short', async (t) => {
+  const { begin, reload, upstream } = await startScripted(t);
+  reload({ upstream: `${upstream.url()}&require_auth=scram-sha-256` });
+  const { client, server } = await begin();
+  server.send(request(10, 'SCRAM-SHA-256\0\0'), WELCOME);
+  t.match(errorOf(await client.readToEnd()), ours('28000', '"none", which require_auth'));
+});
+
+t.test('unreachable_sqlstate is the code for a server that is down', async (t) => {
+  const { port } = await startListener(t, { upstream: `127.0.0.1:${await freePort()}`, unreachable_sqlstate: '57P03' });
+  t.match(await refusalOf(port, STARTUP), ours('57P03', 'could not connect'));
+});
+
 t.test('a bad answer to SSLRequest is neither trusted nor a reason to go without TLS', async (t) => {
   const { port, upstream } = await startScripted(t, { sslmode: 'prefer' });
   const cases = [

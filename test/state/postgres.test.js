@@ -5,17 +5,24 @@ import path from 'node:path';
 import t from 'tap';
 import { onePerStore } from '../../dist/state/shared-answers.js';
 import { mergeStatistics } from '../../dist/telemetry/statistics/merge.js';
-import { makeCertificate } from '../support/certificates.js';
+import { encryptedKey, makeCertificate } from '../support/certificates.js';
 import { startPostgres } from '../support/postgres.js';
 import { senderOf } from '../support/statistics.js';
 import { scratch, until } from '../support/util.js';
 import { CONSTANT, pasted, replica, summaryOf } from './rig.js';
 
 const certificate = makeCertificate({ hosts: ['localhost'] });
+const ours = makeCertificate({ hosts: [], commonNames: ['by_certificate'] });
 const postgres = await startPostgres({
   tls: certificate,
-  hba: ['hostssl all only_tls all scram-sha-256', 'hostnossl all only_plain all trust', 'host all postgres all trust'],
-  setup: `CREATE ROLE only_tls LOGIN SUPERUSER PASSWORD 'p@ss/hunter2'; CREATE ROLE only_plain LOGIN SUPERUSER`,
+  clientCa: ours.ca,
+  hba: [
+    'hostssl all by_certificate all cert',
+    'hostssl all only_tls all scram-sha-256',
+    'hostnossl all only_plain all trust',
+    'host all postgres all trust',
+  ],
+  setup: `CREATE ROLE only_tls LOGIN SUPERUSER PASSWORD 'p@ss/hunter2'; CREATE ROLE by_certificate LOGIN SUPERUSER; CREATE ROLE only_plain LOGIN SUPERUSER`,
 });
 t.teardown(postgres.destroy);
 
@@ -233,7 +240,8 @@ t.test('a damaged or newer row is named once, and is never folded or overwritten
 });
 
 t.test('sslmode means what it does in libpq, and no error has the password', async (t) => {
-  const folder = scratch({ good: certificate.ca, other: makeCertificate().ca });
+  const key = encryptedKey(ours.key, 'hunter2');
+  const folder = scratch({ good: certificate.ca, other: makeCertificate().ca, cert: ours.cert, key });
   const root = (name) => `sslrootcert=${path.join(folder, name)}`;
   const secure = 'only_tls:p%40ss%2Fhunter2';
   const cases = [
@@ -248,6 +256,13 @@ t.test('sslmode means what it does in libpq, and no error has the password', asy
     [secure, '127.0.0.1', `sslmode=require&${root('other')}`, /certificate/],
     [secure, '127.0.0.1', `sslmode=verify-full&${root('good')}`, /does not match/],
     [secure, 'localhost', 'sslmode=verify-full', /certificate/],
+    [secure, '127.0.0.1', 'channel_binding=require&require_auth=scram-sha-256&pgbouncer=true'],
+    [secure, 'localhost', `hostaddr=127.0.0.1&sslmode=verify-full&${root('good')}`],
+    [secure, '127.0.0.1', 'require_auth=md5', /"scram-sha-256", which require_auth does not allow/],
+    ['postgres', '127.0.0.1', 'require_auth=!none', /"none", which require_auth does not allow/],
+    ['postgres', '127.0.0.1', 'channel_binding=require', /no channel binding/],
+    ['by_certificate', '127.0.0.1', `sslcert=${folder}/cert&sslkey=${folder}/key&sslpassword=hunter2`],
+    ['by_certificate', '127.0.0.1', 'sslmode=require', /requires a valid client certificate/],
     ['only_tls:hunter2', '127.0.0.1', '', /password authentication failed/],
     ['only_tls', '127.0.0.1', '', /asks for a password/],
     ['postgres:hunter2', '127.0.0.1', 'dbname=hunter2', /database "\*\*\*" does not exist/],

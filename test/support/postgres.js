@@ -9,15 +9,32 @@ import { Cluster } from '../../dist/demo/cluster.js';
  * @param {Record<string, string | number | boolean>} [options.settings] for postgresql.conf
  * @param {string | string[]} [options.hba] pg_hba.conf; the Unix socket stays trusted for `postgres`, which `query` uses
  * @param {{ cert: string, key: string }} [options.tls] PEM text, as `makeCertificate` returns it
+ * @param {string} [options.clientCa] PEM text of the authority whose client certificates the server trusts
  * @param {string} [options.setup] SQL to run in the database `postgres`
  */
-export async function startPostgres({ settings = {}, hba, tls, setup, bin = process.env.PG_BIN || undefined } = {}) {
+export async function startPostgres({
+  settings = {},
+  hba,
+  tls,
+  clientCa,
+  setup,
+  bin = process.env.PG_BIN || undefined,
+} = {}) {
   const cluster = new Cluster({
     bin,
-    settings: { autovacuum: 'off', jit: 'off', timezone: 'UTC', shared_buffers: '32MB', ssl: !!tls, ...settings },
+    settings: {
+      autovacuum: 'off',
+      jit: 'off',
+      timezone: 'UTC',
+      shared_buffers: '32MB',
+      ssl: !!tls,
+      ...(clientCa && { ssl_ca_file: 'clients.crt' }),
+      ...settings,
+    },
     files: {
       ...(hba && { 'pg_hba.conf': ['local all postgres trust', hba, ''].flat().join('\n') }),
       ...(tls && { 'server.crt': tls.cert, 'server.key': tls.key }),
+      ...(clientCa && { 'clients.crt': clientCa }),
     },
   });
   await cluster.create();

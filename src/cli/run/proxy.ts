@@ -1,14 +1,12 @@
 /** The proxy that serves one command. */
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import fs from 'node:fs';
-import net from 'node:net';
 import { type Address, formatAddress, parseAddress } from '../../config/address.js';
 import { causeOf, UserError } from '../../config/errors.js';
 import { LiveConfig } from '../../config/reload.js';
 import type { Config } from '../../config/schema.js';
 import { parseUpstream, type Upstream } from '../../config/upstream.js';
-import { causeOf as causeOfSocketError } from '../../server/failure.js';
+import { probeUpstream } from '../../server/probe.js';
 import type { Statistics } from '../../telemetry/statistics/types.js';
 import { Service } from '../service.js';
 
@@ -89,17 +87,8 @@ export class CommandProxy {
 
   /** Why the server takes no connection at present, if it does not. */
   async probeUpstream(): Promise<string | undefined> {
-    const { host, port, socketPath } = this.upstream;
-    const signal = AbortSignal.timeout(PROBE_SECONDS * 1000);
-    const socket = net.connect(socketPath ? { path: socketPath } : { host, port });
-    try {
-      await once(socket, 'connect', { signal });
-      return undefined;
-    } catch (error) {
-      return signal.aborted ? `no answer within ${PROBE_SECONDS} seconds` : causeOfSocketError(error as Error);
-    } finally {
-      socket.destroy();
-    }
+    const result = await probeUpstream(this.service.proxy.settings, { seconds: PROBE_SECONDS });
+    return result.ok ? undefined : result.cause;
   }
 
   /** Resolves with all that it has seen, and with `undecided`, with the values of undecided literals too. */
