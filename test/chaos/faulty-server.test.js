@@ -34,6 +34,8 @@ for (const mode of MODES) {
     const upstream = await startScriptedServer(t);
     const proxy = await startProxy({ upstream: upstream.url(), mode });
     t.teardown(proxy.stop);
+    // At start-up the proxy tries whether the server can be reached.
+    await upstream.accept();
     async function pair(request = 'idle') {
       const connecting = connect(proxy.port, { timeout: 20_000 });
       const server = await upstream.accept();
