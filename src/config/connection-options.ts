@@ -131,7 +131,7 @@ export function sortOptions(written: Options, used: readonly string[], jdbc = fa
     const isKnown = WELL_KNOWN.test(name) || HARMLESS.test(name) || UNSUPPORTED.has(name);
     const shown = isKnown || (!afterPassword && /^[a-z_.-]{1,48}$/.test(name)) ? spellings.get(name) : undefined;
     checkIgnorable(name, shown, options);
-    unused.set(name, shown ?? '(a name after the password)');
+    unused.set(name, shown ?? '(name withheld)');
   }
   return { options, unused };
 }

@@ -82,7 +82,7 @@ t.test('connection strings in the forms that providers and drivers have', async 
       '?sslmode=verify-full',
       'prepareThreshold ApplicationName loadBalanceHosts',
     ],
-    ['postgres://db?password=x&hunter=2&options=y', '', '(a name after the password) options'],
+    ['postgres://db?password=x&hunter=2&options=y', '', '(name withheld) options'],
   ]) {
     t.has(load(text), { upstream: `postgres://db:5432${options}`, left }, text);
   }
