@@ -30,7 +30,7 @@ import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
 import { childOf, locationOf, type Node } from './tree.js';
 
 /** A Parse declares at most this many parameter types. */
-const MAX_GAPS = 65_535;
+export const MAX_GAPS = 65_535;
 /**
  * Limits on the placeholders and lists that get edits for their repair. Edits are applied on the main thread, where
  * more would hold up other connections.
@@ -155,11 +155,32 @@ function rejectedShape(key: string, encoding: string, parse: Parse, reading: Rea
   return { ...unreadableShape(error, encoding, key), styles, ...findRejected(tokens, error.at) };
 }
 
-/** Works out the shape of a key. Throws a ParserFailure if the parser breaks down. */
-export const analyze = (key: string, encoding: string, maxDepth: number, composes = true): Shape =>
-  analyzeInEachGrammar(key, (grammar) => analyzeIn(grammar, key, encoding, maxDepth, composes));
+/** What a shape is made from, and does not keep. */
+export interface Analysis {
+  readonly tokens: readonly Token[];
+  readonly nodes: readonly Node[];
+  /** Each data literal, with its slot. */
+  readonly data: readonly [Node, number][];
+  readonly notes: ReadonlyMap<Token, number>;
+  readonly isLiteral: (node: Node) => boolean;
+  /** The index of a node's token, or -1. */
+  readonly indexOf: (node: Node) => number;
+}
 
-function analyzeIn(grammar: Grammar, key: string, encoding: string, maxDepth: number, composes: boolean): Shape {
+type OnParsed = (analysis: Analysis) => void;
+
+/** Works out the shape of a key, and calls `onParsed` if it parses. Throws a ParserFailure if the parser breaks down. */
+export const analyze = (key: string, encoding: string, maxDepth: number, composes = true, onParsed?: OnParsed): Shape =>
+  analyzeInEachGrammar(key, (grammar) => analyzeIn(grammar, key, encoding, maxDepth, composes, onParsed));
+
+function analyzeIn(
+  grammar: Grammar,
+  key: string,
+  encoding: string,
+  maxDepth: number,
+  composes: boolean,
+  onParsed?: OnParsed,
+): Shape {
   const parse: Parse = (tokens, edits) => parseTokens(quoteLaterKeywords(tokens, grammar), edits, maxDepth);
   const reading = chooseReading(key, parse);
   const { tokens, styles, bareLists, parsed } = reading;
@@ -279,6 +300,7 @@ function analyzeIn(grammar: Grammar, key: string, encoding: string, maxDepth: nu
     isLiteral,
   );
   composable &&= trees.length > 0;
+  onParsed?.({ tokens, nodes: trees.flat(), data, notes, isLiteral, indexOf });
 
   const placeholders = tokens.filter((token) => token.type === 'placeholder');
   return {

@@ -16,7 +16,7 @@ export interface Piece {
 }
 
 /** A NULL or DEFAULT folds into a cell of at most this many pieces, which keeps folding linear. */
-const MAX_CELL_PIECES = 16;
+export const MAX_CELL_PIECES = 16;
 
 /**
  * A construct that is still open while an outline is made: a plain bracket (`group`), an IN list or ARRAY (`list`), the

@@ -4,6 +4,7 @@
  * SQL could pass for a value.
  */
 import { type Dialect, isAscii, maskTrails } from './dialect.js';
+import { LongKey } from './long-key.js';
 
 /**
  * A "mark" is this character followed by a Kind. It cannot be mistaken for the client's text, because a zero byte ends
@@ -93,6 +94,7 @@ for (let code = 0; code < 0x80; code++) {
   else if (`$'"-/.`.includes(character)) CLASSES[code] = Class.Dollar + `$'"-/.`.indexOf(character);
 }
 
+const LONG_TEXT_BYTES = 32 * 1024;
 const QUOTE = 0x27;
 const BACKSLASH = 0x5c;
 const MARKS = Object.fromEntries(Object.values(Kind).map((kind) => [kind, MARK + kind])) as Record<Kind, string>;
@@ -133,6 +135,7 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
   const spans: number[] = [];
   let key = '';
   let copied = 0;
+  const long = length > LONG_TEXT_BYTES ? new LongKey(text) : undefined;
   // Where the second digit of the last `1=1` is, so that it gets the same kind as the first.
   let truthAt = -1;
 
@@ -196,10 +199,14 @@ export function lex(source: string, dialect: Dialect): Lexed | LexError {
         if (truthAt >= start) kind = Kind.Truth;
     }
     if (at < 0) return { reason: 'unterminated quoted string', at: start };
-    key += text.slice(copied, start) + MARKS[kind];
-    spans.push(start, at);
+    if (long) long.add(copied, start, at, MARKS[kind]);
+    else {
+      key += text.slice(copied, start) + MARKS[kind];
+      spans.push(start, at);
+    }
     copied = at;
   }
+  if (long) return long.finish(copied);
   return { key: copied === 0 ? text : key + text.slice(copied), spans };
 }
 
@@ -235,6 +242,15 @@ function numberEnd(text: string, start: number): number {
   const next = end < text.length ? text.charCodeAt(end) : 0x20;
   if (end - start < 10 && next !== 0x2e && !isWordPart(next)) {
     kind = Kind.Int4;
+    return end;
+  }
+  // Prices and long ids are common enough to be spared the regular expression.
+  if (next === 0x2e && isDigit(text.charCodeAt(end + 1))) {
+    for (end++; end < text.length && isDigit(text.charCodeAt(end));) end++;
+    kind = Kind.Numeric;
+    if (end === text.length || !isWordPart(text.charCodeAt(end))) return end;
+  } else if (end - start > 10 && end - start < 19 && text[start] !== '0' && next !== 0x2e && !isWordPart(next)) {
+    kind = Kind.Int8;
     return end;
   }
   end = matchEnd(NUMBER, text, start);

@@ -38,7 +38,7 @@ const NAMING = new RegExp(
  * Finds where else to try NAMING than at the start: after a semicolon, and at WHERE CURRENT. Quoted identifiers are
  * matched only to skip them, since they may hold either.
  */
-const STARTS = new RegExp(String.raw`"[^"]*"|;|(?<=[^${LETTER}]|\0[^])where(?=${GAP}current)`, 'gi');
+const STARTS = new RegExp(String.raw`"[^"]*"|;|where(?<=(?:[^${LETTER}]|\0[^])where)(?=${GAP}current)`, 'gi');
 
 /** Where each name starts and ends in the key. */
 function findNames(key: string): [start: number, end: number][] {

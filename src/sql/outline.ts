@@ -3,7 +3,7 @@ import { sha256 } from '../sha256.js';
 import { decode } from './dialect.js';
 import { endItem, type Nesting, type Piece } from './folding.js';
 import { Kind, MARK } from './lexer.js';
-import { Holds, isBlank, isData, type Outline, Role } from './shape.js';
+import { Holds, isBlank, isData, type Outline, Role, type SlotOffsets } from './shape.js';
 import { is, isMaskedName, type Token } from './tokens.js';
 
 /**
@@ -92,14 +92,14 @@ function findReused(tokens: readonly Token[]): Set<number> {
 interface OutlineInput {
   readonly tokens: readonly Token[];
   readonly roles: Uint8Array;
-  readonly signs: ReadonlyMap<number, number>;
+  readonly signs: SlotOffsets;
   readonly encoding: string;
   /** More Holds bits for some literals and parameters, by their tokens. */
   readonly notes?: ReadonlyMap<Token, number>;
 }
 
 /** The tokens of the outline, with lists, rows and CASE arms folded. */
-function piecesOf({ tokens, roles, signs, notes }: OutlineInput, version: OutlineVersion): Piece[] {
+export function piecesOf({ tokens, roles, signs, notes }: OutlineInput, version: OutlineVersion): Piece[] {
   const pieces: Piece[] = [];
   const signAt = new Set(signs.values());
   const reused = findReused(tokens);
@@ -184,16 +184,26 @@ function placeholdersOf(positions: readonly Piece[], { tokens, encoding }: Outli
   });
 }
 
+/** Decodes an outline's text, which is given as a byte string, and adds the fingerprint. */
+export function finishOutline(bytes: string, holds: Uint16Array, positionOf: Int32Array, encoding: string): Outline {
+  const text = decode(bytes, encoding);
+  const literals = Buffer.allocUnsafe(holds.length);
+  for (let position = 0; position < holds.length; position++) literals[position] = holds[position] & Holds.Literal;
+  return {
+    text,
+    holds,
+    positionOf,
+    fingerprint: sha256(`${holds.length} ${literals.toString('latin1')}${text}`, 'hex'),
+  };
+}
+
 export function makeOutline(input: OutlineInput, version: OutlineVersion = 2): Outline {
   const pieces = piecesOf(input, version);
   const positions = pieces.filter(({ text }) => text === MARK);
   const positionOf = new Int32Array(input.roles.length).fill(-1);
   positions.forEach(({ slots }, position) => slots?.forEach((slot) => (positionOf[slot] = position)));
-  const text = decode(spaced(pieces.map((piece) => piece.text)), input.encoding);
   const holds = new Uint16Array(positions.map((piece) => piece.holds));
-  const literals = holds.reduce((flags, bits) => flags + String.fromCharCode(bits & Holds.Literal), '');
-  const fingerprint = sha256(`${holds.length} ${literals}${text}`, 'hex');
-  const outline = { text, holds, positionOf, fingerprint };
+  const outline = finishOutline(spaced(pieces.map((piece) => piece.text)), holds, positionOf, input.encoding);
   return positions.some((piece) => piece.placeholder)
     ? { ...outline, placeholders: placeholdersOf(positions, input) }
     : outline;

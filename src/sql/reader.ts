@@ -2,6 +2,9 @@
 import { totalmem } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
+import { expand } from './bulk/expand.js';
+import { fold, type Folded, hasMixedRows, type Sample } from './bulk/sample.js';
+import { makeTemplate, type Template } from './bulk/template.js';
 import type { Dialect } from './dialect.js';
 import { Doorkeeper } from './doorkeeper.js';
 import { invisibleIn } from './invisible.js';
@@ -9,6 +12,7 @@ import { lex, type Lexed, type LexError, TRAILING_JUNK } from './lexer.js';
 import { maskNames } from './names.js';
 import { ParserWorker } from './parser-worker.js';
 import { ParserFailure } from './parser.js';
+import { unpack } from './posting.js';
 import { countShapes } from './reserved-words.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
@@ -19,6 +23,10 @@ import type { Statement } from './statement.js';
  */
 const INLINE_KEY_BYTES = 4 * 1024;
 const INLINE_TEXT_BYTES = 256 * 1024;
+/** A longer key is folded on another thread too. */
+const INLINE_FOLDED_BYTES = 64 * 1024;
+/** The template of a longer sample would take long to post. It stays on the parser thread, and so is not cached. */
+const MAX_CACHED_SAMPLE_BYTES = 8 * 1024;
 
 /**
  * The parser needs up to some 700 bytes for each byte of a key. A container that passes its memory limit is killed, so
@@ -44,16 +52,47 @@ interface ShapeCounts {
   bytes: number;
 }
 
+/** A new shape, or the reason why there is none. */
+type Made = Shape | string | Promise<Shape | string>;
+
+/** What came of a sample. The cache holds these beside the shapes. */
+interface Sampled {
+  readonly sample: Sample;
+  readonly template: Template | null;
+}
+
 /** Estimates the bytes that a cached shape takes. That includes its rewrite plan, which lives as long as it does. */
-const sizeOf = ({ key, marks, commands, parameters, composition, outlineV1, atNames }: Shape) =>
+const sizeOfShape = ({ key, marks, commands, parameters, composition, outlineV1, atNames }: Shape) =>
   3000 +
   (outlineV1 ? 7 : 5) * key.length +
   70 * (marks.length + atNames.length) +
   100 * (commands.length + (composition?.parts.length ?? 0)) +
   parameters.gaps.byteLength;
 
+const sizeOf = (entry: Shape | Sampled) =>
+  'key' in entry
+    ? sizeOfShape(entry) * countShapes(entry)
+    : entry.sample.runs.reduce(
+        (bytes, { cells }) => bytes + 1500 * (cells.length + 1),
+        entry.template ? sizeOfShape(entry.template.shape) : 2 * entry.sample.key.length,
+      );
+
 /** A key has one shape for each encoding. No id can equal another key, because no key has a NUL before a space. */
 const cacheIdOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key : `${encoding}\0 ${key}`);
+
+/** Two keys may have one sample and yet their runs in different places. The id starts as that of no key does. */
+const sampleIdOf = ({ key, runs }: Sample, encoding: string) =>
+  `\0 ${encoding} ${runs.map(({ cells }) => cells[0][0]).join()} ${key}`;
+
+/** Undefined after a ParserFailure. The work then gets a second try on a parser thread, which has a larger stack. */
+function tryInline<Result>(parse: () => Result): Result | undefined {
+  try {
+    return parse();
+  } catch (error) {
+    if (error instanceof ParserFailure) return undefined;
+    throw error;
+  }
+}
 
 /** A statement that is not read, with the reason. */
 export const unreadable = (text: string, encoding: string, reason: string, at = 0): Statement => ({
@@ -62,7 +101,7 @@ export const unreadable = (text: string, encoding: string, reason: string, at = 
   spans: [],
 });
 
-/** Turns texts into statements, and runs the parser once for each key. `loadParser` must have resolved. */
+/** Turns texts into statements, and runs the parser once for each key or sample. `loadParser` must have resolved. */
 export class Reader {
   /**
    * Whether shapes get their composition, which only an allowlist needs. A long key always gets it, because to add it
@@ -70,7 +109,7 @@ export class Reader {
    */
   private composes = true;
 
-  private readonly shapes: LRUCache<string, Shape>;
+  private readonly shapes: LRUCache<string, Shape | Sampled>;
   private readonly doorkeeper = new Doorkeeper();
   /** Two threads, so that a huge statement does not hold up one that is merely long. */
   private readonly longWorker = new ParserWorker();
@@ -84,7 +123,7 @@ export class Reader {
     this.shapes = new LRUCache({
       max: limits.shapes,
       maxSize: Math.max(limits.shape_bytes, 1),
-      sizeCalculation: (shape) => sizeOf(shape) * countShapes(shape),
+      sizeCalculation: sizeOf,
       dispose: (_shape, _key, reason) => void (reason === 'evict' && counts.evictions++),
     });
     counts.entries = counts.bytes = 0;
@@ -116,44 +155,76 @@ export class Reader {
       return { text, shape: unreadableShape({ ...lexed, invalid, invisible }, encoding), spans: [] };
     }
     // The cache holds only keys whose names are masked. So a hit proves that this key has none to mask, and most
-    // statements are spared the search for them.
-    let known = this.shapes.get(cacheIdOf(lexed.key, encoding));
-    const { key, spans } = known ? lexed : maskNames(lexed);
-    if (!known && key !== lexed.key) known = this.shapes.get(cacheIdOf(key, encoding));
+    // statements are spared the search for them. The thread that lexes a long text has masked them already.
+    let known = this.cachedShape(lexed.key, encoding);
+    const { key, spans } = known || text.length > INLINE_TEXT_BYTES ? lexed : maskNames(lexed);
+    if (!known && key !== lexed.key) known = this.cachedShape(key, encoding);
     if (known) {
       this.counts.hits++;
       return { text, shape: known, spans };
     }
-    this.counts.misses++;
-    if (key.length * MEMORY_PER_KEY_BYTE > this.memory) {
-      return unreadable(text, encoding, 'parsing it could take more memory than the proxy has');
-    }
+    const folded = key.length <= INLINE_FOLDED_BYTES ? fold(key) : undefined;
+    const isCacheable = folded && folded.sample.key.length <= Math.min(MAX_CACHED_SAMPLE_BYTES, this.maxParsedBytes);
+    const sampled = isCacheable && (this.shapes.get(sampleIdOf(folded.sample, encoding)) as Sampled | undefined);
     const id = cacheIdOf(key, encoding);
-    const depth = this.limits.statement_depth;
-    try {
-      if (key.length <= INLINE_KEY_BYTES)
-        return { text, shape: this.cacheShape(id, analyze(key, encoding, depth, this.composes)), spans };
-    } catch (error) {
-      // After a ParserFailure the key gets a second try on a parser thread, which has a larger stack.
-      if (!(error instanceof ParserFailure)) throw error;
+    if (sampled && sampled.template) {
+      this.counts.hits++;
+      const shape = expand(folded, sampled.template);
+      // Rows with NULLs in varying places hardly ever give the same key again, so such a key has to come twice.
+      if (!hasMixedRows(folded) || this.doorkeeper.admits(id)) this.cache(id, shape);
+      return { text, shape, spans };
     }
+    this.counts.misses++;
+    const made = isCacheable && !sampled ? this.parseSample(folded, encoding) : this.parseKey(key, encoding);
+    const finish = (shape: Shape | string): Statement =>
+      typeof shape === 'string' ? unreadable(text, encoding, shape) : { text, shape: this.cache(id, shape), spans };
+    return made instanceof Promise ? made.then(finish) : finish(made);
+  }
+
+  private parseSample(folded: Folded, encoding: string): Made {
+    const { sample, key } = folded;
+    const finish = (template: Template | null | undefined) => {
+      if (template !== undefined) this.cache(sampleIdOf(sample, encoding), { sample, template });
+      return template ? expand(folded, template) : this.parseKey(key, encoding);
+    };
+    const depth = this.limits.statement_depth;
+    const isShort = sample.key.length <= INLINE_KEY_BYTES;
+    const template = isShort ? tryInline(() => makeTemplate(sample, encoding, depth)) : undefined;
+    if (template !== undefined) return finish(template);
+    return this.longWorker.run('makeTemplate', sample, encoding, depth).then(finish);
+  }
+
+  private parseKey(key: string, encoding: string): Made {
+    const { maxParsedBytes } = this;
+    const depth = this.limits.statement_depth;
+    const isShort = key.length <= Math.min(INLINE_KEY_BYTES, maxParsedBytes);
+    const shape = isShort ? tryInline(() => analyze(key, encoding, depth, this.composes)) : undefined;
+    if (shape) return shape;
     const worker = key.length > INLINE_TEXT_BYTES ? this.hugeWorker : this.longWorker;
-    return worker.run('analyze', key, encoding, depth).then((shape) => {
-      if (!shape) return unreadable(text, encoding, 'it is too large or too deeply nested for the parser');
-      return { text, shape: this.cacheShape(id, shape), spans };
+    return worker.run('shape', key, encoding, depth, maxParsedBytes).then<Shape | string>((packed) => {
+      if (packed === null) return 'parsing it could take more memory than the proxy has';
+      return packed ? unpack(packed, key) : 'it is too large or too deeply nested for the parser';
     });
   }
 
-  private cacheShape(id: string, shape: Shape): Shape {
+  private get maxParsedBytes(): number {
+    return this.memory / MEMORY_PER_KEY_BYTE;
+  }
+
+  private cachedShape(key: string, encoding: string): Shape | undefined {
+    return this.shapes.get(cacheIdOf(key, encoding)) as Shape | undefined;
+  }
+
+  private cache<Entry extends Shape | Sampled>(id: string, entry: Entry): Entry {
     const { size, max, calculatedSize, maxSize } = this.shapes;
-    const full = size === max || calculatedSize + sizeOf(shape) > maxSize;
+    const full = size === max || calculatedSize + sizeOf(entry) > maxSize;
     if (full && id.length <= INLINE_KEY_BYTES && !this.doorkeeper.admits(id)) {
       this.counts.evictions++;
-      return shape;
+      return entry;
     }
-    this.shapes.set(id, shape);
+    this.shapes.set(id, entry);
     this.counts.entries = this.shapes.size;
     this.counts.bytes = this.shapes.calculatedSize;
-    return shape;
+    return entry;
   }
 }

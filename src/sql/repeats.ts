@@ -16,6 +16,10 @@ const OUTPUT_FIELDS: readonly Node['field'][] = [
 ];
 const KEY_FIELDS: readonly Node['field'][] = ['groupClause', 'sortClause', 'distinctClause'];
 
+/** Whether the node is an item of a clause in which `findRepeats` compares expressions. */
+export const mayBeRepeated = ({ field, parent }: Node): boolean =>
+  OUTPUT_FIELDS.includes(field) && parent!.children.some((child) => KEY_FIELDS.includes(child.field));
+
 /**
  * Strips casts. The server drops and adds some before it compares, so expressions may match though their casts differ.
  */

@@ -13,7 +13,7 @@ export interface Shape {
   /** Each slot's Role. */
   readonly roles: Uint8Array;
   /** For the slot of each negative number, the offset of its minus sign, which is not part of the slot. */
-  readonly signs: ReadonlyMap<number, number>;
+  readonly signs: SlotOffsets;
   /** The first slot for which `isData` holds, or -1. */
   readonly firstData: number;
   readonly unparsable: Unparsable | undefined;
@@ -56,6 +56,14 @@ export interface Shape {
   readonly comments: Comments;
   /** Only if versions of PostgreSQL read the key differently: its shape for each. `asReadBy` picks one. */
   readonly byGrammar?: readonly Shape[];
+}
+
+/** An offset for each of some slots. */
+export interface SlotOffsets {
+  readonly size: number;
+  has(slot: number): boolean;
+  get(slot: number): number | undefined;
+  values(): Iterable<number>;
 }
 
 /** The slots of comments, by how far into the statement they stand. Each list is the tail of the one before. */
@@ -240,7 +248,7 @@ export interface Command {
  */
 export interface Sites {
   /** For each slot written as `type 'value'`, where the type starts. `type $1` is not SQL, so it needs a CAST. */
-  readonly prefixes: ReadonlyMap<number, number>;
+  readonly prefixes: SlotOffsets;
   /** Three numbers for each `$n`: its start, its end and n. */
   readonly parameters: Int32Array;
   /**

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
+import { BULK } from './bulk.js';
 import { CACHE_COSTS } from './catalog.js';
 import { drawChart } from './chart.js';
 import { serverCpu, startRig, stolenShare, usageOf } from './rig.js';
@@ -19,7 +20,7 @@ const { values: flags, positionals } = parseArgs({
   },
 });
 const [pairs, seconds] = [Number(flags.pairs), Number(flags.seconds)];
-const singles = { ...SINGLES, ...CACHE_COSTS, 'check-java': checkJava };
+const singles = { ...SINGLES, ...CACHE_COSTS, ...BULK, 'check-java': checkJava };
 const known = [...Object.keys(WORKLOADS), ...Object.keys(singles)];
 const names = positionals.length > 0 ? positionals : known;
 if (

@@ -5,6 +5,7 @@ import { parseSync } from 'libpg-query';
 import t from 'tap';
 import { classifyStatement } from '../../dist/sql/commands.js';
 import { encode } from '../../dist/sql/dialect.js';
+import { findRepeats } from '../../dist/sql/repeats.js';
 import { findRoles } from '../../dist/sql/roles.js';
 import { isData } from '../../dist/sql/shape.js';
 import { kindOf } from '../../dist/sql/statement.js';
@@ -75,7 +76,8 @@ function readInFull(sql, { spans, shape }) {
     const { command, body, inCatalog } = classifyStatement(nodes, 0);
     commands.push([command.kind, command.catalog]);
     if (!body || inCatalog) continue;
-    for (const [node, role] of findRoles(nodes, body, kind)) if (isData(role)) data.push(slotOf(node));
+    for (const [node, role] of findRoles(nodes, body, findRepeats(nodes), kind))
+      if (isData(role)) data.push(slotOf(node));
   }
   return { commands, data: data.sort((a, b) => a - b) };
 }

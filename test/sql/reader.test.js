@@ -2,6 +2,7 @@ import t from 'tap';
 import { DEFAULT_DIALECT } from '../../dist/sql/dialect.js';
 import { Reader } from '../../dist/sql/reader.js';
 import { limits } from '../policy/allowlist-rig.js';
+import { comparable } from './same-shape.js';
 
 function readerWith(t, more, memory) {
   const counts = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
@@ -44,14 +45,15 @@ t.test('a long statement is read on another thread, with the same result', async
     const reading = read(sql + ' '.repeat(padding));
     t.type(reading, Promise);
     const { shape } = await reading;
-    t.same({ ...shape, key: shape.key.trim() }, read(sql).shape);
+    t.same(comparable({ ...shape, key: shape.key.trim() }), comparable(read(sql).shape));
   }
 });
 
 t.test('a statement is not parsed if that could exhaust the memory, however long its values may be', async (t) => {
   const { read } = readerWith(t, {}, 64 << 20);
-  t.match((await read(`VALUES (7)${', (7)'.repeat(20_000)}`)).shape.unparsable, { reason: /more memory/ });
-  t.equal((await read(`VALUES (7)${', (7)'.repeat(5000)}`)).shape.firstData, 0);
+  t.match((await read(`VALUES (7)${', (a)'.repeat(20_000)}`)).shape.unparsable, { reason: /more memory/ });
+  t.equal((await read(`VALUES (7)${', (a)'.repeat(5000)}`)).shape.firstData, 0);
+  t.equal((await read(`VALUES (7)${', (7)'.repeat(20_000)}`)).shape.firstData, 0, 'folded rows are not parsed');
   t.equal((await read(`VALUES ('${'x'.repeat(8 << 20)}')`)).shape.firstData, 0);
 });
 
