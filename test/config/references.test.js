@@ -6,7 +6,7 @@ import { loadConfig } from '../../dist/config/load.js';
 import { scratch } from '../support/util.js';
 import { generated, inRepository, settingsOf } from './generate.js';
 
-const PAGES = ['configuration', 'tls', 'operations'].map((name) => `docs/${name}.md`);
+const PAGES = ['configuration', 'tls', 'network', 'operations', 'state'].map((name) => `docs/${name}.md`);
 const read = (name) => fs.readFileSync(inRepository(name), 'utf8');
 
 t.test('the JSON Schema and the table of settings follow the code', async (t) => {
