@@ -5,7 +5,7 @@ import YAML from 'yaml';
 import { configSchema, RESTART_SETTINGS } from '../../dist/config/schema.js';
 import { schemaFile, valuesSchema } from '../../helm/values-schema.js';
 import { scratch } from '../support/util.js';
-import { CHART, find, render, runHelm, validate } from './kubernetes.js';
+import { CHART, find, render, renderInCluster, runHelm, validate } from './kubernetes.js';
 import { helm, must, readFile, ROOT } from './tools.js';
 
 const upstream = 'postgres://db:5432';
@@ -263,11 +263,23 @@ t.test('names stay valid and distinct for any release, and those that were valid
   }
 });
 
-t.test('the chart accepts the URLs and settings that the proxy accepts, and no others', async (t) => {
+t.test('a Service that starts with a digit keeps its name on a cluster that has accepted it', async (t) => {
+  const metadata = { name: '1st-bindguard', namespace: 'shop' };
+  const objects = await renderInCluster('1st', { upstream }, [{ apiVersion: 'v1', kind: 'Service', metadata }]);
+  t.ok(find(objects, 'Service', '1st-bindguard'));
+  t.ok(find(await renderInCluster('1st', { upstream }, []), 'Service', 'pg-1st-bindguard'));
+});
+
+t.test('the chart and the proxy agree on which of these URLs and settings are valid', async (t) => {
   const urls = `db:5432/shop [::1]:5432 db:0 db:65536 db:54x2 db:1:2 a,b d!b :5432?host=/run/postgresql
     %2Frun%2Fpostgresql db?port=x db?sslmode=requre db?sslmode= db?SSLMODE=Require db?sslmode=verify%2Dfull
     db?sslmode=verify_full db?sslmode=require&sslmode=x db?sslmode=x&sslmode=require db?sslmode=%zz db?ssl db?ssl=yes
-    db?sslrootcert=system db?sslrootcert=system&sslmode=require db?options=-c%20a%3Db+c&application_name=x`;
+    db?sslrootcert=system db?sslrootcert=system&sslmode=require db?options=-c%20a%3Db+c&application_name=x
+    db?sslmod=require db?ssl_mode=require db?sllmode=require db?slmode=require db?tls=true db?sslrootcrt=a db?ssl=1
+    db?sslmode=no-verify db?sslmode=require&channel_binding=require db?channel_binding=requird db?pgbouncer=true
+    db?gssencmode=disable db?gssencmode=require db?sslcert=a db?sslcert=a&sslkey=b db?sslaccept=strict&sslcert=a
+    db?ssl_min_protocol_version=TLSv1.3 db?ssl_min_protocol_version=1.3 db?sslnegotiation=drect db?service=shop
+    db?require_auth=scram-sha-256 db?sslcompression=0 db?default_query_exec_mode=exec`;
   const client = (network) => ({ overrides: [{ match: { client: network }, mode: 'off' }] });
   const settings = [
     ...urls.split(/\s+/).map((url) => ({ upstream: `postgres://${url}` })),

@@ -95,6 +95,33 @@ t.test('certificates and the token come from Secrets, and a renewed certificate 
   t.strictSame(rowsOf(await later.query(LITERAL)), [['Zoë']]);
 });
 
+t.test('the certificate for the server comes from a Secret, and a renewed one is used', async (t) => {
+  const [first, renewed] = ['first', 'renewed'].map((name) => makeCertificate({ hosts: [name] }));
+  const strict = await startPostgres({
+    tls: server,
+    clientCa: first.ca + renewed.ca,
+    hba: 'hostssl all all 127.0.0.1/32 trust clientcert=verify-ca',
+  });
+  t.teardown(strict.destroy);
+
+  const objects = render({ upstream: `${strict.url}?sslmode=require`, upstreamClientCert: { secretName: 'ours' } });
+  const secrets = ({ cert, key }) => ({ ours: { 'tls.crt': cert, 'tls.key': key } });
+  const pod = await startPod(objects, secrets(first));
+  t.teardown(pod.stop);
+  async function shown() {
+    const client = await connect(pod.port);
+    const replies = await client.query('SELECT client_dn FROM pg_stat_ssl WHERE pid = pg_backend_pid()');
+    await client.close();
+    return rowsOf(replies)[0][0].split('CN=')[1];
+  }
+  t.equal(await shown(), 'first');
+  pod.apply(objects, secrets(renewed));
+  t.ok(await until(async () => (await shown()) === 'renewed'));
+
+  await strict.stop('fast');
+  await t.rejects(connect(pod.port), { code: '57P03' }, 'without a server, libpq is told to try its next host');
+});
+
 t.test('statistics outlast a pod, in a database from a Secret or in a file on a claim', async (t) => {
   const url = `postgres://postgres@127.0.0.1:${postgres.port}/${await postgres.createDatabase()}\n`;
   const [secrets, claims] = [{ store: { url } }, { disk: scratch() }];

@@ -1,12 +1,14 @@
 // What these suites use in place of a cluster: Helm's renderer, the API's schemas, and a little of the kubelet.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import os from 'node:os';
 import path from 'node:path';
 import YAML from 'yaml';
-import { startProxy } from '../support/proxy.js';
+import { launch, startProxy } from '../support/proxy.js';
 import { scratch } from '../support/util.js';
-import { helm, kubernetesValidate, run } from './tools.js';
+import { helm, kubernetesValidate, ROOT, run } from './tools.js';
 
 export const CHART = 'helm/bindguard';
 
@@ -28,6 +30,42 @@ export function runHelm(args, values = {}) {
 export function render(values, { release = 'bindguard', chart = CHART, args = [] } = {}) {
   const { status, stdout, output } = runHelm(['template', release, chart, '--namespace=shop', ...args], values);
   if (status !== 0) throw new Error(output);
+  return parseObjects(stdout);
+}
+
+const API = {
+  v1: ['ConfigMap', 'Service', 'ServiceAccount'],
+  'apps/v1': ['Deployment'],
+  'policy/v1': ['PodDisruptionBudget'],
+};
+
+/** Renders as for an upgrade, where `lookup` finds `existing` on an API server that has only what that needs. */
+export async function renderInCluster(release, values, existing) {
+  const plural = (kind) => `${kind.toLowerCase()}s`;
+  const root = (groupVersion) => `/${groupVersion === 'v1' ? 'api' : 'apis'}/${groupVersion}`;
+  const groups = ['apps', 'policy'].map((name) => ({
+    name,
+    versions: [{ groupVersion: `${name}/v1`, version: 'v1' }],
+  }));
+  const routes = { '/version': { gitVersion: 'v1.37.0' }, '/api': { versions: ['v1'] }, '/apis': { groups } };
+  for (const [groupVersion, kinds] of Object.entries(API)) {
+    const resources = kinds.map((kind) => ({ name: plural(kind), kind, namespaced: true, verbs: ['get'] }));
+    routes[root(groupVersion)] = { groupVersion, resources };
+  }
+  for (const one of existing)
+    routes[`${root(one.apiVersion)}/namespaces/shop/${plural(one.kind)}/${one.metadata.name}`] = one;
+  const server = http.createServer(({ url }, response) => {
+    const body = routes[url.split('?')[0]];
+    response.writeHead(body ? 200 : 404, { 'content-type': 'application/json' }).end(JSON.stringify(body ?? {}));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const args = ['template', release, CHART, '--namespace=shop', '--set-json', JSON.stringify(values)];
+  args.push('--dry-run=server', '--is-upgrade', '--disable-openapi-validation');
+  args.push(`--kube-apiserver=http://127.0.0.1:${server.address().port}`);
+  const env = { KUBECONFIG: os.devNull, KUBECACHEDIR: scratch() };
+  const { code, stdout, stderr } = await launch(helm(), args, { cwd: ROOT, env }).exited;
+  server.close();
+  if (code !== 0) throw new Error(stderr);
   return parseObjects(stdout);
 }
 

@@ -1,6 +1,6 @@
 {{/*
-The proxy's `upstream`, with the paths of the files from Secrets. A URL that the proxy would reject fails here, since
-otherwise only the pods' logs would tell. No message quotes a value, which may be a password in the wrong place.
+The proxy's `upstream`, with the paths of the files from Secrets. Mistakes in the URL fail here, since otherwise only the
+pods' logs would tell. The checks follow src/config/upstream.ts, and a test compares the two.
 */}}
 {{- define "bindguard.upstream" -}}
 {{- $upstream := required "upstream is required: --set upstream=postgres://db:5432" .Values.upstream -}}
@@ -62,16 +62,37 @@ otherwise only the pods' logs would tell. No message quotes a value, which may b
 {{- if and .port (or (not (regexMatch `^\d+$` .port)) (lt (atoi .port) 1) (gt (atoi .port) 65535)) -}}
   {{- fail "upstream: the port must be from 1 to 65535" -}}
 {{- end -}}
-{{- $choices := dict "sslmode" (list "disable" "allow" "prefer" "require" "verify-ca" "verify-full") "ssl" (list "true" "false" "") -}}
+{{- $modes := "disable allow prefer require verify-ca verify-full no-verify" -}}
+{{- $versions := "tlsv1 tlsv1.1 tlsv1.2 tlsv1.3" -}}
+{{- $choices := dict
+  "sslmode" $modes
+  "ssl" (print "true false 1 0 " $modes)
+  "channel_binding" "disable prefer require"
+  "channelbinding" "disable prefer require"
+  "gssencmode" "disable prefer"
+  "sslaccept" "strict accept_invalid_certs"
+  "sslnegotiation" "postgres direct"
+  "sslsni" "0 1"
+  "ssl_min_protocol_version" $versions
+  "ssl_max_protocol_version" $versions
+-}}
+{{- $others := `^(ssl(rootcert|crl|cert|key|factory|compression|certmode|keylogfile|responsetimeout|passwordcallback)|require(_?auth|ssl))$` -}}
 {{- range $name, $value := . -}}
-  {{- if and (hasKey $choices $name) (not (has (lower $value) (get $choices $name))) -}}
-    {{- fail (printf "upstream: %s must be one of %s" $name (get $choices $name | compact | join ", ")) -}}
+  {{- if hasKey $choices $name -}}
+    {{- $values := get $choices $name | splitList " " -}}
+    {{- if and (or $value (eq $name "sslmode")) (not (has (lower $value) $values)) -}}
+      {{- fail (printf "upstream: %s must be one of %s" $name (join ", " $values)) -}}
+    {{- end -}}
+  {{- /* The proxy leaves an unknown option to the clients, unless it may have been meant to protect the connection. */ -}}
+  {{- else if and (regexMatch `ssl|tls|cert|crypt|secur|verif|require|binding|^[sl]+[-_]?mod|^service$` $name) (not (regexMatch $others $name)) -}}
+    {{- fail (printf "upstream: the option %q is misspelt or not supported" $name) -}}
   {{- end -}}
 {{- end -}}
 {{- if and (eq (get . "sslrootcert") "system") (ne (get . "sslmode" | default "verify-full" | lower) "verify-full") -}}
   {{- fail "upstream: sslrootcert=system needs sslmode=verify-full" -}}
 {{- end -}}
-{{- if ne (empty .sslcert) (empty .sslkey) -}}
+{{- /* With sslaccept, the URL is Prisma's, whose sslcert is the server's authority. */ -}}
+{{- if and (ne (empty .sslcert) (empty .sslkey)) (not .sslaccept) -}}
   {{- fail "upstream: sslcert and sslkey go together; upstreamClientCert.secretName supplies both" -}}
 {{- end -}}
 {{- end -}}
