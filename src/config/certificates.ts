@@ -18,7 +18,7 @@ export function attempt<T>(problem: string, work: () => T): T {
   }
 }
 
-/** OpenSSL rejects the indentation and blank lines that pasting leaves, but needs a blank line after a key's headers. */
+/** OpenSSL rejects the indentation and blank lines that pasting leaves, but needs one after a key's headers. */
 function cleanPem(bytes: Buffer, file: string): string {
   const lines = decodeText(bytes, file)
     .split('\n')

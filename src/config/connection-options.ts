@@ -112,7 +112,7 @@ export interface SortedOptions {
   readonly unused: Map<string, string>;
 }
 
-/** `used` names what the caller reads besides SERVER_OPTIONS. Throws a UserError for an option that it must not ignore. */
+/** `used` names what the caller reads besides SERVER_OPTIONS. Throws for an option that we must not ignore. */
 export function sortOptions(written: Options, used: readonly string[], jdbc = false): SortedOptions {
   const options: Options = new Map();
   const spellings = new Map<string, string>();

@@ -68,7 +68,7 @@ export class LiveConfig {
     this.reloads = this.reloads.then(() => this.reloadNow(trigger));
   }
 
-  /** What a user should know of a configuration that is valid. A warning is about something that is probably not meant. */
+  /** What a user should know of a valid configuration. A warning is about something that is probably not meant. */
   remarks(allowlist: Allowlist | undefined): Remark[] {
     const warnings = policyWarnings(this.current, allowlist);
     if (this.emptyFile !== undefined) {

@@ -8,7 +8,7 @@ export interface Remark {
   readonly text: string;
 }
 
-/** What in the connection settings may not do what the user expects. It names options, and never quotes their values. */
+/** What in the connection settings may not do what the user expects. Options are named without their values. */
 export function connectionRemarks(config: Config, leftToClients: readonly string[]): Remark[] {
   const remarks: Remark[] = [];
   const { sslmode, sslcert } = parseUpstream(config.upstream);

@@ -14,7 +14,7 @@ type TableName =
   | 'bidirectional_l';
 type Tables = Record<TableName, { get(codePoint: number): boolean }>;
 
-/** The package does not export its tables of RFC 3454, so we load its inner files, and package.json pins its version. */
+/** The package does not export its tables of RFC 3454, so we load its inner files and pin its version. */
 function loadTables(): Tables {
   const inPackage = createRequire(createRequire(import.meta.url).resolve('@mongodb-js/saslprep'));
   const reader = inPackage('./memory-code-points.js') as { createMemoryCodePoints(data: Buffer): Tables };
