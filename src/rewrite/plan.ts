@@ -2,6 +2,7 @@ import { Oid } from '../protocol/types.js';
 import { Kind, MARK } from '../sql/lexer.js';
 import { isData, isLiftableData, Role, type Shape, type Sites } from '../sql/shape.js';
 import { hasStringValue, kindOf } from '../sql/statement.js';
+import { PieceWriter, trim } from './pieces.js';
 
 /** A Bind counts its values in 16 bits. */
 const MAX_PARAMETERS = 65_535;
@@ -41,19 +42,15 @@ type Item = string | number | ValueSource;
 interface Replacement {
   readonly start: number;
   readonly end: number;
-  readonly emit: (items: Item[]) => void;
+  readonly by: Item | readonly Item[] | Padding;
+}
+
+/** Stands at the start of a list's last item, with no copies, and at its end. */
+interface Padding {
+  readonly copies: number;
 }
 
 const isLifted = (role: number) => role === Role.Count || isLiftableData(role);
-const isSpace = (code: number) => code === 0x20 || (code >= 0x09 && code <= 0x0d);
-
-/** String.trim would also take the byte 0xA0, which is part of many characters. */
-function trim(text: string, left: boolean, right: boolean): string {
-  let [start, end] = [0, text.length];
-  while (left && start < end && isSpace(text.charCodeAt(start))) start++;
-  while (right && start < end && isSpace(text.charCodeAt(end - 1))) end--;
-  return text.slice(start, end);
-}
 
 /** The type that the server gives the literal itself. */
 function numberType(kind: string, negative: boolean): number {
@@ -62,11 +59,7 @@ function numberType(kind: string, negative: boolean): number {
   return Oid.Int8;
 }
 
-const replace = (start: number, end: number, ...added: Item[]): Replacement => ({
-  start,
-  end,
-  emit: (items) => items.push(...added),
-});
+const replace = (start: number, end: number, by: Replacement['by']): Replacement => ({ start, end, by });
 
 function replaceSlot(shape: Shape, sites: Sites, slot: number, { lift, keepComments }: PlanOptions): Replacement {
   const start = shape.marks[slot];
@@ -82,13 +75,14 @@ function replaceSlot(shape: Shape, sites: Sites, slot: number, { lift, keepComme
   const prefix = sites.prefixes.get(slot);
   if (prefix === undefined) return replace(start, end, source);
   const type = shape.key.slice(prefix, start).replace(new RegExp(`${MARK}.`, 'g'), ' ');
-  return replace(prefix, end, ' CAST(', source, ` AS ${trim(type, false, true)})`);
+  return replace(prefix, end, [' CAST(', source, ` AS ${trim(type, false, true)})`]);
 }
 
 /** NULL, TRUE and FALSE for a column become parameters too, so that rows with different ones share a text. */
 function replaceCells({ key }: Shape, { cells }: Sites): Replacement[] {
   return Array.from({ length: cells.length / 2 }, (_, cell) => {
-    const [start, end] = cells.subarray(2 * cell);
+    const start = cells[2 * cell];
+    const end = cells[2 * cell + 1];
     const kind = key.slice(start, end).toLowerCase() as ValueSource['kind'];
     return replace(start, end, { kind, index: -1, type: kind === 'null' ? 0 : Oid.Bool });
   });
@@ -98,66 +92,66 @@ const paddedLength = (length: number) =>
   length > LIST_STEP ? Math.ceil(length / LIST_STEP) * LIST_STEP : 2 ** Math.ceil(Math.log2(length));
 
 /** Repeats the last item, each time with a parameter of its own, so that lists of many lengths give one text. */
-function padList({ length, last, close }: Sites['lists'][number]): Replacement[] {
-  let lastItem = 0;
-  const repeat = (items: Item[]) => {
-    const repeated = items.slice(lastItem);
-    for (let count = length; count < paddedLength(length); count++) {
-      items.push(',', ...repeated.map((item) => (typeof item === 'object' ? { ...item } : item)));
-    }
-  };
-  return [
-    { start: last, end: last, emit: (items) => (lastItem = items.length) },
-    { start: close, end: close, emit: repeat },
-  ];
+const padList = ({ length, last, close }: Sites['lists'][number]): Replacement[] => [
+  replace(last, last, { copies: 0 }),
+  replace(close, close, { copies: paddedLength(length) - length }),
+];
+
+const byPlace = (a: Replacement, b: Replacement) => a.start - b.start || a.end - b.end;
+
+/** Gives replacements in order, one for each call. They are made as they are needed, and so soon become garbage. */
+type Replacements = () => Replacement | undefined;
+
+function streamOf(length: number, at: (index: number) => Replacement): Replacements {
+  let index = 0;
+  return () => (index < length ? at(index++) : undefined);
 }
 
-function applyReplacements(key: string, replacements: Replacement[]): Item[] {
-  const items: Item[] = [];
-  let copied = 0;
-  for (const { start, end, emit } of replacements.sort((a, b) => a.start - b.start || a.end - b.end)) {
-    // A comment inside `date /* c */ '...'`, or behind a minus sign, has been replaced along with the literal.
-    if (start < copied) continue;
-    items.push(key.slice(copied, start));
-    emit(items);
-    copied = end;
-  }
-  items.push(key.slice(copied));
-  return items;
+function merge(left: Replacements, right: Replacements): Replacements {
+  let [a, b] = [left(), right()];
+  return () => {
+    const first = a && (!b || byPlace(a, b) <= 0) ? a : b;
+    if (first === a) a = left();
+    else b = right();
+    return first;
+  };
 }
 
 /**
- * Joins the items into pieces, and adds a number to `numbers` for each source that has none. Each `$n` is spaced in one
- * way, so that `a=1` and `a = 1` give the same text, and a parameter never runs into the word beside it.
+ * Writes the key with the replacements. `sources` has the parameters that are numbered already, and gets the others in the
+ * order of the text.
  */
-function toPieces(items: readonly Item[], numbers: Map<ValueSource, number>): (string | number)[] {
-  const pieces: (string | number)[] = [];
-  let done = '';
-  let open = '';
-  let afterParameter = false;
-  const close = (trimEnd: boolean) => {
-    const text = trim(open, afterParameter || pieces.length === 0, trimEnd);
-    done += afterParameter && !/^[),:;\]]/.test(text) && !(trimEnd && text === '') ? ` ${text}` : text;
-    open = '';
-    return text;
+function applyReplacements(key: string, next: Replacements, sources: ValueSource[]): (string | number)[] {
+  const writer = new PieceWriter();
+  // The client's parameters are the only sources that can come twice. A copy in a padded list is a new one.
+  const keepsNumbers = sources.length > 0;
+  const numbers: (number | undefined)[] = [];
+  /** What has been written of the last item of a list. */
+  let lastItem: Item[] | undefined;
+  const write = (item: Item, isCopy = false) => {
+    lastItem?.push(item);
+    if (typeof item === 'string') writer.text(item);
+    else if (typeof item === 'number') writer.slot(item);
+    else if (item.kind !== 'parameter' || isCopy) writer.parameter(sources.push(item));
+    else writer.parameter(keepsNumbers ? item.index + 1 : (numbers[item.index] ??= sources.push(item)));
   };
-  for (const item of items) {
-    if (typeof item === 'string') {
-      open += item;
-    } else if (typeof item === 'number') {
-      close(false);
-      pieces.push(done, item);
-      done = '';
-      afterParameter = false;
-    } else {
-      if (!numbers.has(item)) numbers.set(item, numbers.size + 1);
-      const space = /[([]/.test(close(true).slice(-1)) ? '' : ' ';
-      done += `${space}$${numbers.get(item)}`;
-      afterParameter = true;
+  let copied = 0;
+  for (let replacement; (replacement = next());) {
+    const { start, end, by } = replacement;
+    // A comment inside `date /* c */ '...'`, or behind a minus sign, has been replaced along with the literal.
+    if (start < copied) continue;
+    write(key.slice(copied, start));
+    copied = end;
+    if (typeof by !== 'object' || 'kind' in by) write(by);
+    else if (!('copies' in by)) for (const item of by) write(item);
+    else {
+      const repeated = [',', ...(lastItem ?? [])];
+      lastItem = lastItem ? undefined : [];
+      for (let count = 0; count < by.copies; count++) for (const item of repeated) write(item, true);
     }
   }
-  close(true);
-  return [...pieces, done];
+  write(key.slice(copied));
+  return writer.finish();
 }
 
 export interface PlanOptions {
@@ -181,11 +175,10 @@ export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): Rewr
     index,
     type: 0,
   }));
-  const replacements = Array.from(roles, (_, slot) => replaceSlot(shape, sites, slot, options));
-  for (let at = 0; at < sites.parameters.length; at += 3) {
-    const [start, end, number] = sites.parameters.subarray(at, at + 3);
-    replacements.push(replace(start, end, clientSources[number - 1]));
-  }
+  const ofSlots = streamOf(roles.length, (slot) => replaceSlot(shape, sites, slot, options));
+  const ofParameters = streamOf(sites.parameters.length / 3, (at) =>
+    replace(sites.parameters[3 * at], sites.parameters[3 * at + 1], clientSources[sites.parameters[3 * at + 2] - 1]),
+  );
 
   // To pad a list of the client's parameters, they must be numbered anew. That would lose any that the text does not use.
   const allUsed = parameters.count === boundValues && parameters.lastGap === 0;
@@ -195,16 +188,24 @@ export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): Rewr
   const paddingFits = boundValues + lifted + cells.length + padding <= MAX_PARAMETERS;
   const renumbers = paddingFits && lists.some(({ ofParameters }) => ofParameters);
 
-  const numbers = new Map(renumbers ? [] : clientSources.map((source) => [source, source.index + 1]));
-  const all = paddingFits ? replacements.concat(cells, lists.flatMap(padList)) : replacements;
-  const pieces = toPieces(applyReplacements(shape.key, all), numbers);
-  const sources = [...numbers.keys()];
+  const sources = renumbers ? [] : clientSources;
+  const others = paddingFits ? cells.concat(lists.flatMap(padList)) : [];
+  // A literal whose sign or type stands before an earlier slot has to come before that. Its turn in `ofSlots` is skipped.
+  for (let slot = 1; slot < roles.length && shape.signs.size + sites.prefixes.size > 0; slot++) {
+    const start = shape.signs.get(slot) ?? sites.prefixes.get(slot) ?? Infinity;
+    if (start < shape.marks[slot - 1]) others.push(replaceSlot(shape, sites, slot, options));
+  }
+  others.sort(byPlace);
+  const ofOthers = streamOf(others.length, (at) => others[at]);
+  const pieces = applyReplacements(shape.key, merge(merge(ofSlots, ofParameters), ofOthers), sources);
+  const strings: number[] = [];
+  for (let index = 0; index < sources.length; index++) if (sources[index].kind === 'string') strings.push(index);
   return {
     pieces,
     sources,
     lifts: lifted > 0,
     complete: !roles.some((role) => isData(role) && !(lift && isLifted(role))),
-    strings: sources.flatMap(({ kind }, index) => (kind === 'string' ? [index] : [])),
+    strings,
     assigns: lift && (cells.length > 0 || roles.includes(Role.Assigned)),
   };
 }

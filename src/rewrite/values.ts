@@ -4,7 +4,7 @@ import type { Message } from '../protocol/inbox.js';
 import type { Outlet } from '../protocol/outlet.js';
 import { Frontend } from '../protocol/types.js';
 import { Role } from '../sql/shape.js';
-import { type Statement, stringValue } from '../sql/statement.js';
+import { slotText, type Statement, stringValue } from '../sql/statement.js';
 import type { RewritePlan } from './plan.js';
 
 /** The client's own Bind message, whose values are copied into ours. Valid only while the message is handled. */
@@ -76,6 +76,12 @@ export function writeRewrittenBind(
   outlet.end();
 }
 
+/** A string's value, in which a quote may still be doubled. No test below minds that, and a long one is not copied. */
+function roughValue(statement: Statement, slot: number): string {
+  const written = slotText(statement, slot);
+  return written[0] === "'" ? written.slice(1, -1) : stringValue(statement, slot);
+}
+
 /** A word that is no unit of an interval, and does not start like one. */
 const OTHER_WORD =
   /(?<![a-z])(?![cdhmswy](?![a-z])|ms|us|ago|cent|dec|mi[cln]|mon|sec|day|hour|hr|week|year|yr|qtr|quarter|timezone)[a-z]/i;
@@ -96,7 +102,7 @@ export function possibleIntervals(
   if (!assigns) return found;
   for (const parameter of strings) {
     const slot = sources[parameter].index;
-    if (statement.shape.roles[slot] === Role.Assigned && mayBeInterval(stringValue(statement, slot))) {
+    if (statement.shape.roles[slot] === Role.Assigned && mayBeInterval(roughValue(statement, slot))) {
       (found ??= []).push(parameter);
     }
   }
@@ -106,5 +112,5 @@ export function possibleIntervals(
 /** A prepared statement reads `'now'` once, at its Parse. As a parameter it would be read anew at each Bind. */
 export const hasRelativeDate = ({ strings, sources }: RewritePlan, statement: Statement): boolean =>
   strings.some((parameter) =>
-    /\b(now|today|tomorrow|yesterday)\b/i.test(stringValue(statement, sources[parameter].index)),
+    /\b(now|today|tomorrow|yesterday)\b/i.test(roughValue(statement, sources[parameter].index)),
   );

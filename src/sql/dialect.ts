@@ -66,7 +66,14 @@ export function maskTrails(text: string, encoding: string): string | undefined {
 /** The length of a byte string in characters, which is what the position in an ErrorResponse counts. */
 export function countCharacters(text: string, encoding: string): number {
   const multibyte = MULTIBYTE.get(encoding);
-  return multibyte ? text.replace(multibyte, '.').length : text.length;
+  if (!multibyte || isAscii(text)) return text.length;
+  if (encoding !== 'UTF8') return text.replace(multibyte, '.').length;
+  // The same as with the pattern, which takes ten times as long.
+  let count = 0;
+  for (let at = 0; at < text.length; count++) {
+    if (text.charCodeAt(at++) >= 0xc0) while (at < text.length && (text.charCodeAt(at) & 0xc0) === 0x80) at++;
+  }
+  return count;
 }
 
 /**

@@ -169,7 +169,7 @@ export class Reader {
     const id = cacheIdOf(key, encoding);
     if (sampled && sampled.template) {
       this.counts.hits++;
-      const shape = expand(folded, sampled.template);
+      const shape = expand(folded, sampled.template, this.composes || key.length > INLINE_KEY_BYTES);
       // Rows with NULLs in varying places hardly ever give the same key again, so such a key has to come twice.
       if (!hasMixedRows(folded) || this.doorkeeper.admits(id)) this.cache(id, shape);
       return { text, shape, spans };

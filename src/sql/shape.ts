@@ -51,7 +51,10 @@ export interface Shape {
    * allowlist can then cover the statement.
    */
   readonly composition: Composition | undefined;
-  /** True if the composition was left out to save time, as no allowlist needed it. `withComposition` adds it. */
+  /**
+   * True if the composition was left out to save time, as no allowlist needed it. `outlineV1` may then be missing too.
+   * `withComposition` adds both.
+   */
   readonly compositionSkipped: boolean;
   readonly comments: Comments;
   /** Only if versions of PostgreSQL read the key differently: its shape for each. `asReadBy` picks one. */

@@ -13,6 +13,9 @@ export interface Statement {
   readonly spans: ArrayLike<number>;
 }
 
+/** For a longer literal, it pays to make slices and let V8 compare them. */
+const MAX_COMPARED_BY_HAND = 64;
+
 /** The Kind of a slot. */
 export const kindOf = ({ key, marks }: Shape, slot: number): string => key[marks[slot] + 1];
 
@@ -23,6 +26,19 @@ export const slotText = ({ text, spans }: Statement, slot: number): string =>
 /** A literal as it was written, with its sign. */
 export const literalText = (statement: Statement, slot: number): string =>
   (statement.shape.signs.has(slot) ? '-' : '') + slotText(statement, slot);
+
+/** Whether two slots have the same `literalText`. */
+export function hasSameLiteral({ text, spans, shape: { signs } }: Statement, slot: number, other: number): boolean {
+  const start = spans[2 * slot];
+  const length = spans[2 * slot + 1] - start;
+  const otherStart = spans[2 * other];
+  if (spans[2 * other + 1] - otherStart !== length || signs.has(slot) !== signs.has(other)) return false;
+  if (length > MAX_COMPARED_BY_HAND)
+    return text.slice(start, start + length) === text.slice(otherStart, otherStart + length);
+  for (let at = length - 1; at >= 0; at--)
+    if (text.charCodeAt(start + at) !== text.charCodeAt(otherStart + at)) return false;
+  return true;
+}
 
 /** The masked name in a slot as the server takes it: folded to lower case, or without its quotes. */
 export function nameAt(statement: Statement, slot: number): string {

@@ -86,9 +86,9 @@ async function insertsWithNulls(rig) {
 }
 
 /** Resolves with the longest that a second connection waits for an answer while `work` runs, in milliseconds. */
-async function longestWait({ port }, work) {
+async function longestWait({ port, pid }, work) {
   // It has a thread of its own, which the sending of a large message does not hold up.
-  const worker = new Worker(new URL('bystander.js', import.meta.url), { workerData: port });
+  const worker = new Worker(new URL('bystander.js', import.meta.url), { workerData: { port, pid } });
   await once(worker, 'message');
   await work();
   worker.postMessage('stop');
@@ -135,8 +135,9 @@ async function stalls(rig) {
         );
         await rig.postgres.query('TRUNCATE bulk');
       }
-      worst = Math.max(worst, median(rounds));
-      waits.push(`${name} ${median(rounds).toFixed(0)}`);
+      const [wait, cpu] = ['wait', 'cpu'].map((field) => median(rounds.map((round) => round[field])));
+      worst = Math.max(worst, wait);
+      waits.push(`${name} ${wait.toFixed(0)} (${cpu.toFixed(0)} of CPU)`);
     }
     lines.push(`  ${config.allowlist ? 'allowlist' : config.mode}: ${waits.join('; ')}`);
     client.socket.destroy();

@@ -11,7 +11,7 @@ import { lex } from '../../dist/sql/lexer.js';
 import { Reader } from '../../dist/sql/reader.js';
 import { errorPosition } from '../../dist/sql/statement.js';
 import { holds } from '../fuzz/property.js';
-import { limits, times } from '../policy/allowlist-rig.js';
+import { breaks, limits, parse, times } from '../policy/allowlist-rig.js';
 import { assertSameShape } from './same-shape.js';
 
 const counts = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
@@ -173,6 +173,27 @@ t.test('the parser runs once for all lengths and patterns of NULLs', async (t) =
     await readChecked(`INSERT INTO once VALUES ${times(rows, row)}`);
   }
   t.equal(counts.misses - before, 1);
+});
+
+t.test('an allowlist checks every row, also of a statement that was read before there was one', async (t) => {
+  const early = new Reader(limits);
+  early.setComposing(false);
+  const sql = 'INSERT INTO listed (a, b) VALUES ($1, 7)';
+  const list = (version) =>
+    parse(JSON.stringify({ version, statements: [{ name: 'load', sql, accept_inline: ['$1'] }] }));
+  const load = (rows, odd) =>
+    early.read(
+      `INSERT INTO listed (a, b) VALUES ${times(rows, (n) => (n === 150 ? odd : `(${n}, 7)`))}`,
+      DEFAULT_DIALECT,
+    );
+  const [rows, other, negative, blank] = ['(1, 7)', '(1, 8)', '(1, -7)', '(NULL, 7)'].map((odd, n) =>
+    load(200 + n, odd),
+  );
+  t.notOk(breaks('inline-literal', list(2), rows));
+  t.ok(breaks('inline-literal', list(2), negative));
+  t.ok(breaks('inline-literal', list(2), other));
+  t.ok(list(2).match(blank));
+  t.notOk(list(1).match(blank), 'version 1 tells a NULL from a value');
 });
 
 t.test('a wide or long statement is folded on another thread, with the same result', async (t) => {

@@ -1,6 +1,6 @@
 /** The `constants` section of a version 2 file: literals that pass wherever their expression stands. */
 import { isLocalExpression } from '../../sql/expressions.js';
-import { isData, type Shape } from '../../sql/shape.js';
+import type { Shape } from '../../sql/shape.js';
 import { LiteralChecks, NO_CONSTANTS } from './literals.js';
 import { EntryError, holesOf, readTemplate } from './template.js';
 
@@ -63,13 +63,8 @@ export function checkData(
   { roles, outline, expressions }: Shape,
   allowed: (expressionId: string) => ReadonlySet<string> | undefined,
 ): LiteralChecks {
-  const checks = new LiteralChecks();
   const byPosition = expressions.map((expressionId) =>
     expressionId === undefined ? undefined : allowed(expressionId),
   );
-  outline.positionOf.forEach((position, slot) => {
-    const wanted = byPosition[position];
-    if (wanted && isData(roles[slot])) checks.add(slot, wanted);
-  });
-  return checks;
+  return new LiteralChecks(outline.positionOf, byPosition, roles);
 }

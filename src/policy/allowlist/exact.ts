@@ -36,6 +36,13 @@ function hasSameText({ text, places }: Pattern, outline: Outline): boolean {
   );
 }
 
+/** For each position, how many slots it has. */
+function countSlots({ holds, positionOf }: Outline): Int32Array {
+  const counts = new Int32Array(holds.length);
+  for (let slot = 0; slot < positionOf.length; slot++) if (positionOf[slot] >= 0) counts[positionOf[slot]]++;
+  return counts;
+}
+
 /**
  * What a statement with this outline must have in its slots to match the pattern, or undefined if none can match.
  * `listed` gives the constants that the file lists for the expression at a position.
@@ -50,16 +57,14 @@ function checksFor(pattern: Pattern, outline: Outline, listed: (position: number
   );
   if (refuses) return undefined;
   const allowed = places.map(({ parameter, constants }, at) => (parameter ? union(constants, listed(at)) : constants));
-  const checks = new LiteralChecks();
-  const seen = new Uint32Array(places.length);
-  for (let slot = 0; slot < positionOf.length; slot++) {
-    const position = positionOf[slot];
-    if (position < 0 || places[position].anyLiteral) continue;
-    const { sequence } = places[position];
-    if (allowed[position].size === 0 || (sequence && seen[position] === sequence.length)) return undefined;
-    checks.add(slot, sequence ? sequence[seen[position]++] : allowed[position]);
-  }
-  return places.some(({ sequence }, position) => sequence && sequence.length !== seen[position]) ? undefined : checks;
+  const counts = places.some(({ sequence }) => sequence) ? countSlots(outline) : [];
+  const canHold = places.every(({ anyLiteral, sequence }, at) => {
+    const hasSlots = (holds[at] & Holds.Literal) !== 0;
+    if (!anyLiteral && hasSlots && allowed[at].size === 0) return false;
+    return !sequence || sequence.length === (anyLiteral ? 0 : counts[at]);
+  });
+  const wanted = places.map(({ anyLiteral, sequence }, at) => (anyLiteral ? undefined : (sequence ?? allowed[at])));
+  return canHold ? new LiteralChecks(positionOf, wanted) : undefined;
 }
 
 /**

@@ -49,8 +49,12 @@ interface Patterns {
 }
 
 /** The slots of the shape that may hold strings. */
-export const stringsOf = ({ outline: { positionOf, holds } }: Shape): number[] =>
-  [...positionOf.keys()].filter((slot) => holds[positionOf[slot]] & Holds.Quoted);
+export function stringsOf({ outline: { positionOf, holds } }: Shape): number[] {
+  const slots: number[] = [];
+  for (let slot = 0; slot < positionOf.length; slot++)
+    if (positionOf[slot] >= 0 && holds[positionOf[slot]] & Holds.Quoted) slots.push(slot);
+  return slots;
+}
 
 /**
  * A quick test that spares most strings the regular expressions: whether the last character before the closing quote,
@@ -128,10 +132,10 @@ export class KnownConditions {
    * `comments` are the slots of the comments that may be injected.
    */
   searchFor(shape: Shape, comments: readonly number[]): HiddenSearch | undefined {
-    const strings = stringsOf(shape);
-    if (comments.length + strings.length === 0) return undefined;
     const patterns = tablesOf(shape).flatMap((table) => this.patternsOf(table) ?? []);
-    return patterns.length > 0 ? new HiddenSearch(patterns, shape, comments, strings) : undefined;
+    if (patterns.length === 0) return undefined;
+    const strings = stringsOf(shape);
+    return comments.length + strings.length > 0 ? new HiddenSearch(patterns, shape, comments, strings) : undefined;
   }
 
   private patternsOf(table: string): Patterns | undefined {

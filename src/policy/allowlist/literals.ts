@@ -2,8 +2,16 @@
 import { decode, DEFAULT_DIALECT, encode, isAscii } from '../../sql/dialect.js';
 import { Kind, lex, MARK } from '../../sql/lexer.js';
 import { maskNames } from '../../sql/names.js';
-import type { Shape } from '../../sql/shape.js';
-import { hasStringValue, kindOf, nameAt, slotText, type Statement, stringValue } from '../../sql/statement.js';
+import { isData, type Shape } from '../../sql/shape.js';
+import {
+  hasSameLiteral,
+  hasStringValue,
+  kindOf,
+  nameAt,
+  slotText,
+  type Statement,
+  stringValue,
+} from '../../sql/statement.js';
 import { findMarks, tokenize } from '../../sql/tokens.js';
 
 /**
@@ -53,24 +61,44 @@ export function union(a: ReadonlySet<string>, b: ReadonlySet<string>): ReadonlyS
   return a.size === 0 ? b : b.size === 0 ? a : new Set([...a, ...b]);
 }
 
-/** Slots, and the constants that each may hold. It is built once for a shape, and run for each of its statements. */
-export class LiteralChecks {
-  private readonly slots: number[] = [];
-  private readonly wanted: (string | ReadonlySet<string>)[] = [];
+/** What a position may hold: any of a set of constants in each of its slots, or a sequence with one for each slot. */
+export type Wanted = ReadonlySet<string> | readonly string[];
 
-  add(slot: number, wanted: string | ReadonlySet<string>): void {
-    this.slots.push(slot);
-    this.wanted.push(wanted);
+const isSequence = (wanted: Wanted | undefined): wanted is readonly string[] => Array.isArray(wanted);
+const FEW_SLOTS = 100;
+
+/** The constants that each position may hold. It is built once for a shape, and run for each of its statements. */
+export class LiteralChecks {
+  private readonly isEmpty: boolean;
+  private readonly hasSequence: boolean;
+
+  /** A position without an item in `wanted` may hold anything. With `roles`, only data literals are checked. */
+  constructor(
+    private readonly positionOf: Int32Array,
+    private readonly wanted: readonly (Wanted | undefined)[],
+    private readonly roles?: Uint8Array,
+  ) {
+    this.isEmpty = !wanted.some((allowed) => allowed !== undefined);
+    this.hasSequence = wanted.some(isSequence);
   }
 
   /** The first slot that holds something else, or -1. */
   firstFailure(statement: Statement): number {
-    const { slots, wanted } = this;
-    for (let index = 0; index < slots.length; index++) {
-      const allowed = wanted[index];
-      if (allowed === NO_CONSTANTS) return slots[index];
-      const constant = constantAt(statement, slots[index]);
-      if (typeof allowed === 'string' ? allowed !== constant : !allowed.has(constant)) return slots[index];
+    if (this.isEmpty) return -1;
+    const { positionOf, wanted, roles } = this;
+    const seen = this.hasSequence ? new Int32Array(wanted.length) : undefined;
+    // The rows of a bulk statement mostly repeat their constants, and to compare two slots is quicker than a lookup.
+    const passed = positionOf.length > FEW_SLOTS ? new Int32Array(wanted.length).fill(-1) : undefined;
+    for (let slot = 0; slot < positionOf.length; slot++) {
+      const position = positionOf[slot];
+      const allowed = position >= 0 && position < wanted.length ? wanted[position] : undefined;
+      if (!allowed || (roles && !isData(roles[slot]))) continue;
+      if (isSequence(allowed)) {
+        if (allowed[seen![position]++] !== constantAt(statement, slot)) return slot;
+      } else if (!passed || passed[position] < 0 || !hasSameLiteral(statement, passed[position], slot)) {
+        if (allowed.size === 0 || !allowed.has(constantAt(statement, slot))) return slot;
+        if (passed) passed[position] = slot;
+      }
     }
     return -1;
   }

@@ -96,7 +96,8 @@ function expandLists(folded: Folded, lists: readonly List[], shared: readonly nu
   });
 }
 
-export function expand(folded: Folded, template: Template): Shape {
+/** Unless it `composes`, it leaves out what only an allowlist needs. */
+export function expand(folded: Folded, template: Template, composes = true): Shape {
   const { key, runs, sampleCells, cells, starts } = folded;
   const { shape: sample, between } = template;
   const parts: Part[] = [];
@@ -127,6 +128,7 @@ export function expand(folded: Folded, template: Template): Shape {
   });
   const expansion: Expansion = { folded, template, parts, slots, reused };
   const { outline, expressions, expressionTables } = expandOutline(expansion, 2);
+  const differsByVersion = between[0].differsByVersion || parts.some((part) => part.differsByVersion);
   const { inner, late, trailing } = sample.comments;
   return {
     ...sample,
@@ -148,11 +150,11 @@ export function expand(folded: Folded, template: Template): Shape {
     })),
     sites: sample.sites && sitesOf(sample.sites),
     outline,
-    outlineV1: [between[0], ...parts].some((part) => part.differsByVersion)
-      ? expandOutline(expansion, 1).outline
-      : undefined,
+    outlineV1: composes && differsByVersion ? expandOutline(expansion, 1).outline : undefined,
     expressions,
     expressionTables,
+    composition: composes ? sample.composition : undefined,
+    compositionSkipped: !composes,
     comments: { inner: inner.map(slotOf), late: late.map(slotOf), trailing: trailing.map(slotOf) },
   };
 }

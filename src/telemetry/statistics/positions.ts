@@ -2,8 +2,9 @@ import { constantAt } from '../../policy/allowlist/literals.js';
 import { decode } from '../../sql/dialect.js';
 import { Kind } from '../../sql/lexer.js';
 import { Holds } from '../../sql/shape.js';
-import { kindOf, literalText, type Statement } from '../../sql/statement.js';
+import { hasSameLiteral, kindOf, literalText, type Statement } from '../../sql/statement.js';
 import { hashConstant, type HashKey, hashSpan } from './hash.js';
+import { readValues, type Steps } from './large-statement.js';
 import type { Candidate, PositionRecord, SeenValue } from './record.js';
 import { MAX_CONSTANT_VALUES } from './types.js';
 
@@ -14,6 +15,7 @@ const LITERAL_OVERHEAD = 32;
 /** A longer list is hardly a constant that someone will put on the allowlist. */
 const MAX_HASHED_LITERALS = 32;
 const HASH_BYTES = 8;
+const STEP_POSITIONS = 500;
 
 /**
  * V8 makes a slice by pointing into the whole, which would keep every value of that text in memory. To slice a
@@ -51,7 +53,7 @@ function slotsByPosition(statement: Statement): number[][] {
   positionOf.forEach((position, slot) => {
     const last = slots[position]?.at(-1);
     const inRows = last !== undefined && !(holds[position] & Holds.List);
-    if (!inRows || literalText(statement, last) !== literalText(statement, slot)) slots[position]?.push(slot);
+    if (!inRows || !hasSameLiteral(statement, last, slot)) slots[position]?.push(slot);
   });
   return slots;
 }
@@ -76,6 +78,8 @@ export class Positions {
   /** By index into `digests`: what lets a later allowlist be compared with the value. */
   private readonly literalHashes: (number[] | undefined)[] = [];
   private watched: number;
+  /** Whether the value that was counted last had not been seen before. */
+  private isNewValue = false;
 
   /** Only the first `length` positions are watched. */
   constructor(
@@ -97,9 +101,8 @@ export class Positions {
   observe(statement: Statement, key: HashKey, learn: boolean): void {
     const { text, spans, shape } = statement;
     const { positionOf, holds } = shape.outline;
-    const { counts, digests } = this;
-    // Texts with one fingerprint can differ in this: 1=1 holds no data, and 5=7 does.
-    for (let position = 0; position < counts.length; position++) this.holds[position] |= holds[position];
+    const { counts } = this;
+    this.addHolds(holds);
     if (this.watched === 0) return;
 
     const signed = shape.signs.size > 0;
@@ -124,24 +127,25 @@ export class Positions {
     let slots: number[][] | undefined;
     for (let position = 0; position < counts.length; position++) {
       if (counts[position] === VARYING) continue;
-      const digest = current[position];
+      const index = this.count(position, current[position]);
       current[position] = 0;
-      let index = position * MAX_CONSTANT_VALUES;
-      const end = index + counts[position];
-      while (index < end && digests[index] !== digest) index++;
-      if (index === end && ++counts[position] === VARYING) {
-        this.stopWatching(position);
-        continue;
-      }
-      if (index === end) {
-        digests[index] = digest;
-        this.literalHashes[index] = hashesOf(statement, (slots ??= slotsByPosition(statement))[position], key);
-        this.valueBytes += sizeOfHashes(this.literalHashes[index]);
-      }
-      if (!learn || this.candidates?.has(index)) continue;
-      const candidate = candidateOf(statement, (slots ??= slotsByPosition(statement))[position]);
-      (this.candidates ??= new Map()).set(index, candidate);
-      this.valueBytes += sizeOf(candidate);
+      if (this.lacksValue(index, learn))
+        this.keepValue(index, statement, (slots ??= slotsByPosition(statement))[position], key, learn);
+    }
+  }
+
+  /** The same for a large statement. Other calls may be observed between the steps. */
+  *observeInSteps(statement: Statement, key: HashKey, learns: () => boolean): Steps {
+    const { counts } = this;
+    this.addHolds(statement.shape.outline.holds);
+    if (this.watched === 0) return;
+    const watched = counts.map((count) => count !== VARYING);
+    const { digests, slots } = yield* readValues(statement, key, watched);
+    for (let position = 0; position < counts.length; position++) {
+      if (position % STEP_POSITIONS === 0) yield;
+      if (counts[position] === VARYING) continue;
+      const index = this.count(position, digests[position]);
+      if (this.lacksValue(index, learns())) this.keepValue(index, statement, slots[position] ?? [], key, learns());
     }
   }
 
@@ -161,6 +165,42 @@ export class Positions {
       const expression = this.expressions[position];
       return { holds: this.holds[position], ...(expression !== undefined && { expression }), varying, seen };
     });
+  }
+
+  /** Texts with one fingerprint can differ in this: 1=1 holds no data, and 5=7 does. */
+  private addHolds(holds: Uint16Array): void {
+    for (let position = 0; position < this.holds.length; position++) this.holds[position] |= holds[position];
+  }
+
+  /** Counts a value, and returns its index in `digests`, or -1 if it is one too many for a constant. */
+  private count(position: number, digest: number): number {
+    const { counts, digests } = this;
+    let index = position * MAX_CONSTANT_VALUES;
+    const end = index + counts[position];
+    while (index < end && digests[index] !== digest) index++;
+    this.isNewValue = index === end;
+    if (index < end) return index;
+    if (++counts[position] === VARYING) {
+      this.stopWatching(position);
+      return -1;
+    }
+    digests[index] = digest;
+    return index;
+  }
+
+  private lacksValue(index: number, learn: boolean): boolean {
+    return index >= 0 && (this.isNewValue || (learn && !this.candidates?.has(index)));
+  }
+
+  private keepValue(index: number, statement: Statement, slots: readonly number[], key: HashKey, learn: boolean): void {
+    if (this.isNewValue) {
+      this.literalHashes[index] = hashesOf(statement, slots, key);
+      this.valueBytes += sizeOfHashes(this.literalHashes[index]);
+    }
+    if (!learn) return;
+    const candidate = candidateOf(statement, slots);
+    (this.candidates ??= new Map()).set(index, candidate);
+    this.valueBytes += sizeOf(candidate);
   }
 
   private stopWatching(position: number): void {

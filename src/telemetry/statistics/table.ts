@@ -1,8 +1,11 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { PolicySettings, Subject } from '../../policy/policy.js';
+import type { Statement } from '../../sql/statement.js';
 import type { Execution, ExecutionObserver } from '../execution.js';
 import type { Tally } from '../tally.js';
 import { describeConnection, shortName } from './call-counter.js';
 import { type HashKey, newHashKey } from './hash.js';
+import { isLarge } from './large-statement.js';
 import { mapYielding } from './map-yielding.js';
 import type { WorkerRecord } from './record.js';
 import { countRules, nameRules, newRuleCounts, type Sender, StatementCounter } from './statement-counter.js';
@@ -10,6 +13,8 @@ import { TIMELINE_STEP_MS, TIMELINE_STEPS } from './types.js';
 
 /** Eviction stops at this share of each limit, so that new statements have room to gather calls before the next. */
 const KEPT_SHARE = 0.9;
+/** A large statement stays in memory until its values are read. If this many wait, the next is read at once. */
+const MAX_WAITING = 16;
 
 export interface StatisticsSettings extends PolicySettings {
   readonly learn: boolean;
@@ -28,6 +33,9 @@ export class StatementTable implements ExecutionObserver {
   private calls = 0;
   private violations = 0;
   private evicted = 0;
+  /** Resolves when the values of the large statements so far have been read. `waiting` counts those statements. */
+  private largeCalls = Promise.resolve();
+  private waiting = 0;
 
   constructor(
     private settings: StatisticsSettings,
@@ -47,9 +55,14 @@ export class StatementTable implements ExecutionObserver {
     const entry = known ?? new StatementCounter(statement.shape, now);
     const before = known ? known.bytes : 0;
     entry.count(execution, this.senderFor(subject, execution.application ?? subject.application), now);
-    entry.positions.observe(statement, this.key, this.settings.learn);
+    if (isLarge(statement) && this.waiting < MAX_WAITING) {
+      this.waiting++;
+      this.largeCalls = this.largeCalls.then(() => this.observeLarge(entry, statement));
+    } else {
+      entry.positions.observe(statement, this.key, this.settings.learn);
+      this.countLiterals(entry, statement);
+    }
     this.calls++;
-    if (statement.shape.firstData >= 0) this.tally.literalStatements[entry.literals]++;
     if (broken !== 0) this.countViolation(execution, now);
     if (entry.bytes === before) return;
     if (!known) this.entries.set(entry.fingerprint, entry);
@@ -69,6 +82,7 @@ export class StatementTable implements ExecutionObserver {
   }
 
   async record(): Promise<WorkerRecord> {
+    if (this.waiting > 0) await this.largeCalls;
     // The two clocks part when the machine sleeps or its time is set.
     const timeOrigin = (this.timeOrigin = Date.now() - performance.now());
     const { cache, shapes } = this.tally;
@@ -91,6 +105,23 @@ export class StatementTable implements ExecutionObserver {
       timeline,
       statements: await mapYielding([...this.entries.values()], (one) => one.record(timeOrigin)),
     };
+  }
+
+  private async observeLarge(entry: StatementCounter, statement: Statement): Promise<void> {
+    const steps = entry.positions.observeInSteps(statement, this.key, () => this.settings.learn);
+    for (let done: boolean | undefined; !done;) {
+      await nextTurn();
+      const before = entry.bytes;
+      done = steps.next().done;
+      if (this.entries.get(entry.fingerprint) === entry) this.bytes += entry.bytes - before;
+    }
+    this.waiting--;
+    this.countLiterals(entry, statement);
+    this.keepWithinLimits(performance.now());
+  }
+
+  private countLiterals(entry: StatementCounter, { shape }: Statement): void {
+    if (shape.firstData >= 0) this.tally.literalStatements[entry.literals]++;
   }
 
   private senderFor(subject: Subject, application: string): Sender {
