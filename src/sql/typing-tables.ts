@@ -15,6 +15,23 @@ const OTHER_SOURCES = new Set<NodeType>([
   'CommonTableExpr',
   'ReturningOption',
 ]);
+/**
+ * All that a context may be made of. A subquery has columns of its own. A field selection, a call and a row constructor
+ * can each reach into a composite value, whose fields may be the columns of any table.
+ */
+const PLAIN_NODES = new Set<NodeType>([
+  'A_ArrayExpr',
+  'A_Const',
+  'A_Expr',
+  'BoolExpr',
+  'CoalesceExpr',
+  'ColumnRef',
+  'List',
+  'NullTest',
+  'ParamRef',
+  'TypeCast',
+  'TypeName',
+]);
 const ROW_NAMES: readonly string[] = ['excluded', 'old', 'new'];
 
 const isOtherSource = ({ type, fields }: Node): boolean =>
@@ -29,11 +46,11 @@ function contextOf(value: Node): Node | undefined {
   return undefined;
 }
 
-/** Adds the `t` of each `t.name` in the context. False if it has a column of another form, or a subquery. */
+/** Adds the `t` of each `t.name` in the context. False if it has a column of another form, or is not plain. */
 function addQualifiers(context: Node, qualifiers: Set<string>): boolean {
   const pending = [context];
   for (const { type, fields, children } of pending) {
-    if (type === 'SubLink') return false;
+    if (!PLAIN_NODES.has(type)) return false;
     for (const child of children) pending.push(child);
     if (type !== 'ColumnRef') continue;
     const qualifier = fields.fields?.length === 2 ? stringOf(fields.fields[0]) : undefined;

@@ -184,6 +184,9 @@ compareStories(t, postgres, proxy, {
   'a new type in a table whose alias a subquery uses again': retyped(
     "SELECT c.id FROM docs c WHERE EXISTS (SELECT FROM codes c WHERE c.code = 'a ')",
   ),
+  "a new type in a field of a table's row": retyped(
+    "SELECT d.id FROM docs d JOIN codes c ON c.id = d.id WHERE (ROW(d.id, chr(97))::codes).code = 'a '",
+  ),
   'a new type behind a subquery in FROM': retyped(
     "SELECT d.id FROM docs d, (SELECT code FROM codes) s WHERE s.code = 'a ' ORDER BY d.id",
   ),
