@@ -66,6 +66,10 @@ export class Relay implements Link, WireListener {
     if (this.client.queued > 0) this.applyBackpressure();
   }
 
+  endToServer(): void {
+    this.server.endWriting();
+  }
+
   holdClient(held: boolean): void {
     this.clientHeld = held;
     this.applyBackpressure();

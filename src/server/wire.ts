@@ -42,6 +42,7 @@ export class Wire {
   private paused = true;
   private stalled = false;
   private readAhead = READ_AHEAD_BYTES;
+  private writingEnded = false;
   private finishing = false;
   private discarded = 0;
   private probeTimer: NodeJS.Timeout | undefined;
@@ -112,7 +113,7 @@ export class Wire {
   write(bytes: Buffer, start = 0, end = bytes.length): void {
     const { socket } = this;
     // `destroyed` also guards the descriptor, whose number may by now belong to another connection.
-    if (this.broken || this.finishing || socket.destroyed) return;
+    if (this.broken || this.writingEnded || socket.destroyed) return;
     if (this.fd >= 0 && !this.tls && socket.writableLength === 0) {
       start += this.writeNow(bytes, start, end);
       if (this.broken) return;
@@ -144,13 +145,20 @@ export class Wire {
     return taken;
   }
 
+  /** Delivers what was written, and then the end of the stream. Reading goes on. */
+  endWriting(): void {
+    if (this.writingEnded || this.broken) return;
+    this.writingEnded = true;
+    this.socket.end();
+  }
+
   /**
    * Delivers what was written, then closes. Closing on unread input would reset the connection and could take
    * our last bytes with it, so input is read and dropped until the peer closes too, or for a short while.
    */
   finish(): void {
     if (this.finishing || this.closed) return;
-    this.finishing = true;
+    this.finishing = this.writingEnded = true;
     this.take(this.held.length);
     if (this.broken || this.connecting) return this.destroy();
     this.socket.end(() => {

@@ -13,6 +13,8 @@ export interface Link {
   /** The bytes are valid only during the call: whatever cannot be written at once must be copied. */
   toServer(bytes: Buffer, start: number, end: number): void;
   toClient(bytes: Buffer, start: number, end: number): void;
+  /** Tells the server that no more will come. Its replies still reach the session. Safe to call twice. */
+  endToServer(): void;
   /** While held, the client's socket is not read. A chunk that is already on its way is still accepted. */
   holdClient(held: boolean): void;
   /** Delivers what was written, then closes both sockets. `fault` says which side broke the protocol, and how. */
@@ -26,7 +28,7 @@ export interface Conversation {
   /** The bytes are valid only during the call, and the session does not change them. */
   fromClient(bytes: Buffer, start: number, end: number): void;
   fromServer(bytes: Buffer, start: number, end: number): void;
-  /** The client has shut down its side: calls `Link.close` once all that it sent has been passed on. */
+  /** The client has shut down its side: calls `Link.close` once all that it sent has been answered. */
   clientEnded(): void;
   /** Ends the connection with 57P01 as soon as no transaction or request is open. */
   drain(): void;

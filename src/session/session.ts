@@ -95,8 +95,17 @@ export class Session implements Conversation {
     shared.outlets.flushAndDetach();
 
     if (this.clientHeld !== clientInbox.waiting) this.link.holdClient((this.clientHeld = clientInbox.waiting));
-    if (this.clientGone && !this.clientHeld && !attempts.anyOpen) this.close();
+    if (this.clientGone && !this.clientHeld && !attempts.anyOpen) this.passOnClientEnd();
     else if (this.draining && this.idle) this.terminate('57P01', 'bindguard: terminating the connection to shut down');
+  }
+
+  /**
+   * A client may close only its sending side, and read on. The server then runs all that it was sent, but would stop at
+   * the first reply that it could not deliver. So while replies are due, the connection stays open for them.
+   */
+  private passOnClientEnd(): void {
+    if (this.owners.queue.empty) this.close();
+    else this.link.endToServer();
   }
 
   private get idle(): boolean {

@@ -19,6 +19,20 @@ t.test('a client that sends its COMMIT and closes at once is committed', async (
   await t.resolves(until(async () => (await postgres.query('SELECT FROM notes')).length === 20));
 });
 
+t.test('a client that closes only its sending side has its whole pipeline run, and gets the replies', async (t) => {
+  await postgres.query('CREATE TABLE letters (n int)');
+  const holder = await connect(postgres.port);
+  await holder.query('BEGIN; LOCK letters');
+  const client = await connect(proxy.port);
+  client.send([1, 2, 3, 4, 5].map((n) => msg.query(`INSERT INTO letters VALUES (${n}) RETURNING n`)));
+  client.socket.end();
+  // Longer than the proxy goes on reading from a connection that it has closed.
+  await holder.query('SELECT pg_sleep(1.5); COMMIT');
+  t.same(rowsOf(await client.readToEnd()).flat(), ['1', '2', '3', '4', '5']);
+  t.equal((await postgres.query('TABLE letters')).length, 5);
+  await holder.close();
+});
+
 t.test('a client that vanishes in the middle of a large result frees its locks', async (t) => {
   const client = await connect(proxy.port);
   await client.query('BEGIN; LOCK notes');
