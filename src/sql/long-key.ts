@@ -9,13 +9,16 @@ const MAX_COPIED = 256;
  * until it is read, which for a bulk statement takes twenty times the memory of the text.
  */
 export class LongKey {
-  private readonly spans = new IntList(1024);
+  private readonly spans: IntList;
   /** Beyond CHUNK_LENGTH it has room for a stretch between two marks. */
   private readonly chunk = Buffer.allocUnsafe(CHUNK_LENGTH + MAX_COPIED + 4);
   private length = 0;
   private key = '';
 
-  constructor(private readonly text: string) {}
+  constructor(private readonly text: string) {
+    // Room that is never written takes no memory, but each copy that a growing list leaves behind does.
+    this.spans = new IntList(text.length >> 1);
+  }
 
   /** Adds the text from `from` up to `start`, and a mark for that from `start` up to `end`. */
   add(from: number, start: number, end: number, mark: string): void {

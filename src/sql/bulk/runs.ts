@@ -14,6 +14,7 @@ const MIN_ROWS = 8;
  * nodes of an expression, so only from this length on is its answer the same for every length.
  */
 export const MIN_ITEMS = 32;
+const LONG_KEY_BYTES = 4096;
 const MAX_VARIANTS = 64;
 /** A scan that fails is tried again at each bracket inside, so this also bounds how often a character is read. */
 const MAX_CELL_DEPTH = 6;
@@ -111,13 +112,18 @@ function isVariant({ text }: Variant, key: string, start: number, end: number): 
 
 class Scanner {
   readonly variants: Variant[] = [];
-  readonly cells = new IntList();
-  readonly starts = new IntList();
+  readonly cells: IntList;
+  readonly starts: IntList;
   readonly parameters = new IntList();
   /** Where the last cell ends, without the space after it. */
   private cellEnd = 0;
 
-  constructor(private readonly key: string) {}
+  constructor(private readonly key: string) {
+    // A cell and its comma take three characters or more. A short key mostly has no run, and needs no room.
+    const capacity = key.length > LONG_KEY_BYTES ? Math.ceil(key.length / 3) : undefined;
+    this.cells = new IntList(capacity);
+    this.starts = new IntList(capacity);
+  }
 
   /** `at` is just past the opening bracket. If there is no run, all is left as it was. */
   scanRun(at: number, ofRows: boolean): Run | undefined {
