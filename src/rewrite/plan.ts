@@ -10,6 +10,8 @@ const MAX_PARAMETERS = 65_535;
 const MAX_SLOTS = 70_000;
 /** Lists grow to a power of two up to this length, and to a multiple of it beyond. */
 const LIST_STEP = 1024;
+/** `planInSteps` pauses after this many replacements. */
+const STEP = 4000;
 
 /** Where the value of one parameter comes from. */
 export interface ValueSource {
@@ -121,7 +123,11 @@ function merge(left: Replacements, right: Replacements): Replacements {
  * Writes the key with the replacements. `sources` has the parameters that are numbered already, and gets the others in the
  * order of the text.
  */
-function applyReplacements(key: string, next: Replacements, sources: ValueSource[]): (string | number)[] {
+function* applyReplacements(
+  key: string,
+  next: Replacements,
+  sources: ValueSource[],
+): Generator<void, (string | number)[]> {
   const writer = new PieceWriter();
   // The client's parameters are the only sources that can come twice. A copy in a padded list is a new one.
   const keepsNumbers = sources.length > 0;
@@ -136,7 +142,8 @@ function applyReplacements(key: string, next: Replacements, sources: ValueSource
     else writer.parameter(keepsNumbers ? item.index + 1 : (numbers[item.index] ??= sources.push(item)));
   };
   let copied = 0;
-  for (let replacement; (replacement = next());) {
+  for (let replacement, count = 1; (replacement = next()); count++) {
+    if (count % STEP === 0) yield;
     const { start, end, by } = replacement;
     // A comment inside `date /* c */ '...'`, or behind a minus sign, has been replaced along with the literal.
     if (start < copied) continue;
@@ -164,6 +171,19 @@ export interface PlanOptions {
 
 /** Undefined if there would be more parameters than a Bind can carry. */
 export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): RewritePlan | undefined {
+  const steps = planInSteps(shape, sites, options);
+  for (;;) {
+    const { done, value } = steps.next();
+    if (done) return value;
+  }
+}
+
+/** The same, with pauses in which other connections can be served. */
+export function* planInSteps(
+  shape: Shape,
+  sites: Sites,
+  options: PlanOptions,
+): Generator<void, RewritePlan | undefined> {
   const { lift, boundValues } = options;
   const { roles, parameters } = shape;
   if (roles.length > MAX_SLOTS) return undefined;
@@ -197,7 +217,7 @@ export function makePlan(shape: Shape, sites: Sites, options: PlanOptions): Rewr
   }
   others.sort(byPlace);
   const ofOthers = streamOf(others.length, (at) => others[at]);
-  const pieces = applyReplacements(shape.key, merge(merge(ofSlots, ofParameters), ofOthers), sources);
+  const pieces = yield* applyReplacements(shape.key, merge(merge(ofSlots, ofParameters), ofOthers), sources);
   const strings: number[] = [];
   for (let index = 0; index < sources.length; index++) if (sources[index].kind === 'string') strings.push(index);
   return {

@@ -1,8 +1,9 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Shape, Sites } from '../sql/shape.js';
 import type { Statement } from '../sql/statement.js';
 import { fillPlan, type RewrittenStatement, keepsSameText, makeRewritten } from './rewritten-statement.js';
-import { makePlan, type RewritePlan } from './plan.js';
+import { makePlan, planInSteps, type RewritePlan } from './plan.js';
 
 /** The last rewritten statement is remembered with its shape, unless the literals that stay in it are longer. */
 const MAX_KEPT_BYTES = 512;
@@ -119,6 +120,29 @@ export class Rewriter {
     const memo = memos.get(shape);
     if (memo?.boundValues === boundValues) return memo.rewriter;
     const plan = makePlan(shape, sites, { lift, boundValues, keepComments: this.keepComments });
+    return this.remember(memos, shape, boundValues, plan);
+  }
+
+  /**
+   * Makes a long statement's plan ahead of `forShape`, a step at a time, so that other connections are not held up. It
+   * expects the client to bind one value for each parameter.
+   */
+  async prepare(shape: Shape, lift: boolean): Promise<void> {
+    const { sites, parameters } = shape;
+    const memos = lift ? this.lifting : this.plain;
+    if (!sites || parameters.zeroAt >= 0 || memos.has(shape)) return;
+    const steps = planInSteps(shape, sites, { lift, boundValues: parameters.count, keepComments: this.keepComments });
+    let step = steps.next();
+    for (; !step.done; step = steps.next()) await nextTurn();
+    if (!memos.has(shape)) this.remember(memos, shape, parameters.count, step.value);
+  }
+
+  private remember(
+    memos: WeakMap<Shape, Memo>,
+    shape: Shape,
+    boundValues: number,
+    plan: RewritePlan | undefined,
+  ): ShapeRewriter | undefined {
     const rewriter = plan && new ShapeRewriter(plan, this.columnTypes);
     memos.set(shape, { boundValues, rewriter });
     return rewriter;

@@ -4,6 +4,7 @@ import t from 'tap';
 import { QUERY_USE } from '../../dist/policy/rule.js';
 import { ALL_RULES, judge, rulesIn } from '../../dist/policy/verdict.js';
 import { makePlan } from '../../dist/rewrite/plan.js';
+import { Rewriter } from '../../dist/rewrite/rewriter.js';
 import { fold } from '../../dist/sql/bulk/sample.js';
 import { makeTemplate } from '../../dist/sql/bulk/template.js';
 import { DEFAULT_DIALECT, encode } from '../../dist/sql/dialect.js';
@@ -203,6 +204,17 @@ t.test('a wide or long statement is folded on another thread, with the same resu
     t.ok(isFolded(await readChecked(sql)));
   }
   t.ok((await readChecked(fill('INSERT INTO system_user VALUES <rows>', cells, 400))).shape.byGrammar);
+});
+
+t.test('a plan that is made ahead, in steps, is the one that is made at once', async (t) => {
+  const { shape } = await read(fill(FRAMES[1], ['-7', 'NULL', '$#'], 5000));
+  const [ahead, atOnce] = [new Rewriter(), new Rewriter()];
+  await ahead.prepare(shape, true);
+  const plans = [ahead, atOnce].map(
+    (rewriter) => rewriter.forShape(shape, shape.sites, true, shape.parameters.count).plan,
+  );
+  assert.deepEqual(...plans);
+  t.equal(plans[0].sources.length, 10_003);
 });
 
 t.test('a long text has the key and the spans of its parts', async (t) => {

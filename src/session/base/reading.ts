@@ -115,11 +115,20 @@ export class Reading {
     const { serverVersion } = this.settings;
     if (!(result instanceof Promise)) return asReadBy(result, serverVersion);
     const reading = result
-      .then((statement) => asReadBy(statement, serverVersion))
+      .then((statement) => this.withPlan(asReadBy(statement, serverVersion)))
       .catch((error: unknown) => this.failed(text, dialect, error));
     const read = new BackgroundRead(text, dialect, reading, this.wake);
     this.background.push(read);
     return this.waiting.until(() => read.result !== Step.Wait);
+  }
+
+  /** To make a long statement's rewrite plan only when it is needed would hold up other connections. */
+  private async withPlan(statement: Statement): Promise<Statement> {
+    const { policy, rewritesOrCaches } = this.mode;
+    const { shape } = statement;
+    if (rewritesOrCaches && (policy.lifts || shape.parameters.count > 0))
+      await this.shared.rewriter.prepare(shape, policy.lifts);
+    return statement;
   }
 
   private failed(text: string, { encoding }: Dialect, error: unknown): Statement {
