@@ -36,26 +36,33 @@ function socketFor({ host, hostaddr = host, port, socketPath }: StateDatabase): 
 }
 
 /**
- * `pg` has neither require_auth nor channel_binding=require. The function that this gives throws if the server's
- * requests so far break one of them. It is to be called before the password is given, and again when the login is done.
+ * `pg` has neither require_auth nor channel_binding=require, and answers whatever the server asks, in any order. So
+ * each request is checked here. This must be called before `connect`, so that our listeners run before those of `pg`.
  */
-function watchAuthentication({ connection }: Client, location: StateDatabase): (done?: boolean) => void {
-  let method: AuthMethod = 'none';
-  let [bound, proven] = [false, false];
-  connection.on('authenticationCleartextPassword', () => (method = 'password'));
-  connection.on('authenticationMD5Password', () => (method = 'md5'));
-  connection.on('authenticationSASL', ({ mechanisms }: { mechanisms: string[] }) => {
-    method = 'scram-sha-256';
-    bound = mechanisms.includes('SCRAM-SHA-256-PLUS');
-  });
-  connection.on('authenticationSASLFinal', () => (proven = true));
-  return (done = false) => {
-    if (!allowsMethod(location, method))
-      throw new Error(`the server chose the authentication method "${method}", which require_auth does not allow`);
-    if (location.channel_binding === 'require' && !(bound && method === 'scram-sha-256'))
-      throw new Error('the server offers no channel binding, which channel_binding=require needs');
-    if (done && method === 'scram-sha-256' && !proven) throw new Error('the server broke off the SCRAM exchange');
+function guardAuthentication({ connection }: Client, location: StateDatabase): void {
+  let state: 'not-asked' | 'asked' | 'in-scram' = 'not-asked';
+  const refuse = (reason: string) => {
+    connection.emit('error', new Error(reason));
+    // `pg` still handles the request, but can no longer send its answer.
+    connection.stream.destroy();
   };
+  const onRequest = (method: AuthMethod, offersBinding = false) => {
+    if (state === 'in-scram') refuse('the server broke off the SCRAM exchange');
+    else if (!allowsMethod(location, method))
+      refuse(`the server chose the authentication method "${method}", which require_auth does not allow`);
+    else if (location.channel_binding === 'require' && !offersBinding)
+      refuse('the server offers no channel binding, which channel_binding=require needs');
+    state = method === 'scram-sha-256' ? 'in-scram' : 'asked';
+  };
+  connection.on('authenticationCleartextPassword', () => onRequest('password'));
+  connection.on('authenticationMD5Password', () => onRequest('md5'));
+  connection.on('authenticationSASL', ({ mechanisms }: { mechanisms: string[] }) =>
+    onRequest('scram-sha-256', mechanisms.includes('SCRAM-SHA-256-PLUS')),
+  );
+  // `pg` fails the login if this message is out of turn, or if its signature is wrong.
+  connection.on('authenticationSASLFinal', () => (state = 'asked'));
+  // `pg` takes the first ReadyForQuery for the end of the login, with or without an AuthenticationOk.
+  connection.once('readyForQuery', () => state !== 'asked' && onRequest('none'));
 }
 
 /** One connection to the state database. It is opened when needed, and dropped after any error. */
@@ -131,7 +138,6 @@ export class Database {
       ...{ host, port, database, options },
       user: user ?? (process.env.PGUSER || userInfo().username),
       password: () => {
-        checkMethod();
         const known = password ?? process.env.PGPASSWORD;
         if (!known) throw new Error('the server asks for a password; put it in the URL or in PGPASSWORD');
         return known;
@@ -146,11 +152,10 @@ export class Database {
       // For a server that cannot be heard any more, and so cannot report its own timeout.
       query_timeout: (STATEMENT_SECONDS + 2) * 1000,
     });
-    const checkMethod = watchAuthentication(client, this.location);
+    guardAuthentication(client, this.location);
     client.on('error', () => this.client === client && this.close());
     try {
       await client.connect();
-      checkMethod(true);
     } catch (error) {
       client.connection.stream.destroy();
       throw error;
