@@ -1,6 +1,6 @@
 /** TLS towards a PostgreSQL server, as libpq sets it up. It serves `upstream` and the state database alike. */
 import { isIP } from 'node:net';
-import { type ConnectionOptions, createSecureContext, type PeerCertificate } from 'node:tls';
+import { checkServerIdentity, type ConnectionOptions, createSecureContext, type PeerCertificate } from 'node:tls';
 import { canonicalIp } from './address.js';
 import { attempt, readCertificates, readKeyPair, readRevocationLists } from './certificates.js';
 import { UserError } from './errors.js';
@@ -50,10 +50,12 @@ function matchesName(host: string, name: string): boolean {
 }
 
 /**
- * The rules of libpq's pgtls_verify_peer_name_matches_certificate_guts(). Node's own check differs both ways: it takes
- * no IP address from a common name or a DNS name, and it does take a partial wildcard or a second common name.
+ * Accepts what Node's check or libpq's pgtls_verify_peer_name_matches_certificate_guts() does, since setups rely on
+ * each. Only Node takes a host with a trailing dot, a partial wildcard or a second common name. Only libpq takes an IP
+ * address from a common name or a DNS name.
  */
 export function checkHostName(host: string, certificate: PeerCertificate): Error | undefined {
+  if (!checkServerIdentity(host, certificate)) return undefined;
   const names = alternativeNames(certificate, 'DNS');
   const addresses = alternativeNames(certificate, 'IP Address');
   // The common name counts only if there is no alternative name of the host's own kind.
