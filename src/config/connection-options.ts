@@ -1,6 +1,7 @@
 /** Sorts the options of a connection string, whichever driver it was written for, into ours and the others. */
+import { holdsPassword } from './connection-string.js';
 import { UserError } from './errors.js';
-import { nearest } from './nearest.js';
+import { isMisspelling, nearest } from './nearest.js';
 
 type Options = Map<string, string>;
 
@@ -49,7 +50,7 @@ const LOGIN_OPTIONS = ['user', 'password', 'dbname'];
 
 /** These are known not to name a server, and not to be part of a password. */
 const WELL_KNOWN =
-  /^(passfile|(fallback_)?application_name|options|client_encoding|(current)?schema|connect_timeout|keepalives(_idle|_interval|_count)?|pgbouncer|gssencmode|target_session_attrs|connection_limit|pool_timeout)$/;
+  /^(passfile|(fallback_)?application_?name|options|client_encoding|(current)?schema|connect_timeout|keepalives(_idle|_interval|_count)?|pgbouncer|gssencmode|target_session_attrs|connection_limit|pool_timeout)$/;
 
 function take(options: Options, name: string): string | undefined {
   const value = options.get(name);
@@ -98,7 +99,7 @@ function checkIgnorable(name: string, shown: string | undefined, options: Option
   if (WELL_KNOWN.test(name) || HARMLESS.test(name)) return;
   const meant = nearest(
     name,
-    SERVER_OPTIONS.filter((known) => Math.abs(known.length - name.length) <= 2),
+    SERVER_OPTIONS.filter((known) => isMisspelling(name, known)),
   );
   if (meant) throw refuse(`did you mean "${meant}"?`);
   if (SOUNDS_PROTECTIVE.test(name)) throw refuse('it may protect the connection, so remove it only if that is safe');
@@ -115,21 +116,22 @@ export interface SortedOptions {
 /** `used` names what the caller reads besides SERVER_OPTIONS. Throws for an option that we must not ignore. */
 export function sortOptions(written: Options, used: readonly string[], jdbc = false): SortedOptions {
   const options: Options = new Map();
+  /** Of the names that may be shown. */
   const spellings = new Map<string, string>();
+  let afterPassword = false;
   for (const [spelling, value] of written) {
     const name = ALIASES.get(spelling.toLowerCase()) ?? spelling.toLowerCase();
     options.set(name, value);
-    spellings.set(name, spelling);
+    // After a password with an & or a space in it, what looks like a name is more of the password.
+    const isKnown = WELL_KNOWN.test(name) || HARMLESS.test(name) || UNSUPPORTED.has(name);
+    if (isKnown || (!afterPassword && /^[a-z_.-]{1,48}$/.test(name))) spellings.set(name, spelling);
+    afterPassword ||= holdsPassword(`${name}=${value}`) && value !== '';
   }
   translateTls(options, jdbc);
   const unused = new Map<string, string>();
-  let afterPassword = false;
-  for (const [name, value] of options) {
-    afterPassword ||= name.endsWith('password') && value !== '';
+  for (const name of options.keys()) {
     if (SERVER_OPTIONS.includes(name) || LOGIN_OPTIONS.includes(name) || used.includes(name)) continue;
-    // After a password with an & or a space in it, what looks like a name is more of the password.
-    const isKnown = WELL_KNOWN.test(name) || HARMLESS.test(name) || UNSUPPORTED.has(name);
-    const shown = isKnown || (!afterPassword && /^[a-z_.-]{1,48}$/.test(name)) ? spellings.get(name) : undefined;
+    const shown = spellings.get(name);
     checkIgnorable(name, shown, options);
     unused.set(name, shown ?? '(name withheld)');
   }

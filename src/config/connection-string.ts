@@ -4,6 +4,15 @@ import { UserError } from './errors.js';
 /** As in libpq, credentials end at an @ before the first slash, so a password may hold ? and #. */
 export const CREDENTIALS = /^(?![^/@]*[?&](?:user|password)=)([^/]*)@/;
 
+/** Finds a password that a wrong separator, as in `sslkey=a;sslpassword=b`, has made part of another option's value. */
+export const holdsPassword = (value = ''): boolean => /(password|passphrase|pwd)\s*=/i.test(value);
+export const MISPLACED_PASSWORD =
+  'a password has become part of another value; in a URL, put ? before the first option, and & between them';
+
+/** These may stand without an =, and are then empty. Any other such word is most likely the rest of a password. */
+const MAY_BE_BARE =
+  /^(ssl|sslrootcert|host|port|user|password|passfile|dbname|(fallback_)?application_?name|options|client_encoding|(current)?schema|connect_?timeout|keepalives\w*)$/i;
+
 export function decode(text: string): string {
   try {
     return decodeURIComponent(text);
@@ -28,8 +37,7 @@ export function readUrl(text: string): Map<string, string> {
   ]);
   for (const pair of query.split('&').filter(Boolean)) {
     const [name, ...value] = pair.split('=');
-    // Most likely the rest of a password. pgJDBC takes a bare `ssl` for true.
-    if (value.length === 0 && name.toLowerCase() !== 'ssl')
+    if (value.length === 0 && !MAY_BE_BARE.test(name))
       throw new UserError('an option without = is not supported; write an & in a password as %26');
     options.set(decode(name), decode(value.join('=')));
   }

@@ -31,6 +31,10 @@ export function nearest(word: string, names: readonly string[]): string | undefi
   return best?.name;
 }
 
+/** Stricter than `nearest`, for where `word` may well be right as it is: one slip in a short name, or two in a long one. */
+export const isMisspelling = (word: string, name: string): boolean =>
+  distance(fold(word), fold(name)) <= (name.length < 7 ? 1 : 2);
+
 /** The end of a message about a wrong name: the nearest right one, or else all of them. */
 export function suggest(word: string, names: readonly string[]): string {
   const name = nearest(word, names);

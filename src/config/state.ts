@@ -1,7 +1,7 @@
 // The setting `state`. No error here quotes the text, which may hold a password.
 import path from 'node:path';
 import { FILE_OPTIONS, sortOptions } from './connection-options.js';
-import { CREDENTIALS, decode, readKeywords, readUrl } from './connection-string.js';
+import { CREDENTIALS, decode, holdsPassword, MISPLACED_PASSWORD, readKeywords, readUrl } from './connection-string.js';
 import { UserError } from './errors.js';
 import { serverOf, type Upstream } from './upstream.js';
 
@@ -52,10 +52,8 @@ function connectionOptions(text: string): Map<string, string> | undefined {
 function databaseOf(written: Map<string, string>): StateDatabase {
   const { options, unused } = sortOptions(written, SESSION_OPTIONS);
   // These are logged, and the server quotes them in its errors.
-  if (['dbname', 'user', 'options'].some((name) => /password\s*=/i.test(options.get(name) ?? '')))
-    throw new UserError(
-      'the password has become part of another value; put ? before the first option, and & between them',
-    );
+  if (['dbname', 'user', ...SESSION_OPTIONS].some((name) => holdsPassword(options.get(name))))
+    throw new UserError(MISPLACED_PASSWORD);
   const get = (name: string) => options.get(name) || undefined;
   const server = serverOf(options);
   if (server.sslmode === 'verify-ca' && !server.sslrootcert)

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { formatAddress, isHost } from './address.js';
 import { FILE_OPTIONS, SERVER_OPTIONS, type SortedOptions, sortOptions } from './connection-options.js';
-import { readKeywords, readUrl } from './connection-string.js';
+import { holdsPassword, MISPLACED_PASSWORD, readKeywords, readUrl } from './connection-string.js';
 import { UserError } from './errors.js';
 import { suggest } from './nearest.js';
 
@@ -103,6 +103,9 @@ const withoutUnset = (upstream: Upstream) =>
 
 /** The server that these options name. They have been through `sortOptions`. */
 export function serverOf(options: Options): Upstream {
+  // Errors and the log quote the paths of files and sockets.
+  if (['host', ...FILE_OPTIONS].some((name) => holdsPassword(options.get(name))))
+    throw new UserError(MISPLACED_PASSWORD);
   const hostaddr = options.get('hostaddr') || undefined;
   const socketFile = /^(\/.*?)\/?\.s\.PGSQL\.(\d+)$/s.exec(options.get('host') ?? '');
   const host = socketFile?.[1] ?? (options.get('host') || hostaddr || '127.0.0.1');

@@ -11,6 +11,8 @@ t.test('upstream forms', async (t) => {
     ['postgres://db', tcp('db', 5432)],
     [' PostgreSQL://db:6000/app ', tcp('db', 6000)],
     ['postgres://', tcp('127.0.0.1', 5432)],
+    ['postgres://db?application_name&keepalives&sslrootcert&password', tcp('db', 5432)],
+    ['postgres://db?options=-c%20app.password=x', tcp('db', 5432)],
     ['db:6000', tcp('db', 6000)],
     ['postgres://[::1]:6000', tcp('::1', 6000)],
     ['postgres://u:hunter2?#@x@db/app', tcp('db', 5432)],
@@ -83,9 +85,18 @@ t.test('connection strings in the forms that providers and drivers have', async 
       'prepareThreshold ApplicationName loadBalanceHosts',
     ],
     ['postgres://db?password=x&hunter=2&options=y', '', '(name withheld) options'],
+    ['postgres://db?options=a;password=x&hunter=2', '', 'options (name withheld)'],
   ]) {
     t.has(load(text), { upstream: `postgres://db:5432${options}`, left }, text);
   }
+});
+
+t.test('an option that only resembles one of ours is left to clients', async (t) => {
+  const names = `pool_mode poolMode pool pool_size max_pool role sort_mem hostRecheckSeconds readOnlyMode preferQueryMode
+    query_mode auth_mode apikey project endpoint prepare timeout timezone schema_mode serverVersion`;
+  for (const name of names.split(/\s+/)) t.equal(load(`postgres://db?${name}=x`).left, name);
+  for (const name of ['sllmode', 'slmod', 'hots', 'prot', 'hostadr', 'chanel_bindng'])
+    t.throws(() => load(`postgres://db?${name}=x`), /did you mean/, name);
 });
 
 t.test('options of upstream fill in other settings, unless those are set', async (t) => {
@@ -112,6 +123,18 @@ t.test('upstream mistakes never quote a password', async (t) => {
     ['postgres://db?sslmdoe=require', /did you mean "sslmode"/],
     ['postgres://db?sslcert=c.pem', /sslcert and sslkey must be set together/],
     ['postgres://db?sslcert=c&sslkey=-----BEGIN hunter2', /name of a file/],
+    ...[';', '?', ' ', '%26'].flatMap((separator) =>
+      ['sslkey', 'sslcert', 'sslrootcert', 'sslcrl', 'host'].map((name) => [
+        `postgres://db?sslcert=c&sslkey=k&${name}=/a${separator}sslPassword=hunter2`,
+        /part of another value/,
+      ]),
+    ),
+    ['host=db sslcert=c sslkey= sslpassword=hunter2', /part of another value/],
+    ['/run/postgresql password=hunter2', /part of another value/],
+    ...['sslmode', 'sslsni', 'require_auth', 'hostaddr', 'port', 'ssl', 'sslaccept', 'sslfactory', 'gssencmode'].map(
+      (name) => [`postgres://db?${name}=a;password=hunter2`, /./],
+    ),
+    ['postgres://db?sslmode=require;password=x&huntertls=y', /one of the options/],
     ['postgres://db?ssl-mode=require', /did you mean "sslmode"/],
     ['postgres://db?gssencmode=require', /GSS encryption is not supported/],
     ['postgres://db?sslmode=disable&channel_binding=require', /needs TLS/],

@@ -57,6 +57,8 @@ t.test('a mistake is named, and the password is not', async (t) => {
     'postgres://u:hunter2@db/d?sslmod=require': /did you mean "sslmode"/,
     'postgres://db/d&password=hunter2': /part of another value/,
     'postgres://db/d?user=u?password=hunter2': /part of another value/,
+    'postgres://db/d?application_name=a;password=hunter2': /part of another value/,
+    'postgres://db/d?sslcert=c&sslkey=k;sslpassword=hunter2': /part of another value/,
     'postgres://db/d?password=x&hunter2': /not supported/,
     'postgres://u:hunter2@db/d?sslmode=verify-ca': /needs sslrootcert/,
     'postgres://u:hunter2@db/d?sslcert=c': /sslcert and sslkey/,
