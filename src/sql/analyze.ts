@@ -253,7 +253,7 @@ function analyzeIn(
     if (atNames.length > 0 && selfComparison < 0) selfComparison = findSelfComparison(nodes, tokens, tokenAt);
     const repeats = findRepeats(nodes);
     const repeated = findUnmendable(nodes, repeats);
-    if (!found.inCatalog || escapedNames) {
+    if (!found.command.inCatalog || escapedNames) {
       const serverQuestions = findServerQuestions(nodes, found);
       for (const [node, usual] of findRoles(nodes, found.body, repeats, (constant) => literalOf(constant)?.text)) {
         const located = indexOf(node);

@@ -60,8 +60,6 @@ export interface ClassifiedStatement {
   readonly body: Node | undefined;
   /** Its tables and views, without references to WITH queries. */
   readonly relations: readonly NodeOf<'RangeVar'>[];
-  /** True if it reads only the catalog: through its relations or, if it has none, through functions. */
-  readonly inCatalog: boolean;
   /** True if a Bind has to fill its `$n`. That is not so for PREPARE, DDL, or EXPLAIN (GENERIC_PLAN). */
   readonly takesParameters: boolean;
 }
@@ -151,12 +149,12 @@ export function classifyStatement(nodes: readonly Node[], at: number, nameSlot =
       name: nameOf((kind === 'execute' && body ? body : root).fields),
       nameSlot,
       catalog: reads && (inCatalog || housekeeping),
+      inCatalog,
       opaque: ['call', 'execute', 'definition'].includes(kind) || setsSettings || !calls.every(isPlainFunction),
       unbindable: unbindablePlaceOf(root, body),
     },
     body,
     relations,
-    inCatalog,
     takesParameters: body !== undefined && kind !== 'prepare' && !genericPlan,
   };
 }

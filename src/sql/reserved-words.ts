@@ -91,7 +91,11 @@ function reconcile(own: Shape, listed: Shape): Shape {
   if (own === listed || own.unparsable) return own;
   const { commands, tables } = own;
   // Without the table `system_user`, a join may seem to read only the catalog, whose literals would go unchecked.
-  if (listed.commands.some(({ catalog }, index) => catalog && !commands[index].catalog)) {
+  const wronglyExcused = listed.commands.some(
+    ({ catalog, inCatalog }, index) =>
+      (catalog && !commands[index].catalog) || (inCatalog && !commands[index].inCatalog),
+  );
+  if (wronglyExcused) {
     const keepsFingerprint = own.outline.fingerprint === listed.outline.fingerprint;
     return keepsFingerprint ? own : { ...own, outline: listed.outline, outlineV1: listed.outlineV1 };
   }

@@ -237,6 +237,8 @@ export interface Command {
   readonly nameSlot: number;
   /** True if it, or the query that it prepares, only reads the catalog or calls housekeeping functions. */
   readonly catalog: boolean;
+  /** True if it reads only the catalog: through its relations or, if it has none, through functions. */
+  readonly inCatalog: boolean;
   /**
    * True if it may change the session in a way that its text does not show: it calls set_config, or runs other code.
    */

@@ -100,12 +100,9 @@ function listOf(
 }
 
 /** The sites of a statement, or undefined if it has to go to the server as it was written. */
-export function findSites(
-  statement: ParsedStatement,
-  { command, relations, inCatalog }: ClassifiedStatement,
-): Sites | undefined {
+export function findSites(statement: ParsedStatement, { command, relations }: ClassifiedStatement): Sites | undefined {
   const { tokens, nodes, tokenAt } = statement;
-  if ((command.kind !== 'query' && command.kind !== 'call') || inCatalog || tokens.some(needsExactText))
+  if ((command.kind !== 'query' && command.kind !== 'call') || command.inCatalog || tokens.some(needsExactText))
     return undefined;
   const parameters: number[] = [];
   const uses = new Map<number, number>();

@@ -73,9 +73,9 @@ function readInFull(sql, { spans, shape }) {
   const [commands, data] = [[], []];
   for (const { stmt } of statements) {
     const nodes = flatten(stmt, Infinity);
-    const { command, body, inCatalog } = classifyStatement(nodes, 0);
+    const { command, body } = classifyStatement(nodes, 0);
     commands.push([command.kind, command.catalog]);
-    if (!body || inCatalog) continue;
+    if (!body || command.inCatalog) continue;
     for (const [node, role] of findRoles(nodes, body, findRepeats(nodes), kind))
       if (isData(role)) data.push(slotOf(node));
   }

@@ -61,6 +61,17 @@ t.test('a text that is valid either way keeps its fingerprint, and is rewritten 
   t.equal(on(15, signed).shape.outline.fingerprint, on(18, signed).shape.outline.fingerprint);
 });
 
+t.test('a join of the table system_user with the catalog is no catalog read, whatever holds it', async (t) => {
+  const query = "SELECT * FROM system_user u, pg_roles WHERE name = 'x'";
+  for (const holder of ['DECLARE c CURSOR FOR @', 'COPY (@) TO STDOUT', 'EXPLAIN @', 'SELECT; @']) {
+    const sql = holder.replace('@', query);
+    const [old, current, plain] = [on(15, sql), on(18, sql), on(15, sql.replace('system_user', 'users'))];
+    t.ok(old.shape.firstData >= 0, sql);
+    t.strictSame(old.shape.roles, plain.shape.roles, 'as for any table');
+    t.equal(current.shape.firstData, -1, 'the function is still excused');
+  }
+});
+
 t.test('common uses of these words are parsed once', async (t) => {
   for (const sql of ['SELECT json, a::json, CAST(a AS json) FROM json_table', 'SELECT json_agg(a) FROM t']) {
     t.equal(read(sql).shape.byGrammar, undefined, sql);
