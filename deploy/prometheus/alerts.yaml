@@ -58,7 +58,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: '{{ $labels.instance }} closed a connection because of an error of its own'
+          summary: '{{ $labels.instance }} had an internal error'
           runbook_url: docs/alerts.md#bindguardinternalerrors
 
       # `for` is longer than the window, so that only refusals which go on are critical.

@@ -115,8 +115,8 @@ export class Metrics implements Telemetry {
     this.expose('upstream_errors_total', 'Failed or lost connections to the server.', () =>
       by('stage', counts.upstreamErrors),
     );
-    this.expose('protocol_errors_total', 'Connections ended by a breach of the protocol, by the side at fault.', () =>
-      by('side', counts.protocolFaults),
+    this.expose('protocol_errors_total', 'Breaches of the protocol and internal errors, by the side at fault.', () =>
+      by('side', { ...counts.protocolFaults, proxy: counts.protocolFaults.proxy + this.tally.readerFailures }),
     );
   }
 

@@ -45,6 +45,8 @@ export class Tally {
   readonly literalStatements = { varying: 0, constant: 0, undecided: 0 };
   /** Executions that were refused, however many rules each broke. */
   blocked = 0;
+  /** Statements left unread because the parser, or its thread, failed. */
+  readerFailures = 0;
   readonly shapes = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
   readonly cache = { lookups: 0, hits: 0, evictions: 0, statements: 0, bytes: 0, slowPlans: 0 };
   readonly uncached = zeros(Object.keys(UNCACHED_REASONS) as UncachedReason[]);

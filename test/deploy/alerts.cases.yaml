@@ -83,7 +83,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a, side: proxy }
             exp_annotations:
-              summary: a closed a connection because of an error of its own
+              summary: a had an internal error
               runbook_url: docs/alerts.md#bindguardinternalerrors
       - { eval_time: 30m, alertname: BindguardWorkersDying }
       - { eval_time: 30m, alertname: BindguardInternalErrors }

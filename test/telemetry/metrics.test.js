@@ -1,8 +1,13 @@
 import { pino } from 'pino';
 import t from 'tap';
+import { configSchema } from '../../dist/config/schema.js';
 import { RULE_IDS } from '../../dist/policy/rule-ids.js';
+import { Engine } from '../../dist/session/engine.js';
+import { Reader } from '../../dist/sql/reader.js';
 import { ConnectionCounts } from '../../dist/telemetry/connection-counts.js';
 import { Metrics } from '../../dist/telemetry/metrics.js';
+import { ready } from '../session/script.js';
+import { msg } from '../support/messages.js';
 import { parseMetrics } from '../support/proxy.js';
 
 function create(maxLabelValues = 50) {
@@ -52,6 +57,22 @@ t.test('a scrape reads each plain number under its own name, and changes none', 
       { labels },
       name,
     );
+});
+
+t.test("a failure of the parser counts among the proxy's own errors", async (t) => {
+  const { metrics, counts, scrape } = create();
+  const engine = new Engine(configSchema.parse({}), metrics);
+  await engine.start();
+  t.capture(Reader.prototype, 'read', () => Promise.reject(new Error('the thread ended')));
+  await new Promise((toServer) => {
+    const identity = { user: 'app', database: 'shop', application: '', client: '127.0.0.1', replication: false };
+    const session = engine.open(identity, { toServer, toClient() {}, holdClient() {}, close() {} });
+    const query = msg.query('SELECT 1');
+    session.fromServer(ready(), 0, 6);
+    session.fromClient(query, 0, query.length);
+  });
+  counts.protocolFaults.proxy++;
+  t.equal((await scrape('protocol_errors')).find(({ labels }) => labels.side === 'proxy').value, 2);
 });
 
 t.test('the histogram is cumulative', async (t) => {

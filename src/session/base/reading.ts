@@ -132,6 +132,7 @@ export class Reading {
   }
 
   private failed(text: string, { encoding }: Dialect, error: unknown): Statement {
+    this.shared.telemetry.tally.readerFailures++;
     // The error's message could quote the statement, so only its stack is logged.
     const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
     this.shared.telemetry.log.error({ event: 'reader-failed', frames }, 'a statement could not be read');
