@@ -5,8 +5,8 @@ upstream: ''
 # Helm reads a bare off as false: write 'off' in quotes.
 config:
   mode: warn
-  # While the server is down, this code makes pg_isready fail and libpq try its next host.
-  unreachable_sqlstate: 57P03
+  # While the server is down, this code makes pg_isready fail and libpq try its next host. The image 0.1.0 refuses it.
+  # unreachable_sqlstate: 57P03
   timeouts:
     # The pod's grace period is worked out from this.
     drain: 25s
@@ -68,7 +68,7 @@ service:
   externalTrafficPolicy: ''
 
 serviceAccount:
-  create: true
+  create: false
   # The Deployment's name when empty. With create: false, an existing account, or else the namespace's default.
   name: ''
   annotations: {}

@@ -41,7 +41,7 @@ const VALUE_SETS = {
       loadBalancerSourceRanges: ['10.0.0.0/8', 'fd00::/8'],
       externalTrafficPolicy: 'Local',
     },
-    serviceAccount: { name: 'proxy', annotations: { role: 'a: b' } },
+    serviceAccount: { create: true, name: 'proxy', annotations: { role: 'a: b' } },
     extraVolumes: [{ name: 'sockets', emptyDir: {} }],
     extraVolumeMounts: [{ name: 'sockets', mountPath: '/run/postgresql' }],
     shutdownDelaySeconds: 0,
@@ -95,7 +95,9 @@ t.test('every object fits the oldest supported Kubernetes API, and the newest', 
 t.test('upstream alone gives a restricted, spread and guarded Deployment', async (t) => {
   const objects = render({}, { args: ['--set', `upstream=${upstream}`] });
   const kinds = objects.map(({ kind }) => kind).sort();
-  t.strictSame(kinds, ['ConfigMap', 'Deployment', 'PodDisruptionBudget', 'Service', 'Service', 'ServiceAccount']);
+  t.strictSame(kinds, ['ConfigMap', 'Deployment', 'PodDisruptionBudget', 'Service', 'Service']);
+  const settings = Object.keys(YAML.parse(find(objects, 'ConfigMap').data['bindguard.yaml']));
+  t.strictSame(settings, ['mode', 'timeouts', 'upstream', 'watch'], 'a pinned older image knows them all');
   const { spec } = templateOf(objects);
   t.has(spec, {
     automountServiceAccountToken: false,
@@ -195,10 +197,10 @@ t.test('each alert links to its section of the runbook that the values name', as
 
 t.test('the service account is our own, an existing one or the default, and has no token unless asked', async (t) => {
   for (const [serviceAccount, created, used, token] of [
-    [{}, 'bindguard', 'bindguard', false],
-    [{ name: 'proxy', automountServiceAccountToken: true }, 'proxy', 'proxy', true],
+    [{ create: true }, 'bindguard', 'bindguard', false],
+    [{ create: true, name: 'proxy', automountServiceAccountToken: true }, 'proxy', 'proxy', true],
     [{ create: false, name: 'theirs' }, undefined, 'theirs', false],
-    [{ create: false }, undefined, undefined, false],
+    [{}, undefined, undefined, false],
   ]) {
     const objects = render({ upstream, serviceAccount });
     const [account, { spec }] = [find(objects, 'ServiceAccount'), templateOf(objects)];
@@ -279,7 +281,9 @@ t.test('the chart and the proxy agree on which of these URLs and settings are va
     db?sslmode=no-verify db?sslmode=require&channel_binding=require db?channel_binding=requird db?pgbouncer=true
     db?gssencmode=disable db?gssencmode=require db?sslcert=a db?sslcert=a&sslkey=b db?sslaccept=strict&sslcert=a
     db?ssl_min_protocol_version=TLSv1.3 db?ssl_min_protocol_version=1.3 db?sslnegotiation=drect db?service=shop
-    db?require_auth=scram-sha-256 db?sslcompression=0 db?default_query_exec_mode=exec`;
+    db?require_auth=scram-sha-256 db?sslcompression=0 db?default_query_exec_mode=exec db?pool_mode=transaction
+    db?gssencmode=allow db?application_name db?sslmode=disable&channel_binding=require
+    db?sslcert=a&sslkey=b;sslpassword=c`;
   const client = (network) => ({ overrides: [{ match: { client: network }, mode: 'off' }] });
   const settings = [
     ...urls.split(/\s+/).map((url) => ({ upstream: `postgres://${url}` })),
@@ -301,6 +305,27 @@ t.test('the chart and the proxy agree on which of these URLs and settings are va
   }
 });
 
+t.test(
+  'files from Secrets go with any way to ask for TLS, and verify-ca with any source of its authority',
+  async (t) => {
+    const url = (options) => `${upstream}?${options}`;
+    const upstreamClientCert = { secretName: 'client' };
+    for (const values of [
+      { upstream: url('ssl=1'), upstreamClientCert },
+      { upstream: url('sslmode=no-verify'), upstreamClientCert },
+      { upstream: url('channel_binding=require'), upstreamClientCert },
+      { upstream: url('sslaccept=strict'), upstreamCA: { secretName: 'ca' } },
+      { upstream: url('sslmode=verify-ca'), upstreamCA: { secretName: 'ca' } },
+      { upstream: url('sslmode=verify-ca&sslrootcert=/certs/ca.pem') },
+      { upstream: url('sslmode=verify-ca&host=/run/postgresql') },
+      { upstream: url('sslmode=verify-ca'), extraEnv: [{ name: 'BINDGUARD_UPSTREAM', value: upstream }] },
+    ]) {
+      const config = YAML.parse(find(render(values), 'ConfigMap').data['bindguard.yaml']);
+      t.ok(configSchema.safeParse(config).success, JSON.stringify(values));
+    }
+  },
+);
+
 t.test('mistakes are refused, by name', async (t) => {
   const utf16 = path.join(scratch({ list: Buffer.from('\ufeffversion: 1\n', 'utf16le') }), 'list');
   for (const [values, message, args] of [
@@ -311,6 +336,9 @@ t.test('mistakes are refused, by name', async (t) => {
     [{ upstream: `${upstream}?sslmode=requre` }, /sslmode must be one of disable, .*require/],
     [{ upstream: `${upstream}?sslpassword=secret` }, /BINDGUARD_UPSTREAM_SSLPASSWORD/],
     [{ config: { upstream_sslpassword: 'secret' } }, /'upstream_sslpassword' not allowed/],
+    [{ upstream: `${upstream}?sslmode=verify-ca` }, /needs upstreamCA.secretName or sslrootcert/],
+    [{ upstream: `${upstream}?ssl=verify-ca&sslrootcert=` }, /needs upstreamCA.secretName or sslrootcert/],
+    [{ upstream: `${upstream}?ssl_max_protocol_version=TLSv1.1` }, /must be one of tlsv1.2/],
     [{ sslmode: 'require' }, /'sslmode' not allowed/],
     [{ upstreamClientCert: { secretName: 'client' } }, /needs sslmode=/],
     [{ upstream: `${upstream}?sslkey=a`, upstreamClientCert: { secretName: 'client' } }, /supplies sslcert and sslkey/],

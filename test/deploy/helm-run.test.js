@@ -104,7 +104,11 @@ t.test('the certificate for the server comes from a Secret, and a renewed one is
   });
   t.teardown(strict.destroy);
 
-  const objects = render({ upstream: `${strict.url}?sslmode=require`, upstreamClientCert: { secretName: 'ours' } });
+  const objects = render({
+    upstream: `${strict.url}?sslmode=require`,
+    upstreamClientCert: { secretName: 'ours' },
+    config: { unreachable_sqlstate: '57P03' },
+  });
   const secrets = ({ cert, key }) => ({ ours: { 'tls.crt': cert, 'tls.key': key } });
   const pod = await startPod(objects, secrets(first));
   t.teardown(pod.stop);

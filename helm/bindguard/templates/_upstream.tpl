@@ -8,12 +8,13 @@ pods' logs would tell. The checks follow src/config/upstream.ts, and a test comp
   {{- fail "leave the credentials out of upstream: clients bring their own, and a ConfigMap is not secret" -}}
 {{- end -}}
 {{- $options := include "bindguard.upstreamOptions" $upstream | fromJson -}}
+{{- $mode := include "bindguard.upstreamSslMode" $options -}}
 {{- $added := list -}}
 {{- if .Values.upstreamCA.secretName -}}
   {{- if hasKey $options "sslrootcert" -}}
     {{- fail "upstreamCA.secretName supplies sslrootcert: take it out of upstream" -}}
   {{- end -}}
-  {{- if not (has (get $options "sslmode" | lower) (list "verify-ca" "verify-full")) -}}
+  {{- if not (hasPrefix "verify" $mode) -}}
     {{- fail "upstreamCA.secretName needs sslmode=verify-full or sslmode=verify-ca in upstream" -}}
   {{- end -}}
   {{- $added = append $added "sslrootcert=/etc/bindguard/upstream-ca.crt" -}}
@@ -22,12 +23,20 @@ pods' logs would tell. The checks follow src/config/upstream.ts, and a test comp
   {{- if or (hasKey $options "sslcert") (hasKey $options "sslkey") -}}
     {{- fail "upstreamClientCert.secretName supplies sslcert and sslkey: take them out of upstream" -}}
   {{- end -}}
-  {{- if not (has (get $options "sslmode" | lower) (list "require" "verify-ca" "verify-full")) -}}
+  {{- if not (has $mode (list "require" "verify-ca" "verify-full")) -}}
     {{- fail "upstreamClientCert.secretName needs sslmode=verify-full, verify-ca or require in upstream" -}}
   {{- end -}}
   {{- $added = append $added "sslcert=/etc/bindguard/upstream-client.crt&sslkey=/etc/bindguard/upstream-client.key" -}}
 {{- end -}}
 {{- include "bindguard.checkUpstreamOptions" $options -}}
+{{- /* A Unix socket has no TLS, and the variable replaces this URL. */ -}}
+{{- $unused := and (hasPrefix "/" $options.host) (not $options.hostaddr) -}}
+{{- range .Values.extraEnv -}}
+  {{- $unused = or $unused (eq .name "BINDGUARD_UPSTREAM") -}}
+{{- end -}}
+{{- if and (eq $mode "verify-ca") (not (or $options.sslrootcert .Values.upstreamCA.secretName $unused)) -}}
+  {{- fail "upstream: sslmode=verify-ca needs upstreamCA.secretName or sslrootcert, or any public certificate would pass" -}}
+{{- end -}}
 {{- prepend $added $upstream | join "&" -}}
 {{- end -}}
 
@@ -52,7 +61,38 @@ pods' logs would tell. The checks follow src/config/upstream.ts, and a test comp
 {{- toJson $options -}}
 {{- end -}}
 
+{{/* The sslmode that the options amount to, whichever driver they were written for. */}}
+{{- define "bindguard.upstreamSslMode" -}}
+{{- $mode := get . "sslmode" | lower -}}
+{{- if and (not $mode) (eq (get . "sslrootcert") "system") -}}
+  {{- $mode = "verify-full" -}}
+{{- else if and (not $mode) (hasKey . "ssl") -}}
+  {{- $mode = get (dict "" "require" "true" "require" "1" "require" "false" "disable" "0" "disable") (lower .ssl) | default (lower .ssl) -}}
+{{- else if and (not $mode) (eq (get . "requiressl") "1") -}}
+  {{- $mode = "require" -}}
+{{- end -}}
+{{- $factory := get . "sslfactory" | lower -}}
+{{- $needsTls := or (has "require" (list (get . "channel_binding" | lower) (get . "channelbinding" | lower))) (eq (get . "sslnegotiation" | lower) "direct") -}}
+{{- if eq $mode "disable" -}}
+  {{- if $needsTls -}}
+    {{- fail "upstream: channel_binding=require and sslnegotiation=direct need TLS, which sslmode=disable turns off" -}}
+  {{- end -}}
+{{- else if or (eq (get . "sslaccept" | lower) "strict") (hasSuffix "defaultjavasslfactory" $factory) -}}
+  {{- $mode = "verify-full" -}}
+{{- else if hasPrefix "verify" $mode -}}
+  {{- if and (hasSuffix "nonvalidatingfactory" $factory) (not (hasKey . "sslrootcert")) -}}
+    {{- $mode = "require" -}}
+  {{- end -}}
+{{- else if or $needsTls (eq $mode "no-verify") -}}
+  {{- $mode = "require" -}}
+{{- end -}}
+{{- $mode -}}
+{{- end -}}
+
 {{- define "bindguard.checkUpstreamOptions" -}}
+{{- if regexMatch `(?i)(password|passphrase|pwd)\s*=` (list .host .sslrootcert .sslcrl .sslcert .sslkey | compact | join "&") -}}
+  {{- fail "upstream: a password has become part of another value, and a ConfigMap is not secret" -}}
+{{- end -}}
 {{- if hasKey . "sslpassword" -}}
   {{- fail "a ConfigMap is not secret: give sslpassword as BINDGUARD_UPSTREAM_SSLPASSWORD in extraEnv" -}}
 {{- end -}}
@@ -69,12 +109,12 @@ pods' logs would tell. The checks follow src/config/upstream.ts, and a test comp
   "ssl" (print "true false 1 0 " $modes)
   "channel_binding" "disable prefer require"
   "channelbinding" "disable prefer require"
-  "gssencmode" "disable prefer"
+  "gssencmode" "disable allow prefer"
   "sslaccept" "strict accept_invalid_certs"
   "sslnegotiation" "postgres direct"
   "sslsni" "0 1"
   "ssl_min_protocol_version" $versions
-  "ssl_max_protocol_version" $versions
+  "ssl_max_protocol_version" "tlsv1.2 tlsv1.3"
 -}}
 {{- $others := `^(ssl(rootcert|crl|cert|key|factory|compression|certmode|keylogfile|responsetimeout|passwordcallback)|require(_?auth|ssl))$` -}}
 {{- range $name, $value := . -}}
