@@ -118,31 +118,40 @@ export function expand(folded: Folded, template: Template, composes = true): Sha
   const { parameters, reused, shared } = useOfParameters(folded.parameters);
   const offsetOf = (at: number) => keyOffsetOf(folded, at);
   const slotOf = (slot: number) => found.slotOf.get(slot) ?? -1;
+  const operands = shared.length > 0 ? [...new Set(found.operands)] : found.operands;
   const sitesOf = (sites: Sites): Sites => ({
     ...sites,
     prefixes: found.prefixes,
     parameters: folded.parameters,
     cells: found.constants.view(),
     lists: sites.lists.length > 0 ? expandLists(folded, sites.lists, shared) : sites.lists,
-    reuse: { ...sites.reuse, operands: shared.length > 0 ? [...new Set(found.operands)] : found.operands },
+    reuse: operands.length > 0 ? { ...sites.reuse, operands } : sites.reuse,
   });
   const expansion: Expansion = { folded, template, parts, slots, reused };
   const { outline, expressions, expressionTables } = expandOutline(expansion, 2);
   const differsByVersion = between[0].differsByVersion || parts.some((part) => part.differsByVersion);
   const { inner, late, trailing } = sample.comments;
+  // Each field is named: a spread takes ten times as long, and would copy a new field whose offsets are the sample's.
   return {
-    ...sample,
     key,
+    encoding: sample.encoding,
     marks: found.marks,
     roles: found.roles,
     signs: found.signs,
     firstData: sample.firstData < 0 ? -1 : found.roles.findIndex(isData),
+    unparsable: undefined,
     commands: sample.commands.map((command) => ({
       ...command,
       at: offsetOf(command.at),
       nameSlot: slotOf(command.nameSlot),
     })),
     parameters,
+    styles: sample.styles,
+    stray: undefined,
+    atNames: sample.atNames,
+    misplaced: undefined,
+    numbering: sample.numbering,
+    bareLists: sample.bareLists,
     singleLists: sample.singleLists.map(({ number, at, edits }) => ({
       number: found.numberOf.get(number)!,
       at: offsetOf(at),
@@ -153,8 +162,9 @@ export function expand(folded: Folded, template: Template, composes = true): Sha
     outlineV1: composes && differsByVersion ? expandOutline(expansion, 1).outline : undefined,
     expressions,
     expressionTables,
+    tables: sample.tables,
+    comments: { inner: inner.map(slotOf), late: late.map(slotOf), trailing: trailing.map(slotOf) },
     composition: composes ? sample.composition : undefined,
     compositionSkipped: !composes,
-    comments: { inner: inner.map(slotOf), late: late.map(slotOf), trailing: trailing.map(slotOf) },
   };
 }

@@ -117,7 +117,9 @@ export function fold(key: string): Folded | undefined {
   writer.copy(copied, key.length);
   const { text, runs, sampleCells, shifts, parameters } = writer;
   if (text.length > limit || writer.hasCappedParameter) return undefined;
-  return { ...found, key, sample: { key: text, runs }, sampleCells, shifts, parameters: parameters.view() };
+  const { variants, cells, starts } = found;
+  const sample = { key: text, runs };
+  return { runs: found.runs, variants, cells, starts, key, sample, sampleCells, shifts, parameters: parameters.view() };
 }
 
 export const hasMixedRows = ({ runs }: Folded): boolean =>
