@@ -65,6 +65,26 @@ function guardAuthentication({ connection }: Client, location: StateDatabase): v
   connection.once('readyForQuery', () => state !== 'asked' && onRequest('none'));
 }
 
+/**
+ * `pg` throws from its socket's listener at a message that it cannot read, such as a request for GSS authentication.
+ * That would end the process, so it is made an error of the connection.
+ */
+function catchUnreadableMessages(client: Client): void {
+  const connection = client.connection as unknown as { attachListeners(stream: Socket): void };
+  const attach = connection.attachListeners.bind(connection);
+  connection.attachListeners = (stream) => {
+    attach(stream);
+    const parse = stream.listeners('data').at(-1) as (chunk: Buffer) => void;
+    stream.off('data', parse).on('data', (chunk: Buffer) => {
+      try {
+        parse(chunk);
+      } catch (error) {
+        stream.destroy(new Error(`the server sent a message that is not supported (${messageOf(error)})`));
+      }
+    });
+  };
+}
+
 /** One connection to the state database. It is opened when needed, and dropped after any error. */
 export class Database {
   readonly name: string;
@@ -153,6 +173,7 @@ export class Database {
       query_timeout: (STATEMENT_SECONDS + 2) * 1000,
     });
     guardAuthentication(client, this.location);
+    catchUnreadableMessages(client);
     client.on('error', () => this.client === client && this.close());
     try {
       await client.connect();

@@ -67,3 +67,7 @@ t.test('a request that is not allowed gets no answer, whenever it comes', async 
     t.equal(answer, '');
   }
 });
+
+t.test('a request for GSS fails the login, and not the process', async (t) => {
+  t.match(await logIn('', [request(7)]), { error: /not supported.*type 7/ });
+});
