@@ -15,8 +15,7 @@ import { holds } from '../fuzz/property.js';
 import { breaks, limits, parse, times } from '../policy/allowlist-rig.js';
 import { assertSameShape } from './same-shape.js';
 
-const counts = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
-const reader = new Reader(limits, counts);
+const reader = new Reader(limits);
 t.teardown(() => reader.stop());
 
 /** Each `$#` becomes the next parameter. */
@@ -168,12 +167,14 @@ t.test('an odd cell, or an odd place, changes nothing either', async (t) => {
 });
 
 t.test('the parser runs once for all lengths and patterns of NULLs', async (t) => {
-  const before = counts.misses;
+  const counts = { hits: 0, misses: 0, evictions: 0, entries: 0, bytes: 0 };
+  const fresh = new Reader(limits, counts);
   for (let rows = 20; rows < 60; rows++) {
     const row = (n) => `(${n}, ${(n * rows) % 7 === 3 ? 'NULL' : "'a'"}, ${n === rows - 5 ? 'null' : '$#'})`;
-    await readChecked(`INSERT INTO once VALUES ${times(rows, row)}`);
+    const { shape } = fresh.read(numbered(`INSERT INTO t VALUES ${times(rows, row)}`), DEFAULT_DIALECT);
+    assertSameShape(shape, limits.statement_depth);
   }
-  t.equal(counts.misses - before, 1);
+  t.has(counts, { misses: 1, hits: 39 });
 });
 
 t.test('an allowlist checks every row, also of a statement that was read before there was one', async (t) => {
