@@ -86,8 +86,11 @@ function countParameters(references: readonly Token[]): Parameters {
   while (used.has(lastGap) && lastGap > 0) lastGap--;
   const gaps: number[] = [];
   for (let number = 1; number <= Math.min(lastGap, MAX_GAPS); number++) if (!used.has(number)) gaps.push(number);
-  const at = (number: number) => references.find((token) => token.number === number)?.start ?? -1;
-  const firstAt = references.reduce((first, { start }) => Math.min(first, start), references[0]?.start ?? -1);
+  // The references are in the order of the tree, which is not that of the text.
+  const earliest = (tokens: readonly Token[]) =>
+    tokens.reduce((first, { start }) => Math.min(first, start), tokens[0]?.start ?? -1);
+  const at = (number: number) => earliest(references.filter((token) => token.number === number));
+  const firstAt = earliest(references);
   return { count, lastGap, gaps: new Uint16Array(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
 }
 

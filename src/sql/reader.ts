@@ -23,6 +23,8 @@ import type { Statement } from './statement.js';
  */
 const INLINE_KEY_BYTES = 4 * 1024;
 const INLINE_TEXT_BYTES = 256 * 1024;
+/** So is a sample with more cells, each of which costs as much as a short statement. */
+const INLINE_SAMPLE_CELLS = 128;
 /** A longer key is folded on another thread too. */
 const INLINE_FOLDED_BYTES = 64 * 1024;
 /** The template of a longer sample would take long to post. It stays on the parser thread, and so is not cached. */
@@ -188,7 +190,8 @@ export class Reader {
       return template ? expand(folded, template) : this.parseKey(key, encoding);
     };
     const depth = this.limits.statement_depth;
-    const isShort = sample.key.length <= INLINE_KEY_BYTES;
+    const cells = sample.runs.reduce((count, run) => count + run.cells.length, 0);
+    const isShort = sample.key.length <= INLINE_KEY_BYTES && cells <= INLINE_SAMPLE_CELLS;
     const template = isShort ? tryInline(() => makeTemplate(sample, encoding, depth)) : undefined;
     if (template !== undefined) return finish(template);
     return this.longWorker.run('makeTemplate', sample, encoding, depth).then(finish);

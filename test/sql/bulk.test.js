@@ -207,6 +207,25 @@ t.test('a wide or long statement is folded on another thread, with the same resu
   t.ok((await readChecked(fill('INSERT INTO system_user VALUES <rows>', cells, 400))).shape.byGrammar);
 });
 
+t.test('a short sample with many cells is parsed on another thread', async (t) => {
+  const reading = read(`INSERT INTO many_cells VALUES ${Array(8).fill(`(${Array(400).fill(7)})`)}`);
+  t.type(reading, Promise);
+  t.ok(isFolded(await reading));
+});
+
+t.test('a list that padding would make longer than its statement is not folded', async (t) => {
+  // The padded sample would be longer than a string can be.
+  const { key } = lex(`SELECT FROM t WHERE a IN ($1+${'a'.repeat(18_000_000)}${',b'.repeat(31)})`, DEFAULT_DIALECT);
+  t.equal(fold(key), undefined);
+});
+
+t.test('a parameter is pointed at where it first stands in the text, folded or not', async (t) => {
+  for (const length of [2, 40]) {
+    const { shape } = await read(`SELECT f(a, $1) FROM t WHERE b IN (${Array(length).fill(7)}) GROUP BY f(a, $1)`);
+    t.equal(shape.parameters.highestAt, 'SELECT f(a, '.length);
+  }
+});
+
 t.test('a plan that is made ahead, in steps, is the one that is made at once', async (t) => {
   const { shape } = await read(fill(FRAMES[1], ['-7', 'NULL', '$#'], 5000));
   const [ahead, atOnce] = [new Rewriter(), new Rewriter()];

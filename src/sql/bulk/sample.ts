@@ -70,7 +70,8 @@ class SampleWriter {
     this.text += stretch.slice(copied);
   }
 
-  addRun({ ofRows, columns, end, firstParameter, parameterCount }: Run): void {
+  /** Stops, and gives false, as soon as the sample is longer than `limit`. Padding can make it far longer than the key. */
+  addRun({ ofRows, columns, end, firstParameter, parameterCount }: Run, limit: number): boolean {
     const shown = columns.map((column) =>
       column.filter((variant) => !ofRows || !isNull(variant)).sort((a, b) => (a.text < b.text ? -1 : 1)),
     );
@@ -84,6 +85,7 @@ class SampleWriter {
         const start = this.text.length;
         const text = shown[column].at(row)?.text ?? (ofRows ? 'NULL' : shown[column][0].text);
         this.text += text.includes('$') ? text.replaceAll('$', () => `$${++this.numbered}`) : text;
+        if (this.text.length > limit) return false;
         cells.push([start, this.text.length]);
       }
     }
@@ -98,6 +100,7 @@ class SampleWriter {
     const { parameters } = this.found;
     for (let at = 3 * firstParameter; at < 3 * (firstParameter + parameterCount); at++)
       this.parameters.push(parameters[at]);
+    return true;
   }
 }
 
@@ -111,7 +114,7 @@ export function fold(key: string): Folded | undefined {
   let copied = 0;
   for (const run of found.runs) {
     writer.copy(copied, run.start);
-    writer.addRun(run);
+    if (!writer.addRun(run, limit)) return undefined;
     copied = run.end;
   }
   writer.copy(copied, key.length);
