@@ -63,7 +63,7 @@ export function checkHostName(host: string, certificate: PeerCertificate): Error
   const isHostsAddress = (address: string) =>
     isIP(address) === isIP(host) && canonicalIp(address) === canonicalIp(host);
   if (names.some((name) => matchesName(host, name)) || addresses.some(isHostsAddress)) return undefined;
-  const offered = [...names, ...addresses];
+  const offered = [...new Set([...names, ...addresses])];
   const shown = offered.slice(0, 3).join(', ') + (offered.length > 3 ? ' and more' : '');
   const message = `the server's certificate, for ${shown || 'no host'}, does not match the host name ${host}`;
   return Object.assign(new Error(message), { code: 'ERR_TLS_CERT_ALTNAME_INVALID' });
