@@ -16,6 +16,7 @@ import { unpack } from './posting.js';
 import { countShapes } from './reserved-words.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
+import { tokenize } from './tokens.js';
 
 /**
  * A longer key is parsed, and a longer text lexed, on another thread. On the main one that would hold up other
@@ -23,7 +24,8 @@ import type { Statement } from './statement.js';
  */
 const INLINE_KEY_BYTES = 4 * 1024;
 const INLINE_TEXT_BYTES = 256 * 1024;
-/** So is a sample with more cells, each of which costs as much as a short statement. */
+/** A key with more tokens is parsed there too, and a sample with more cells, each of which costs as much as a short key. */
+const INLINE_TOKENS = 1200;
 const INLINE_SAMPLE_CELLS = 128;
 /** A longer key is folded on another thread too. */
 const INLINE_FOLDED_BYTES = 64 * 1024;
@@ -85,6 +87,9 @@ const cacheIdOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key 
 /** Two keys may have one sample and yet their runs in different places. The id starts as that of no key does. */
 const sampleIdOf = ({ key, runs }: Sample, encoding: string) =>
   `\0 ${encoding} ${runs.map(({ cells }) => cells[0][0]).join()} ${key}`;
+
+const isQuickToParse = (key: string) =>
+  key.length <= INLINE_TOKENS || (key.length <= INLINE_KEY_BYTES && tokenize(key).length <= INLINE_TOKENS);
 
 /** Undefined after a ParserFailure. The work then gets a second try on a parser thread, which has a larger stack. */
 function tryInline<Result>(parse: () => Result): Result | undefined {
@@ -191,7 +196,7 @@ export class Reader {
     };
     const depth = this.limits.statement_depth;
     const cells = sample.runs.reduce((count, run) => count + run.cells.length, 0);
-    const isShort = sample.key.length <= INLINE_KEY_BYTES && cells <= INLINE_SAMPLE_CELLS;
+    const isShort = isQuickToParse(sample.key) && cells <= INLINE_SAMPLE_CELLS;
     const template = isShort ? tryInline(() => makeTemplate(sample, encoding, depth)) : undefined;
     if (template !== undefined) return finish(template);
     return this.longWorker.run('makeTemplate', sample, encoding, depth).then(finish);
@@ -200,7 +205,7 @@ export class Reader {
   private parseKey(key: string, encoding: string): Made {
     const { maxParsedBytes } = this;
     const depth = this.limits.statement_depth;
-    const isShort = key.length <= Math.min(INLINE_KEY_BYTES, maxParsedBytes);
+    const isShort = key.length <= maxParsedBytes && isQuickToParse(key);
     const shape = isShort ? tryInline(() => analyze(key, encoding, depth, this.composes)) : undefined;
     if (shape) return shape;
     const worker = key.length > INLINE_TEXT_BYTES ? this.hugeWorker : this.longWorker;

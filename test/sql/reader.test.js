@@ -38,6 +38,17 @@ t.test('a flood of new shapes leaves the known ones cached, and a shape that com
   t.has(counts, { entries: 5, hits: 6 });
 });
 
+t.test('of two short statements, only the one with many tokens is parsed on another thread', async (t) => {
+  const { read } = readerWith(t);
+  const [sparse, dense] = [
+    read(`SELECT ${Array(150).fill('t.a_long_column_name')}`),
+    read(`SELECT ${Array(1500).fill('a')}`),
+  ];
+  t.equal(sparse.shape.commands.length, 1);
+  t.type(dense, Promise);
+  t.equal((await dense).shape.commands.length, 1);
+});
+
 t.test('a long statement is read on another thread, with the same result', async (t) => {
   const { read } = readerWith(t);
   const sql = "UPDATE t SET a = -7 WHERE b IN ('x', 'y') AND c = $1";
