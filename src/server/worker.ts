@@ -9,6 +9,7 @@ import type { HashKey } from '../telemetry/statistics/hash.js';
 import type { WorkerRecord } from '../telemetry/statistics/record.js';
 import { StatementTable } from '../telemetry/statistics/table.js';
 import { Proxy } from './proxy.js';
+import { setV8Flags } from './v8-flags.js';
 
 /** The parts that each process has for itself. */
 export class Worker {
@@ -22,6 +23,7 @@ export class Worker {
   /** Workers of one pool share `hashKey`, so that the values they saw can be compared. */
   constructor(config: Config, hashKey?: HashKey, logOutput: Write = writeToStdout()) {
     this.sink = new LogSink(logOutput);
+    setV8Flags();
     this.log = createLogger(config.log, this.sink);
     this.metrics = new Metrics(this.log, config.limits.label_values, this.sink);
     this.engine = new Engine(config, this.metrics);

@@ -1,7 +1,7 @@
 import { loadAllowlist } from '../config/allowlist-file.js';
 import type { Config } from '../config/schema.js';
 import type { Allowlist } from '../policy/rule.js';
-import { keepParserSmall, loadParser } from '../sql/parser.js';
+import { loadParser } from '../sql/parser.js';
 import type { ExecutionObserver } from '../telemetry/execution.js';
 import type { Telemetry } from '../telemetry/tally.js';
 import type { Conversation, Identity, Link } from './link.js';
@@ -34,7 +34,6 @@ export class Engine {
 
   /** Loads the parser, and the allowlist, which needs it. */
   async start(): Promise<void> {
-    keepParserSmall();
     await loadParser();
     this.reconfigure(this.config);
   }

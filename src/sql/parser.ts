@@ -1,5 +1,4 @@
 /** Runs PostgreSQL's own grammar (libpg-query) on the tokens of a key, and maps the tree's locations back to tokens. */
-import { setFlagsFromString } from 'node:v8';
 import type { RawStmt } from '@pgsql/types';
 import { loadModule, parseSync, type SqlError } from 'libpg-query';
 import { isAscii } from './dialect.js';
@@ -9,15 +8,6 @@ import { is, type Token } from './tokens.js';
 import { flatten, type Node } from './tree.js';
 
 export const loadParser = (): Promise<void> => loadModule();
-
-/**
- * Keeps all WebAssembly that this process loads from now on at V8's baseline compiler. To optimise the grammar's one huge
- * function, Node 24 takes over 500 MiB for a moment, which can get a container killed. It would save 7 µs of a parse.
- */
-export function keepParserSmall(): void {
-  setFlagsFromString('--no-wasm-tier-up');
-  setFlagsFromString('--no-wasm-dynamic-tiering');
-}
 
 /** The parser failed for a reason other than the statement's syntax, such as a full stack. */
 export class ParserFailure extends Error {}
