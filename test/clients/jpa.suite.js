@@ -121,7 +121,7 @@ for (const provider of ['Hibernate', 'EclipseLink']) {
 
     for (const mode of MODES) {
       await t.test(mode, async (t) => {
-        const { proxy, start, checkMendedSql } = await route(t, { mode });
+        const { proxy, start, checkMendedSql } = await route(t, { mode }, { steadyClock: true });
         const app = start(provider);
         passed(t, await app.run('bound'), direct.bound);
         checkMistakes(t, MISTAKES[provider], mode, await app.run('mistakes'), direct.mistakes);

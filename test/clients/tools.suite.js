@@ -132,7 +132,7 @@ await t.test('pgbench', async (t) => {
 
   for (const mode of MODES) {
     await t.test(mode, async (t) => {
-      const proxied = await route(t, { mode, overrides: OVERRIDES });
+      const proxied = await route(t, { mode, overrides: OVERRIDES }, { steadyClock: true });
       const { env } = proxied;
       if (mode === 'block') await run({ ...env, PGUSER: 'restorer' }, 'pgbench', '-i');
       else await run(env, 'pgbench', '-i');

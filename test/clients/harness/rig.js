@@ -16,6 +16,8 @@ export const PASSWORD = 'only for tests';
 // The developer's own PGSSLMODE, PGOPTIONS or PGSERVICE must not steer a client.
 for (const name of Object.keys(process.env)) if (/^PG[A-Z]/.test(name)) delete process.env[name];
 
+const STEADY_CLOCK = new URL('../../support/steady-clock.js', import.meta.url).href;
+
 /** The tables of schema.sql whose rows are compared. */
 const TABLES = /^(employees|departments|payments|notes|samples|ledger)$/;
 
@@ -57,10 +59,14 @@ export async function startRig(t, { bin, settings } = {}) {
   t.teardown(postgres.destroy);
   const template = await postgres.createDatabase(fs.readFileSync(here('schema.sql'), 'utf8'));
 
-  /** Goes through a proxy with this configuration, or directly if there is none. */
-  async function route(t, config, { database, files, compared = TABLES } = {}) {
+  /**
+   * Goes through a proxy with this configuration, or directly if there is none. A test that counts the rewritten
+   * statements exactly needs `steadyClock`.
+   */
+  async function route(t, config, { database, files, compared = TABLES, steadyClock = false } = {}) {
     database ??= await postgres.createDatabase('', `TEMPLATE ${template}`);
-    const proxy = config && (await startProxy({ upstream: postgres.url, ...config }, { files }));
+    const nodeArgs = steadyClock ? ['--import', STEADY_CLOCK] : [];
+    const proxy = config && (await startProxy({ upstream: postgres.url, ...config }, { files, nodeArgs }));
     if (proxy) t.teardown(proxy.stop);
     const env = {
       PGHOST: '127.0.0.1',
