@@ -9,8 +9,8 @@ import { castNeeded, findUnmendable, holdsOfParameter } from './inference.js';
 import { findInvisibleCause } from './invisible.js';
 import { findMisplaced, findRejected } from './misplaced.js';
 import { differsByVersion, makeOutline } from './outline.js';
-import { parse as parseTokens, type Parsed } from './parser.js';
-import { anyEdits, findBareLists, findPlaceholders } from './placeholders.js';
+import { type Parse as ParseTokens, parse as parseTokens, type Parsed } from './parser.js';
+import { anyEdits, findBareLists, findPlaceholders, mayNeedRepair } from './placeholders.js';
 import { findRepeats } from './repeats.js';
 import { analyzeInEachGrammar, type Grammar, quoteLaterKeywords } from './reserved-words.js';
 import { findRoles } from './roles.js';
@@ -58,14 +58,15 @@ interface Reading {
  */
 function chooseReading(key: string, parse: Parse): Reading {
   const written = tokenize(key);
-  const { tokens, styles } = findPlaceholders(key, written);
-  const bareLists = findBareLists(tokens);
   const asWritten = (): Reading => ({
     tokens: written,
     styles: [],
     bareLists: [],
     parsed: parse(written, []),
   });
+  if (!mayNeedRepair(written)) return asWritten();
+  const { tokens, styles } = findPlaceholders(key, written);
+  const bareLists = findBareLists(tokens);
   const foreign = styles.some(({ style }) => style !== '$1');
   if (!foreign && bareLists.length === 0) return asWritten();
   const repaired = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists) };
@@ -78,8 +79,18 @@ function chooseReading(key: string, parse: Parse): Reading {
   return 'reason' in plain.parsed ? repaired : plain;
 }
 
+const NO_PARAMETERS: Parameters = {
+  count: 0,
+  lastGap: 0,
+  gaps: new Uint16Array(0),
+  firstAt: -1,
+  highestAt: -1,
+  zeroAt: -1,
+};
+
 /** `references` are the tokens of the parameters that a Bind has to fill. */
 function countParameters(references: readonly Token[]): Parameters {
+  if (references.length === 0) return NO_PARAMETERS;
   const used = new Set(references.map(({ number }) => number));
   const count = references.reduce((highest, { number }) => Math.max(highest, number), 0);
   let lastGap = count;
@@ -126,7 +137,7 @@ export function unreadableShape(unparsable: Unparsable, encoding: string, key = 
     firstData: -1,
     unparsable,
     commands: [],
-    parameters: countParameters([]),
+    parameters: NO_PARAMETERS,
     styles: [],
     stray: undefined,
     atNames: [],
@@ -170,21 +181,27 @@ export interface Analysis {
   readonly indexOf: (node: Node) => number;
 }
 
-type OnParsed = (analysis: Analysis) => void;
+export interface AnalyzeOptions {
+  /** False leaves out the composition. */
+  readonly composes?: boolean;
+  /** Takes the place of the parser, as a TreeCache does. */
+  readonly parser?: ParseTokens;
+  /** Called if the key parses. */
+  readonly onParsed?: (analysis: Analysis) => void;
+}
 
-/** Works out the shape of a key, and calls `onParsed` if it parses. Throws a ParserFailure if the parser breaks down. */
-export const analyze = (key: string, encoding: string, maxDepth: number, composes = true, onParsed?: OnParsed): Shape =>
-  analyzeInEachGrammar(key, (grammar) => analyzeIn(grammar, key, encoding, maxDepth, composes, onParsed));
+/** Works out the shape of a key. Throws a ParserFailure if the parser breaks down. */
+export const analyze = (key: string, encoding: string, maxDepth: number, options: AnalyzeOptions = {}): Shape =>
+  analyzeInEachGrammar(key, (grammar) => analyzeIn(grammar, key, encoding, maxDepth, options));
 
 function analyzeIn(
   grammar: Grammar,
   key: string,
   encoding: string,
   maxDepth: number,
-  composes: boolean,
-  onParsed?: OnParsed,
+  { composes = true, parser = parseTokens, onParsed }: AnalyzeOptions,
 ): Shape {
-  const parse: Parse = (tokens, edits) => parseTokens(quoteLaterKeywords(tokens, grammar), edits, maxDepth);
+  const parse: Parse = (tokens, edits) => parser(quoteLaterKeywords(tokens, grammar), edits, maxDepth);
   const reading = chooseReading(key, parse);
   const { tokens, styles, bareLists, parsed } = reading;
   if ('reason' in parsed) return rejectedShape(key, encoding, parse, reading, parsed);

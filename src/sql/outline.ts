@@ -10,12 +10,12 @@ import { is, isMaskedName, type Token } from './tokens.js';
  * The words that an outline writes in capitals. Fingerprints depend on this list, and the allowlist takes any other
  * word for a name.
  */
-const KEYWORDS = new Set(
+const KEYWORDS = new Map(
   `all alter and any as asc begin between by call case cast close commit conflict copy create cross deallocate declare
    default delete desc discard distinct do drop else end escape except execute exists explain false fetch filter for
    from full group having ilike in inner insert intersect into is join lateral left like limit matched merge not nothing
    null offset on only or order outer over partition prepare recursive release reset returning right rollback savepoint
-   select set show table then to true union update using values when where with`.split(/\s+/),
+   select set show table then to true union update using values when where with`.split(/\s+/).map((word) => [word, word.toUpperCase()]),
 );
 const TIGHT_BEFORE = new Set([',', ')', '[', ']', '.', '::', ';']);
 const TIGHT_AFTER = new Set(['(', '[', '.', '::']);
@@ -46,7 +46,7 @@ export function spaced(pieces: readonly string[]): string {
 
 /** A token as an outline writes it. */
 export const spell = ({ type, text }: Token): string =>
-  type === 'word' && KEYWORDS.has(text) ? text.toUpperCase() : text === '!=' ? '<>' : text;
+  type === 'word' ? (KEYWORDS.get(text) ?? text) : text === '!=' ? '<>' : text;
 
 /** Whether the token is a NULL or DEFAULT that makes up a cell of a row, the value of a SET, or the result of a CASE arm. */
 function isBlankAt(tokens: readonly Token[], index: number, nestings: readonly Nesting[]): boolean {
@@ -112,7 +112,8 @@ export function piecesOf({ tokens, roles, signs, notes }: OutlineInput, version:
   tokens.forEach((token, index) => {
     const { type, text, number } = token;
     const nesting = nestings.at(-1);
-    const [before, next] = [tokens[index - 1], tokens[index + 1]] as (Token | undefined)[];
+    const before = index > 0 ? tokens[index - 1] : undefined;
+    const next = tokens.at(index + 1);
     // After a dot or AS, a keyword is a name.
     const keyword = version === 2 && type === 'word' && !is(before, '.') && !is(before, 'as') ? text : '';
     if (type === 'literal') {

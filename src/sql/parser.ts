@@ -35,12 +35,16 @@ export interface Parsed {
   readonly tokenAt: (location: number | undefined) => number;
 }
 
+export type Parse = typeof parse;
+
 /** The text that the parser gets for a token. */
-function textOf(tokens: readonly Token[], index: number): string {
+export function textOf(tokens: readonly Token[], index: number): string {
   const token = tokens[index];
-  const escaped = is(tokens[index + 1], 'uescape') && tokens[index + 2]?.type === 'literal';
-  if (escaped && token.type === 'literal' && token.text === Kind.OddString) return "u&'a'";
-  if (token.type === 'literal') return STAND_INS[token.text] ?? "'!'";
+  if (token.type === 'literal') {
+    const escaped =
+      token.text === Kind.OddString && is(tokens[index + 1], 'uescape') && tokens[index + 2]?.type === 'literal';
+    return escaped ? "u&'a'" : (STAND_INS[token.text] ?? "'!'");
+  }
   // The parser keeps a parameter's number in 32 bits, so a larger one is capped.
   return token.type === 'placeholder' || token.type === 'parameter' ? `$${Math.min(token.number, 1e9)}` : token.text;
 }

@@ -36,6 +36,13 @@ export function expectsOperand(tokens: readonly Token[]): boolean {
   return !Object.hasOwn(NEEDS_BEFORE, last.text) || is(before, NEEDS_BEFORE[last.text]);
 }
 
+/** False if neither `findPlaceholders` nor `findBareLists` could find anything, which this tells in far less time. */
+export const mayNeedRepair = (tokens: readonly Token[]): boolean =>
+  tokens.some(({ type, text }, index) => {
+    if (type === 'operator') return text.includes('?') || text.endsWith('%');
+    return type === 'parameter' ? index > 0 && is(tokens[index - 1], 'in') : type === 'symbol' && text === ':';
+  });
+
 /** Finds `?`, `?1`, `:name`, `%s` and `%(name)s` where an operand belongs, and numbers them. */
 export function findPlaceholders(key: string, source: readonly Token[]): Placeholders {
   const tokens: Token[] = [];

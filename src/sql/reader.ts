@@ -17,6 +17,7 @@ import { countShapes } from './reserved-words.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
 import { tokenize } from './tokens.js';
+import { TreeCache } from './tree-cache.js';
 
 /**
  * A longer key is parsed, and a longer text lexed, on another thread. On the main one that would hold up other
@@ -118,6 +119,7 @@ export class Reader {
 
   private readonly shapes: LRUCache<string, Shape | Sampled>;
   private readonly doorkeeper = new Doorkeeper();
+  private readonly trees = new TreeCache();
   /** Two threads, so that a huge statement does not hold up one that is merely long. */
   private readonly longWorker = new ParserWorker();
   private readonly hugeWorker = new ParserWorker();
@@ -206,7 +208,8 @@ export class Reader {
     const { maxParsedBytes } = this;
     const depth = this.limits.statement_depth;
     const isShort = key.length <= maxParsedBytes && isQuickToParse(key);
-    const shape = isShort ? tryInline(() => analyze(key, encoding, depth, this.composes)) : undefined;
+    const options = { composes: this.composes, parser: this.trees.parse };
+    const shape = isShort ? tryInline(() => analyze(key, encoding, depth, options)) : undefined;
     if (shape) return shape;
     const worker = key.length > INLINE_TEXT_BYTES ? this.hugeWorker : this.longWorker;
     return worker.run('shape', key, encoding, depth, maxParsedBytes).then<Shape | string>((packed) => {

@@ -23,7 +23,7 @@ interface Links {
   /** The node's index in that field, if the field is a list; else 0. */
   readonly index: number;
   readonly depth: number;
-  readonly children: Node[];
+  readonly children: readonly Node[];
 }
 
 export interface NodeOf<T extends NodeType> extends Links {
@@ -67,8 +67,8 @@ export function flatten(root: pg.Node, maxDepth: number): Node[] | undefined {
     const fields = wrapped ? (value as Record<string, unknown>)[first] : value;
     const type = wrapped ? first : (BARE_TYPES.get(field) ?? field);
     const depth = (parent?.depth ?? 0) + 1;
-    const node = { type, fields, parent, field, index, depth, children: [] as Node[] } as Node;
-    parent?.children.push(node);
+    const node = { type, fields, parent, field, index, depth, children: [] as readonly Node[] } as Node;
+    (parent?.children as Node[] | undefined)?.push(node);
     nodes.push(node);
   };
   add(root, undefined, '', 0);

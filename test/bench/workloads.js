@@ -32,6 +32,12 @@ SELECT id FROM jobs WHERE tenant = :small ORDER BY id DESC FETCH FIRST ROW ONLY;
 const NEW_SHAPES = `\\set aid random(1, 100000)
 \\set n random(1, 1000000000)
 SELECT abalance AS c:n FROM pgbench_accounts WHERE aid = :aid;\n`;
+/** Generated names leave the parse tree as it is. Here each of eight columns is one of six sorts of constant. */
+const SORTS = ['1', '-1', '1.5', 'NULL', 'true', 'false'].map((sort, n) => `WHEN :sort = ${n} THEN ${sort}`).join(' ');
+const COLUMNS = [...'abcdefgh'];
+const NEW_TREES = `\\set aid random(1, 100000)
+${COLUMNS.map((name) => `\\set sort random(0, 5)\n\\set ${name} CASE ${SORTS} END\n`).join('')}
+SELECT abalance, :${COLUMNS.join(', :')} FROM pgbench_accounts WHERE aid = :aid;\n`;
 const ROWS = Array.from({ length: 100_000 }, (_, n) => `${n}\t${'x'.repeat(90)}\n`).join('');
 
 const prepared = (options) => pgbench({ args: ['-M', 'prepared'], ...options });
@@ -163,6 +169,12 @@ export const WORKLOADS = {
     subject: mode('block'),
     baseline: direct,
     drive: pgbench({ args: ['-C', '-M', 'extended'], sampling: 1 }),
+  },
+  trees: {
+    title: 'Every statement a new parse tree',
+    subject: mode('warn'),
+    baseline: pgbouncer(),
+    drive: pgbench({ script: NEW_TREES }),
   },
   'shapes-rewrite': {
     title: 'Every statement a new shape, rewritten',

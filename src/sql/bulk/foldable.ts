@@ -40,7 +40,7 @@ function subtreeOf(roots: readonly Node[]): Node[] {
 }
 
 /** The rows of a VALUES, each as its cells, or the items of a list, each as a row of one. */
-function rowsOf(node: Node): Node[][] {
+function rowsOf(node: Node): (readonly Node[])[] {
   if (node.type === 'SelectStmt')
     return node.children.filter(({ field }) => field === 'valuesLists').map(({ children }) => children);
   const isList = node.type === 'A_Expr' && node.fields.kind === 'AEXPR_IN';

@@ -209,7 +209,7 @@ class PartMaker {
 /** Null if the sample cannot speak for its key. Throws a ParserFailure if the parser breaks down. */
 export function makeTemplate(sample: Sample, encoding: string, maxDepth: number): Template | null {
   let analysis: Analysis | undefined;
-  const shape = analyze(sample.key, encoding, maxDepth, true, (found) => (analysis = found));
+  const shape = analyze(sample.key, encoding, maxDepth, { onParsed: (found) => (analysis = found) });
   if (!analysis) return null;
   const { tokens } = analysis;
   const tokenAt = (at: number) => search(tokens.length, (index) => tokens[index].start, at);
