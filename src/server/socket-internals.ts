@@ -2,8 +2,23 @@
 import type net from 'node:net';
 import type { TLSSocket } from 'node:tls';
 
+interface WriteRequest {
+  /** The status is 0, or a negative error number. */
+  oncomplete: (status: number) => void;
+  /** Keeps the bytes from the garbage collector. */
+  buffer: Buffer;
+}
+
+/** The part of Node's native module `stream_wrap` that its own sockets write with. */
+interface StreamBinding {
+  readonly WriteWrap: new () => WriteRequest;
+  readonly streamBaseState: Int32Array;
+  readonly kLastWriteWasAsync: number;
+}
+
 interface Handle {
   readonly fd?: number;
+  readonly writeBuffer?: (request: WriteRequest, bytes: Buffer) => number;
   readonly useUserBuffer?: (buffer: Buffer) => void;
 }
 
@@ -37,4 +52,36 @@ export function inheritOnRead(secure: TLSSocket, plain: net.Socket, buffer: Buff
   to[bufferSymbol] = buffer;
   to[callbackSymbol] = callback;
   return true;
+}
+
+function loadStreamBinding(): StreamBinding | undefined {
+  // Node warns of `process.binding` under --pending-deprecation, and refuses it under --permission.
+  try {
+    const found = (process as unknown as { binding(name: string): Partial<StreamBinding> }).binding('stream_wrap');
+    const isWhole = found.WriteWrap && found.streamBaseState && found.kLastWriteWasAsync !== undefined;
+    return isWhole ? (found as StreamBinding) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Writes as the socket's stream would. The socket must not be destroyed, nor have a write under way. `oncomplete` may be
+ * called before this returns.
+ */
+export type HandleWrite = (bytes: Buffer, oncomplete: WriteRequest['oncomplete']) => void;
+
+/** Undefined if this version of Node is built otherwise. */
+export function handleWriteOf(socket: net.Socket): HandleWrite | undefined {
+  const handle = internals(socket)._handle;
+  const binding = loadStreamBinding();
+  if (!binding || !handle?.writeBuffer) return undefined;
+  const { WriteWrap, streamBaseState, kLastWriteWasAsync } = binding;
+  return (bytes, oncomplete) => {
+    const request = new WriteWrap();
+    request.oncomplete = oncomplete;
+    request.buffer = bytes;
+    const status = handle.writeBuffer!(request, bytes);
+    if (status !== 0 || streamBaseState[kLastWriteWasAsync] === 0) oncomplete(status);
+  };
 }

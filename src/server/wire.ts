@@ -1,6 +1,8 @@
 import { writeSync } from 'node:fs';
 import net from 'node:net';
 import type { TLSSocket } from 'node:tls';
+import { copyBytes } from '../protocol/bytes.js';
+import { HandleWriter } from './handle-writer.js';
 import { descriptorOf, inheritOnRead, takeHandle } from './socket-internals.js';
 
 const KiB = 1024;
@@ -39,6 +41,7 @@ export class Wire {
   private socket: net.Socket;
   /** -1 where Node does not tell it, and all writes then go through the stream. */
   private fd = -1;
+  private handleWriter: HandleWriter | undefined;
   private paused = true;
   private stalled = false;
   private readAhead = READ_AHEAD_BYTES;
@@ -106,6 +109,7 @@ export class Wire {
     // Outside a tls.Server, an error after the handshake is reported only by this event.
     this.tls.on('_tlsError', (error: Error) => this.socket.destroy(error));
     this.watch(this.tls);
+    this.handleWriter = HandleWriter.of(this.tls, (error) => this.markBroken(error));
     if (!inheritOnRead(this.tls, plain, READ_BUFFER, this.onRead)) this.readAsStream();
     return this.tls;
   }
@@ -120,8 +124,8 @@ export class Wire {
     }
     if (start === end) return;
     const rest = Buffer.allocUnsafe(end - start);
-    bytes.copy(rest, 0, start, end);
-    socket.write(rest);
+    copyBytes(bytes, start, end, rest, 0);
+    if (!this.handleWriter?.write(rest)) socket.write(rest);
   }
 
   setPaused(paused: boolean): void {

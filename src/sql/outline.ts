@@ -15,7 +15,9 @@ const KEYWORDS = new Map(
    default delete desc discard distinct do drop else end escape except execute exists explain false fetch filter for
    from full group having ilike in inner insert intersect into is join lateral left like limit matched merge not nothing
    null offset on only or order outer over partition prepare recursive release reset returning right rollback savepoint
-   select set show table then to true union update using values when where with`.split(/\s+/).map((word) => [word, word.toUpperCase()]),
+   select set show table then to true union update using values when where with`
+    .split(/\s+/)
+    .map((word) => [word, word.toUpperCase()]),
 );
 const TIGHT_BEFORE = new Set([',', ')', '[', ']', '.', '::', ';']);
 const TIGHT_AFTER = new Set(['(', '[', '.', '::']);

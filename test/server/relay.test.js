@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TLSSocket } from 'node:tls';
 import t from 'tap';
@@ -36,8 +37,9 @@ async function readsBulk(wire) {
 /** Node can reset only a plain socket. */
 const reset = ({ socket }) => (socket._parent ?? socket).resetAndDestroy();
 
-/** For the rest of the test, TLS handles lack the internal method with which the proxy reads them into one buffer. */
-function hideUserBuffer(t) {
+/** For the rest of the test, Node lacks the internals with which the proxy reads and writes TLS past the stream. */
+function hideInternals(t) {
+  t.capture(process, 'binding', () => ({}));
   const socket = new TLSSocket();
   const prototype = Object.getPrototypeOf(socket._handle);
   const { useUserBuffer } = prototype;
@@ -56,7 +58,7 @@ const TRANSPORTS = [
 for (const { name, options, oneBuffer } of TRANSPORTS) {
   const test = (title, body) =>
     t.test(`${name}: ${title}`, (t) => {
-      if (!oneBuffer) hideUserBuffer(t);
+      if (!oneBuffer) hideInternals(t);
       return body(t);
     });
 
@@ -74,6 +76,57 @@ for (const { name, options, oneBuffer } of TRANSPORTS) {
       t.equal(String(await server.readBytes(3)), word);
     }
     t.equal(buffers.size, oneBuffer ? 1 : 3);
+  });
+
+  test(`Node ${process.version} writes ${oneBuffer ? 'past' : 'through'} the stream`, async (t) => {
+    const { pair, sessions } = await startScripted(t, { tls });
+    const { client } = await pair(options);
+    const streamWrites = t.capture(Socket.prototype, 'write', Socket.prototype.write);
+    for (const word of ['one', 'two', 'six']) {
+      await new Promise(setImmediate);
+      sessions[0].link.toClient(Buffer.from(word), 0, 3);
+      t.equal(String(await client.readBytes(3)), word);
+    }
+    const words = streamWrites().filter(({ args }) => /^(one|two|six)$/.test(args[0]));
+    t.equal(words.length, oneBuffer ? 0 : 3);
+  });
+
+  test('writes of any size keep their order, and the close comes after the last', async (t) => {
+    const { pair, sessions } = await startScripted(t, { tls });
+    const sizes = [1, 100, 5000, 16_384, 16_385, 70_000];
+    for (const [index, last] of sizes.entries()) {
+      const { client } = await pair(options);
+      const { link } = sessions[index];
+      let sent = 0;
+      const write = (size) => link.toClient(BULK, sent, (sent += size));
+      for (const first of sizes) {
+        for (const second of sizes) {
+          write(first);
+          write(second);
+          await sleep(1);
+        }
+      }
+      t.ok(BULK.subarray(0, sent).equals(await client.readBytes(sent)));
+      write(last);
+      link.close();
+      t.ok(BULK.subarray(sent - last, sent).equals(await client.readBytes(last)));
+      await client.closed;
+    }
+  });
+
+  test('short writes to a peer that does not read all arrive, or end when it vanishes', async (t) => {
+    const { pair, sessions, counts } = await startScripted(t, { tls });
+    const [slow, gone] = [await pair(options), await pair(options)];
+    const total = 12 * MiB;
+    for (const { client } of [slow, gone]) client.socket.pause();
+    for (let sent = 0; sent < total; sent += 8192) {
+      for (const { link } of sessions) link.toClient(BULK, sent, sent + 8192);
+      await new Promise(setImmediate);
+    }
+    reset(gone.client);
+    await until(() => counts.open === 1);
+    slow.client.socket.resume();
+    t.ok(BULK.subarray(0, total).equals(await slow.client.readBytes(total)));
   });
 
   test('a slow reader holds back only the side that feeds it', async (t) => {
