@@ -21,6 +21,8 @@ export interface Allowlist {
   allConstants(): Iterable<string>;
   /** The constants that are listed for one position of a statement's outline. */
   constantsAt(statement: Statement, position: number): string[];
+  /** Does the work on a long statement ahead, in steps between which other connections are served. No answer changes. */
+  prepare(statement: Statement): Promise<void>;
   /** The entry that matches the whole text and allows each of its literals, if any. Runs for every statement. */
   match(statement: Statement): Listing | undefined;
   /**

@@ -14,7 +14,7 @@ export class Outlet {
   private at = 0;
   private lengthAt = 0;
   /** A stretch of someone else's bytes, which comes after those in the buffer. */
-  private source: Buffer | undefined;
+  private source: Buffer | undefined = undefined;
   private from = 0;
   private to = 0;
 
@@ -76,6 +76,15 @@ export class Outlet {
   end(): void {
     this.putInt32(this.lengthAt, this.at - this.lengthAt);
     if (this.at > CAPACITY - MAX_COPIED_BYTES) this.flush();
+  }
+
+  /** Completes the message with bytes that pass, and so are not copied if they are many. */
+  endWith(parts: readonly Buffer[]): void {
+    this.putInt32(
+      this.lengthAt,
+      parts.reduce((length, part) => length + part.length, this.at - this.lengthAt),
+    );
+    for (const part of parts) this.pass(part);
   }
 
   flush(): void {

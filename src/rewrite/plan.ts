@@ -34,6 +34,8 @@ export interface RewritePlan {
   readonly complete: boolean;
   /** The places in `sources` of the string literals. */
   readonly strings: readonly number[];
+  /** The last value of each padded list, and how many more times it is sent. */
+  readonly padded: readonly (readonly [ValueSource, copies: number])[];
   /** Some parameter is stored straight in a column. */
   readonly assigns: boolean;
 }
@@ -219,13 +221,18 @@ export function* planInSteps(
   const ofOthers = streamOf(others.length, (at) => others[at]);
   const pieces = yield* applyReplacements(shape.key, merge(merge(ofSlots, ofParameters), ofOthers), sources);
   const strings: number[] = [];
-  for (let index = 0; index < sources.length; index++) if (sources[index].kind === 'string') strings.push(index);
+  const padded = new Map<ValueSource, number>();
+  sources.forEach((source, index) => {
+    if (source.kind === 'string') strings.push(index);
+    if (index > 0 && source === sources[index - 1]) padded.set(source, (padded.get(source) ?? 0) + 1);
+  });
   return {
     pieces,
     sources,
     lifts: lifted > 0,
     complete: !roles.some((role) => isData(role) && !(lift && isLifted(role))),
     strings,
+    padded: [...padded],
     assigns: lift && (cells.length > 0 || roles.includes(Role.Assigned)),
   };
 }

@@ -3,7 +3,9 @@ import { LRUCache } from 'lru-cache';
 import type { Shape, Sites } from '../sql/shape.js';
 import type { Statement } from '../sql/statement.js';
 import { fillPlan, type RewrittenStatement, keepsSameText, makeRewritten } from './rewritten-statement.js';
-import { makePlan, planInSteps, type RewritePlan } from './plan.js';
+import { isLong, type LongValues, writeLongValues } from './long-values.js';
+import { makePlan, planInSteps, type PlanOptions, type RewritePlan } from './plan.js';
+import { type ClientBind, padsTooMuch } from './values.js';
 
 /** The last rewritten statement is remembered with its shape, unless the literals that stay in it are longer. */
 const MAX_KEPT_BYTES = 512;
@@ -25,19 +27,27 @@ export class ShapeRewriter {
   raisesNotices = false;
 
   /** For each database whose server took the client's text but not ours, until when to send the client's. */
-  private rejectedUntil: Map<string, number> | undefined;
+  private rejectedUntil: Map<string, number> | undefined = undefined;
   /** How often in a row the server has rejected both texts. */
   private failures = 0;
   /** The last result, which most often serves again, and what it was made for. */
-  private last: RewrittenStatement | undefined;
+  private last: RewrittenStatement | undefined = undefined;
   private declared: readonly number[] = [];
-  private columns: ColumnTypes | undefined;
+  private columns: ColumnTypes | undefined = undefined;
   private columnsVersion = 0;
+  private unpadded: ShapeRewriter | undefined = undefined;
 
   constructor(
     readonly plan: RewritePlan,
     private readonly columnTypes: LRUCache<string, ColumnTypes>,
+    private readonly makeUnpadded: () => RewritePlan,
   ) {}
+
+  /** This one, or one that leaves lists as long as they are, if padding them with these values would cost too much. */
+  forValues(statement: Statement, clientBind?: ClientBind): ShapeRewriter {
+    if (!padsTooMuch(this.plan, statement, clientBind)) return this;
+    return (this.unpadded ??= new ShapeRewriter(this.makeUnpadded(), this.columnTypes, this.makeUnpadded));
+  }
 
   noteNotice(): void {
     this.raisesNotices = true;
@@ -119,8 +129,8 @@ export class Rewriter {
     const memos = lift ? this.lifting : this.plain;
     const memo = memos.get(shape);
     if (memo?.boundValues === boundValues) return memo.rewriter;
-    const plan = makePlan(shape, sites, { lift, boundValues, keepComments: this.keepComments });
-    return this.remember(memos, shape, boundValues, plan);
+    const options = { lift, boundValues, keepComments: this.keepComments };
+    return this.remember(shape, sites, options, makePlan(shape, sites, options));
   }
 
   /**
@@ -131,20 +141,33 @@ export class Rewriter {
     const { sites, parameters } = shape;
     const memos = lift ? this.lifting : this.plain;
     if (!sites || parameters.zeroAt >= 0 || memos.has(shape)) return;
-    const steps = planInSteps(shape, sites, { lift, boundValues: parameters.count, keepComments: this.keepComments });
+    const options = { lift, boundValues: parameters.count, keepComments: this.keepComments };
+    const steps = planInSteps(shape, sites, options);
     let step = steps.next();
     for (; !step.done; step = steps.next()) await nextTurn();
-    if (!memos.has(shape)) this.remember(memos, shape, parameters.count, step.value);
+    if (!memos.has(shape)) this.remember(shape, sites, options, step.value);
+  }
+
+  /** After `prepare`, makes a long statement's new text and writes out its literals, in the same way. */
+  async prepareValues(statement: Statement): Promise<LongValues | undefined> {
+    const rewriter = this.lifting.get(statement.shape)?.rewriter?.forValues(statement);
+    if (!rewriter?.plan.lifts || !isLong(statement)) return undefined;
+    await nextTurn();
+    // It remembers the text, which will serve unless the client declares types.
+    rewriter.rewrite(statement, []);
+    return writeLongValues(rewriter.plan, statement);
   }
 
   private remember(
-    memos: WeakMap<Shape, Memo>,
     shape: Shape,
-    boundValues: number,
+    sites: Sites,
+    options: PlanOptions,
     plan: RewritePlan | undefined,
   ): ShapeRewriter | undefined {
-    const rewriter = plan && new ShapeRewriter(plan, this.columnTypes);
-    memos.set(shape, { boundValues, rewriter });
+    // Without padding it has no more parameters, so there is a plan for that too.
+    const makeUnpadded = () => makePlan(shape, { ...sites, lists: [] }, options)!;
+    const rewriter = plan && new ShapeRewriter(plan, this.columnTypes, makeUnpadded);
+    (options.lift ? this.lifting : this.plain).set(shape, { boundValues: options.boundValues, rewriter });
     return rewriter;
   }
 }

@@ -5,6 +5,7 @@ import type { Outlet } from '../protocol/outlet.js';
 import { Frontend } from '../protocol/types.js';
 import { Role } from '../sql/shape.js';
 import { slotText, type Statement, stringValue } from '../sql/statement.js';
+import type { LongValues } from './long-values.js';
 import type { RewritePlan } from './plan.js';
 
 /** The client's own Bind message, whose values are copied into ours. Valid only while the message is handled. */
@@ -27,6 +28,22 @@ export function readClientBind(message: Message, bind: Bind): ClientBind | undef
 export const isNull = ({ bytes, offsets }: ClientBind, number: number): boolean =>
   int32(bytes, offsets[number - 1]) < 0;
 
+const MAX_PADDING_BYTES = 4 * 1024 * 1024;
+
+/**
+ * Whether a list ends with a value so long that its copies would swell the Bind out of proportion. Padding never doubles
+ * a list, so one whose values are alike in length always passes.
+ */
+export function padsTooMuch({ padded }: RewritePlan, { text, spans }: Statement, clientBind?: ClientBind): boolean {
+  const offsets = clientBind?.offsets;
+  let bytes = 0;
+  for (const [{ kind, index }, copies] of padded) {
+    if (kind !== 'parameter') bytes += copies * (spans[2 * index + 1] - spans[2 * index]);
+    else if (offsets) bytes += copies * (offsets[index + 1] - offsets[index]);
+  }
+  return bytes > MAX_PADDING_BYTES && bytes > text.length;
+}
+
 const MINUS = 0x2d;
 
 function writeFormats(outlet: Outlet, { sources }: RewritePlan, clientBind: ClientBind | undefined): void {
@@ -40,13 +57,30 @@ function writeFormats(outlet: Outlet, { sources }: RewritePlan, clientBind: Clie
   }
 }
 
-/** A Bind of the plan's parameters: the client's values as they came, and the literals as text. */
+const NO_RESULT_FORMATS = Buffer.alloc(2);
+
+/** All that follows the count of values in a Bind. */
+function joinValues({ plan, runs }: LongValues, clientBind: ClientBind | undefined): Buffer[] {
+  if (!clientBind) return [...runs, NO_RESULT_FORMATS];
+  const { bytes, offsets, end } = clientBind;
+  const parts = [runs[0]];
+  let run = 1;
+  for (const { kind, index } of plan.sources)
+    if (kind === 'parameter') parts.push(bytes.subarray(offsets[index], offsets[index + 1]), runs[run++]);
+  return [...parts, bytes.subarray(offsets[offsets.length - 1], end)];
+}
+
+/**
+ * A Bind of the plan's parameters: the client's values as they came, and the literals as text. `ahead` has the literals
+ * of this statement, if they have been written out already.
+ */
 export function writeRewrittenBind(
   outlet: Outlet,
   name: string,
   plan: RewritePlan,
   statement: Statement,
   clientBind?: ClientBind,
+  ahead?: LongValues,
 ): void {
   const { text, spans } = statement;
   outlet
@@ -55,6 +89,7 @@ export function writeRewrittenBind(
     .cstring(name);
   writeFormats(outlet, plan, clientBind);
   outlet.uint16(plan.sources.length);
+  if (ahead?.plan === plan) return outlet.endWith(joinValues(ahead, clientBind));
   for (const { kind, index } of plan.sources) {
     if (kind === 'parameter') {
       outlet.copy(clientBind!.bytes, clientBind!.offsets[index], clientBind!.offsets[index + 1]);
@@ -86,9 +121,15 @@ function roughValue(statement: Statement, slot: number): string {
 const OTHER_WORD =
   /(?<![a-z])(?![cdhmswy](?![a-z])|ms|us|ago|cent|dec|mi[cln]|mon|sec|day|hour|hr|week|year|yr|qtr|quarter|timezone)[a-z]/i;
 const DATE = /^\d{4}-\d\d-\d\d/;
+/** To search a longer string could hold up other connections. */
+const MAX_SEARCHED_BYTES = 1024 * 1024;
 
 /** Says yes when in doubt, which only costs a Describe. */
-const mayBeInterval = (value: string): boolean => !OTHER_WORD.test(value) && /\d/.test(value) && !DATE.test(value);
+function mayBeInterval(statement: Statement, slot: number): boolean {
+  if (slotText(statement, slot).length > MAX_SEARCHED_BYTES) return true;
+  const value = roughValue(statement, slot);
+  return !OTHER_WORD.test(value) && /\d/.test(value) && !DATE.test(value);
+}
 
 /**
  * The parameters whose value could be an interval that takes its unit from the column: `'5'` in an `interval minute`
@@ -102,7 +143,7 @@ export function possibleIntervals(
   if (!assigns) return found;
   for (const parameter of strings) {
     const slot = sources[parameter].index;
-    if (statement.shape.roles[slot] === Role.Assigned && mayBeInterval(roughValue(statement, slot))) {
+    if (statement.shape.roles[slot] === Role.Assigned && mayBeInterval(statement, slot)) {
       (found ??= []).push(parameter);
     }
   }

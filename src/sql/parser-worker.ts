@@ -15,8 +15,8 @@ interface Job {
 /** A thread that runs one job at a time. A connection waits for its job, so the queue grows only with connections. */
 export class ParserWorker {
   private readonly queue: Job[] = [];
-  private worker: Worker | undefined;
-  private idle: NodeJS.Timeout | undefined;
+  private worker: Worker | undefined = undefined;
+  private idle: NodeJS.Timeout | undefined = undefined;
 
   /** Resolves with undefined if the thread dies during the job, cannot be started, or is stopped. */
   run<N extends keyof Jobs>(name: N, ...args: Parameters<Jobs[N]>): Promise<ReturnType<Jobs[N]> | undefined> {

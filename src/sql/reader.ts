@@ -1,5 +1,6 @@
 /** The way into src/sql: from the text of a statement to its shape, by way of a cache. */
 import { totalmem } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { analyze, unreadableShape } from './analyze.js';
 import { expand } from './bulk/expand.js';
@@ -10,24 +11,21 @@ import { Doorkeeper } from './doorkeeper.js';
 import { invisibleIn } from './invisible.js';
 import { lex, type Lexed, type LexError, TRAILING_JUNK } from './lexer.js';
 import { maskNames } from './names.js';
+import { INLINE_KEY_BYTES, isQuickToParse } from './parse-cost.js';
 import { ParserWorker } from './parser-worker.js';
 import { ParserFailure } from './parser.js';
 import { unpack } from './posting.js';
 import { countShapes } from './reserved-words.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
-import { tokenize } from './tokens.js';
 import { TreeCache } from './tree-cache.js';
 
-/**
- * A longer key is parsed, and a longer text lexed, on another thread. On the main one that would hold up other
- * connections for more than a few milliseconds.
- */
-const INLINE_KEY_BYTES = 4 * 1024;
+/** A longer text is lexed on another thread, since it would hold up other connections for more than a few milliseconds. */
 const INLINE_TEXT_BYTES = 256 * 1024;
-/** A key with more tokens is parsed there too, and a sample with more cells, each of which costs as much as a short key. */
-const INLINE_TOKENS = 1200;
+/** A sample with more cells is parsed there, as each of them costs as much as a short key. */
 const INLINE_SAMPLE_CELLS = 128;
+/** Long enough for another connection's short statement to get to the server and back. */
+const PAUSE_MS = 2;
 /** A longer key is folded on another thread too. */
 const INLINE_FOLDED_BYTES = 64 * 1024;
 /** The template of a longer sample would take long to post. It stays on the parser thread, and so is not cached. */
@@ -89,9 +87,6 @@ const cacheIdOf = (key: string, encoding: string) => (encoding === 'UTF8' ? key 
 const sampleIdOf = ({ key, runs }: Sample, encoding: string) =>
   `\0 ${encoding} ${runs.map(({ cells }) => cells[0][0]).join()} ${key}`;
 
-const isQuickToParse = (key: string) =>
-  key.length <= INLINE_TOKENS || (key.length <= INLINE_KEY_BYTES && tokenize(key).length <= INLINE_TOKENS);
-
 /** Undefined after a ParserFailure. The work then gets a second try on a parser thread, which has a larger stack. */
 function tryInline<Result>(parse: () => Result): Result | undefined {
   try {
@@ -141,9 +136,7 @@ export class Reader {
   /** Returns a promise only if the work goes to another thread. The promise never rejects. */
   read(text: string, dialect: Dialect): Statement | Promise<Statement> {
     if (text.length <= INLINE_TEXT_BYTES) return this.findShape(text, dialect.encoding, lex(text, dialect));
-    return this.hugeWorker
-      .run('lex', text, dialect)
-      .then((lexed) => this.findShape(text, dialect.encoding, lexed ?? { reason: 'it is too large to read', at: 0 }));
+    return this.readLong(text, dialect);
   }
 
   setComposing(composes: boolean): void {
@@ -153,6 +146,14 @@ export class Reader {
   stop(): void {
     this.longWorker.stop();
     this.hugeWorker.stop();
+  }
+
+  /** Each message to or from a thread copies the text or its key. Between those, other connections get their turn. */
+  private async readLong(text: string, dialect: Dialect): Promise<Statement> {
+    await sleep(PAUSE_MS);
+    const lexed = await this.hugeWorker.run('lex', text, dialect);
+    await sleep(PAUSE_MS);
+    return this.findShape(text, dialect.encoding, lexed ?? { reason: 'it is too large to read', at: 0 });
   }
 
   private findShape(text: string, encoding: string, lexed: Lexed | LexError): Statement | Promise<Statement> {

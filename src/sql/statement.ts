@@ -56,33 +56,50 @@ export const commandName = (statement: Statement, { name, nameSlot }: Command): 
 const [QUOTE, BACKSLASH] = [0x27, 0x5c];
 const ESCAPES: Record<number, number | undefined> = { 0x62: 0x08, 0x66: 0x0c, 0x6e: 0x0a, 0x72: 0x0d, 0x74: 0x09 };
 
-/** Undoes doubled quotes, and backslash escapes if asked. `replace` takes ten times as long if there are many. */
-function unescape(body: string, backslashes: boolean): string {
-  const bytes = Buffer.allocUnsafe(body.length);
-  let length = 0;
-  for (let at = 0; at < body.length; at++) {
-    let code = body.charCodeAt(at);
-    if (code === QUOTE) at++;
-    else if (code === BACKSLASH && backslashes) code = ESCAPES[body.charCodeAt(++at)] ?? BACKSLASH;
-    // A Buffer keeps only the low eight bits, which undoes `maskTrails`.
-    bytes[length++] = code;
+/**
+ * Undoes doubled quotes, and backslash escapes if asked, and gives the result in pieces of at most `size` bytes.
+ * `replace` takes ten times as long if there are many.
+ */
+function* unescape(body: string, backslashes: boolean, size: number): Iterable<string> {
+  const bytes = Buffer.allocUnsafe(Math.min(body.length, size));
+  for (let at = 0; at < body.length;) {
+    let length = 0;
+    for (; at < body.length && length < bytes.length; at++) {
+      let code = body.charCodeAt(at);
+      if (code === QUOTE) at++;
+      else if (code === BACKSLASH && backslashes) code = ESCAPES[body.charCodeAt(++at)] ?? BACKSLASH;
+      // A Buffer keeps only the low eight bits, which undoes `maskTrails`.
+      bytes[length++] = code;
+    }
+    yield bytes.toString('latin1', 0, length);
   }
-  return bytes.toString('latin1', 0, length);
+}
+
+/** What stands between the quotes of a string. Its first character tells its sort: `'`, `$`, or else the E of E'...'. */
+function bodyOf({ text, spans }: Statement, slot: number): string {
+  const start = spans[2 * slot];
+  const end = spans[2 * slot + 1];
+  if (text[start] !== '$') return text.slice(text[start] === "'" ? start + 1 : start + 2, end - 1);
+  const tag = text.indexOf('$', start + 1) + 1 - start;
+  return text.slice(start + tag, end - tag);
+}
+
+/** The same as `stringValue`, in pieces of at most `size` bytes. */
+export function* stringPieces(statement: Statement, slot: number, size: number): Iterable<string> {
+  const body = bodyOf(statement, slot);
+  const first = statement.text[statement.spans[2 * slot]];
+  if (first === "'") yield* unescape(body, false, size);
+  else if (first !== '$') yield* unescape(maskTrails(body, statement.shape.encoding) ?? '', true, size);
+  else for (let at = 0; at < body.length; at += size) yield body.slice(at, at + size);
 }
 
 /** The bytes that a slot of the kind String or Wildcards stands for. */
-export function stringValue({ text, spans, shape }: Statement, slot: number): string {
-  const start = spans[2 * slot];
-  const end = spans[2 * slot + 1];
-  if (text[start] === "'") {
-    const body = text.slice(start + 1, end - 1);
-    return body.includes("'") ? unescape(body, false) : body;
-  }
-  if (text[start] === '$') {
-    const tag = text.indexOf('$', start + 1) + 1 - start;
-    return text.slice(start + tag, end - tag);
-  }
-  return unescape(maskTrails(text.slice(start + 2, end - 1), shape.encoding) ?? '', true);
+export function stringValue(statement: Statement, slot: number): string {
+  const body = bodyOf(statement, slot);
+  const first = statement.text[statement.spans[2 * slot]];
+  if (first === '$' || (first === "'" && !body.includes("'"))) return body;
+  const [whole = ''] = stringPieces(statement, slot, Infinity);
+  return whole;
 }
 
 export const hasStringValue = (shape: Shape, slot: number): boolean =>

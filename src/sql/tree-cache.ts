@@ -8,9 +8,12 @@ import { Doorkeeper } from './doorkeeper.js';
 import { type Parse, parse, type Parsed, textOf } from './parser.js';
 import type { Token } from './tokens.js';
 
-/** A tree takes about 300 bytes for each token. */
-const MAX_TOKENS = 20_000;
-const MAX_BYTES_PER_TOKEN = 64;
+const MAX_BYTES = 8 * 1024 * 1024;
+/** Estimates, from heap measurements. An entry also keeps alive its first and its last key, which are short. */
+const ENTRY_BYTES = 12 * 1024;
+const TOKEN_BYTES = 700;
+/** A larger tree is not kept. For `SET (a, b) = (...)` the grammar repeats the whole source under each column. */
+const MAX_OBJECTS_PER_TOKEN = 8;
 /** The parser truncates a name of more than 63 bytes. One that has a quote or is not ASCII is left to it too. */
 const GENERATED = /^(?:[a-z_][\w$]{0,62}|"[ !#-~]{1,63}")$/;
 const DIGIT = /\d/;
@@ -35,11 +38,15 @@ const NO_TREE: Tree = { parsed: undefined, blanks: [] };
 const isGenerated = ({ type, text }: Token): boolean =>
   (type === 'word' || type === 'quoted') && DIGIT.test(text) && GENERATED.test(text);
 
-/** Every string of the trees that holds a stand-in. Its `index` is NaN if it holds anything else as well. */
-function findBlanks({ statements }: Parsed): Blank[] {
+/**
+ * Every string of the trees that holds a stand-in. Its `index` is NaN if it holds anything else as well. Undefined if the
+ * trees have more than `maxObjects`.
+ */
+function findBlanks({ statements }: Parsed, maxObjects: number): Blank[] | undefined {
   const blanks: Blank[] = [];
   const pending = statements.map(({ nodes }) => nodes[0].fields as Blank['holder']);
   for (const holder of pending) {
+    if (pending.length > maxObjects) return undefined;
     for (const [field, value] of Object.entries(holder)) {
       if (typeof value === 'object' && value !== null) pending.push(value as Blank['holder']);
       else if (typeof value === 'string' && value.includes(STAND_IN))
@@ -59,14 +66,15 @@ function makeTree(tokens: readonly Token[], maxDepth: number): Tree {
   const neutral = tokens.map((token, index) => (isGenerated(token) ? { ...token, text: STAND_IN + index } : token));
   const parsed = parse(neutral, [], maxDepth);
   if ('reason' in parsed) return NO_TREE;
-  const blanks = findBlanks(parsed);
+  const blanks = findBlanks(parsed, MAX_OBJECTS_PER_TOKEN * tokens.length);
+  if (!blanks) return NO_TREE;
   const found = new Set(blanks.map(({ index }) => index));
   return !found.has(NaN) && found.size === tokens.filter(isGenerated).length ? { parsed, blanks } : NO_TREE;
 }
 
-/** The parse trees of keys with generated names. A cache serves one `maxDepth`. */
+/** The parse trees of keys with generated names. A cache serves one `maxDepth`, and keys of a few kilobytes. */
 export class TreeCache {
-  private readonly trees = new LRUCache<string, Tree>({ maxSize: MAX_TOKENS });
+  private readonly trees = new LRUCache<string, Tree>({ maxSize: MAX_BYTES });
   private readonly doorkeeper = new Doorkeeper();
 
   /** As `parse`, but the result is valid only until the next call, which may write other names into its tree. */
@@ -88,7 +96,7 @@ export class TreeCache {
     const known = this.trees.get(id);
     if (known || !this.doorkeeper.admits(id)) return known ?? NO_TREE;
     const tree = makeTree(tokens, maxDepth);
-    this.trees.set(id, tree, { size: Math.max(tokens.length, Math.ceil(id.length / MAX_BYTES_PER_TOKEN)) });
+    this.trees.set(id, tree, { size: ENTRY_BYTES + TOKEN_BYTES * tokens.length });
     return tree;
   }
 }

@@ -1,8 +1,9 @@
 import t from 'tap';
+import { readBind } from '../../dist/protocol/frontend.js';
 import { build } from '../../dist/protocol/outlet.js';
 import { originalPosition, repairText } from '../../dist/rewrite/repair.js';
 import { Rewriter } from '../../dist/rewrite/rewriter.js';
-import { possibleIntervals, writeRewrittenBind } from '../../dist/rewrite/values.js';
+import { padsTooMuch, possibleIntervals, readClientBind, writeRewrittenBind } from '../../dist/rewrite/values.js';
 import { DEFAULT_DIALECT } from '../../dist/sql/dialect.js';
 import { loadParser } from '../../dist/sql/parser.js';
 import { Reader } from '../../dist/sql/reader.js';
@@ -135,6 +136,43 @@ t.test('it is known when a reused statement would lock its tables in another ord
     ['SELECT 1 FROM a JOIN b ON EXISTS (SELECT FROM c), d WHERE d.id = 5', true],
   ]) {
     t.equal(rewrite(sql).result.reuse.reordersLocks, reorders, sql);
+  }
+});
+
+function clientBindOf(values) {
+  const bytes = msg.bind(values, { portal: 'p', resultFormats: [1] });
+  const message = { bytes, start: 0, end: bytes.length, whole: true };
+  return readClientBind(message, readBind(message));
+}
+
+t.test('values that are written ahead give the same Bind', async (t) => {
+  const long = `'${"it''s".repeat(40_000)}'`;
+  for (const [sql, values] of [
+    [`INSERT INTO t VALUES (${long}, -1, NULL, true, false, E'\\n', '', $$a$$, 1.5)`, undefined],
+    [`SELECT f($2, ${long}, $1), -7 FROM t WHERE a IN ($3, $4, $5) AND b IN (1, 2, -3)`, ['a', null, 'c', 'd', 'e']],
+  ]) {
+    const rewriter = new Rewriter();
+    const { statement, plan } = rewrite(sql, rewriter);
+    const ahead = await rewriter.prepareValues(statement);
+    t.equal(ahead.plan, plan);
+    const bindWith = (written) =>
+      build((outlet) => writeRewrittenBind(outlet, 's', plan, statement, values && clientBindOf(values), written));
+    t.ok(bindWith(ahead).equals(bindWith(undefined)));
+  }
+});
+
+t.test('a list is not padded with megabytes of its last value', async (t) => {
+  const listOf = (item) => `SELECT a FROM t WHERE b IN (${Array.from({ length: 129 }, (_, n) => item(n)).join()})`;
+  const ofParameters = rewrite(listOf((n) => `$${n + 1}`));
+  for (const [length, tooMuch] of [
+    [30_000, false],
+    [40_000, true],
+  ]) {
+    const valueAt = (n) => 'x'.repeat(n === 128 ? length : 1);
+    const { plan, statement } = rewrite(listOf((n) => `'${valueAt(n)}'`));
+    t.equal(padsTooMuch(plan, statement), tooMuch);
+    const bind = clientBindOf(Array.from({ length: 129 }, (_, n) => valueAt(n)));
+    t.equal(padsTooMuch(ofParameters.plan, ofParameters.statement, bind), tooMuch);
   }
 });
 

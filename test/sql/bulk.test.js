@@ -245,3 +245,19 @@ t.test('a long text has the key and the spans of its parts', async (t) => {
     assert.deepEqual([...many.spans], times(3000, (n) => one.spans.map((at) => at + n * part.length)).flat());
   }
 });
+
+t.test('an allowlist that works ahead on many rows finds the same literal', async (t) => {
+  const file = {
+    version: 2,
+    statements: [{ name: 'load', sql: "INSERT INTO t VALUES ($1, 'new')", accept_inline: ['$1'] }],
+  };
+  const rows = 60_000;
+  for (const odd of [-1, 0, 24_999, 25_000, rows - 1]) {
+    const statement = await read(`INSERT INTO t VALUES ${times(rows, (n) => `(${n},'${n === odd ? 'old' : 'new'}')`)}`);
+    const [ahead, plain] = [parse(JSON.stringify(file)), parse(JSON.stringify(file))];
+    await ahead.prepare(statement);
+    t.equal(ahead.match(statement)?.name, odd < 0 ? 'load' : undefined);
+    t.equal(ahead.acceptsLiterals(statement), plain.acceptsLiterals(statement));
+    t.equal(ahead.firstUnlistedLiteral(statement), plain.firstUnlistedLiteral(statement));
+  }
+});

@@ -49,6 +49,22 @@ t.test('of two short statements, only the one with many tokens is parsed on anot
   t.equal((await dense).shape.commands.length, 1);
 });
 
+t.test('so is one whose source the grammar repeats for many columns', async (t) => {
+  const { read } = readerWith(t);
+  const assign = (columns, source = `(${Array(columns).fill('b')})`) =>
+    `UPDATE t SET x = y, (${Array(columns).fill('a')}) /**/ = ${source}`;
+  const nested = assign(12, `(WITH u AS (${assign(12, `(WITH v AS (${assign(12)}) SELECT)`)}) SELECT)`);
+  for (const [sql, onThread] of [
+    [assign(30), false],
+    [assign(100), true],
+    [nested, true],
+  ]) {
+    const reading = read(sql);
+    t.equal(reading instanceof Promise, onThread);
+    t.equal((await reading).shape.unparsable, undefined);
+  }
+});
+
 t.test('a long statement is read on another thread, with the same result', async (t) => {
   const { read } = readerWith(t);
   const sql = "UPDATE t SET a = -7 WHERE b IN ('x', 'y') AND c = $1";

@@ -68,7 +68,7 @@ function endsLikeCondition(text: string, end: number): boolean {
 
 /** Looks for hidden conditions in the statements of one shape. */
 export class HiddenSearch {
-  private ownHeads: RegExp | undefined;
+  private ownHeads: RegExp | undefined = undefined;
 
   constructor(
     private readonly patterns: readonly Patterns[],

@@ -6,6 +6,7 @@
  * - May it come from code that pastes values (anchors.ts, suspects.ts)?
  * - Has a comment or a string swallowed one of its conditions (hidden.ts)?
  */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { withComposition } from '../../sql/analyze.js';
 import { findCutOff, mayBeCut } from '../../sql/comments.js';
 import type { OutlineVersion } from '../../sql/outline.js';
@@ -48,8 +49,8 @@ export class EntryList implements Allowlist {
   private readonly anyPastes: boolean;
   private readonly assessments = new WeakMap<Shape, Assessment>();
   /** Several rules ask in turn about one statement. Keeping the last answer saves them the lookup in `assessments`. */
-  private lastShape: Shape | undefined;
-  private lastAssessment: Assessment | undefined;
+  private lastShape: Shape | undefined = undefined;
+  private lastAssessment: Assessment | undefined = undefined;
 
   constructor(
     readonly entries: readonly Entry[],
@@ -78,6 +79,13 @@ export class EntryList implements Allowlist {
       .withText(shape.outline.text)
       .flatMap(({ places }) => [...(places[position]?.constants ?? [])]);
     return [...new Set([...own, ...this.constants.of(shape.expressions[position])])];
+  }
+
+  async prepare(statement: Statement): Promise<void> {
+    await nextTurn();
+    const { candidates, constants, family } = this.assessmentOf(statement.shape);
+    for (const checks of [...candidates.map(({ checks }) => checks), constants, family])
+      await checks?.prepare(statement);
   }
 
   /** The first entry, in the file's order, that matches the statement. */

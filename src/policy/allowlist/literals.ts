@@ -1,4 +1,5 @@
 /** Literals in the form in which the allowlist compares them. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { decode, DEFAULT_DIALECT, encode, isAscii } from '../../sql/dialect.js';
 import { Kind, lex, MARK } from '../../sql/lexer.js';
 import { maskNames } from '../../sql/names.js';
@@ -66,11 +67,19 @@ export type Wanted = ReadonlySet<string> | readonly string[];
 
 const isSequence = (wanted: Wanted | undefined): wanted is readonly string[] => Array.isArray(wanted);
 const FEW_SLOTS = 100;
+const STEP_SLOTS = 50_000;
+
+/** For each position, how many slots of its sequence have been seen, and the last slot that has passed. */
+interface Progress {
+  readonly seen: Int32Array | undefined;
+  readonly passed: Int32Array | undefined;
+}
 
 /** The constants that each position may hold. It is built once for a shape, and run for each of its statements. */
 export class LiteralChecks {
   private readonly isEmpty: boolean;
   private readonly hasSequence: boolean;
+  private prepared: WeakMap<Statement, number> | undefined = undefined;
 
   /** A position without an item in `wanted` may hold anything. With `roles`, only data literals are checked. */
   constructor(
@@ -85,11 +94,34 @@ export class LiteralChecks {
   /** The first slot that holds something else, or -1. */
   firstFailure(statement: Statement): number {
     if (this.isEmpty) return -1;
+    return this.prepared?.get(statement) ?? this.search(statement, 0, this.positionOf.length, this.newProgress());
+  }
+
+  /** Works out `firstFailure` for a statement with many slots, in steps between which other connections are served. */
+  async prepare(statement: Statement): Promise<void> {
+    const { length } = this.positionOf;
+    if (this.isEmpty || length <= STEP_SLOTS) return;
+    const progress = this.newProgress();
+    let failure = -1;
+    for (let from = 0; from < length && failure < 0; from += STEP_SLOTS) {
+      await nextTurn();
+      failure = this.search(statement, from, Math.min(from + STEP_SLOTS, length), progress);
+    }
+    (this.prepared ??= new WeakMap()).set(statement, failure);
+  }
+
+  private newProgress(): Progress {
+    const { length } = this.wanted;
+    return {
+      seen: this.hasSequence ? new Int32Array(length) : undefined,
+      // The rows of a bulk statement mostly repeat their constants, and to compare two slots is quicker than a lookup.
+      passed: this.positionOf.length > FEW_SLOTS ? new Int32Array(length).fill(-1) : undefined,
+    };
+  }
+
+  private search(statement: Statement, from: number, to: number, { seen, passed }: Progress): number {
     const { positionOf, wanted, roles } = this;
-    const seen = this.hasSequence ? new Int32Array(wanted.length) : undefined;
-    // The rows of a bulk statement mostly repeat their constants, and to compare two slots is quicker than a lookup.
-    const passed = positionOf.length > FEW_SLOTS ? new Int32Array(wanted.length).fill(-1) : undefined;
-    for (let slot = 0; slot < positionOf.length; slot++) {
+    for (let slot = from; slot < to; slot++) {
       const position = positionOf[slot];
       const allowed = position >= 0 && position < wanted.length ? wanted[position] : undefined;
       if (!allowed || (roles && !isData(roles[slot]))) continue;

@@ -44,13 +44,13 @@ export function chooseRoute(owners: CacheOwners, verdict: Verdict, bind?: BindMe
   if (verdict.blocked !== 0) return BLOCKED;
   // Without lifting only the cache is left, and that serves no Query.
   if (!mode.policy.lifts && !(bind && mode.rewritesOrCaches)) return AS_WRITTEN;
-  const candidate = examineText(owners, verdict);
+  const candidate = examineText(owners, verdict, bind);
   return 'kind' in candidate ? candidate : examineConversation(owners, candidate, bind);
 }
 
 // Step 1: can the text be rewritten, and is that worth it?
 
-function examineText(owners: CacheOwners, verdict: Verdict): Route | Candidate {
+function examineText(owners: CacheOwners, verdict: Verdict, bind: BindMessage | undefined): Route | Candidate {
   const { mode, shared, heldParse } = owners;
   const { serverStatement, types, listing, clientStatement } = verdict;
   const { shape } = serverStatement;
@@ -62,8 +62,10 @@ function examineText(owners: CacheOwners, verdict: Verdict): Route | Candidate {
     return keepLiterals(owners, verdict, 'unsafe_position');
 
   const lifting = mode.policy.lifts && listing?.rewrite !== false;
-  const rewriter = shared.rewriter.forShape(shape, shape.sites, lifting, values);
-  if (!rewriter) return keepLiterals(owners, verdict, 'too_many_parameters');
+  const usual = shared.rewriter.forShape(shape, shape.sites, lifting, values);
+  if (!usual) return keepLiterals(owners, verdict, 'too_many_parameters');
+  const isPadded = usual.plan.padded.length > 0;
+  const rewriter = isPadded ? usual.forValues(serverStatement, bind && readClientBind(bind.message, bind.bind)) : usual;
   const reason = lifting ? 'unsafe_position' : 'opted_out';
   const partial = rewriter.plan.complete ? undefined : asFallback(owners, verdict, reason);
   // With nothing to lift, only a statement that the server would have to parse gains from the cache.
@@ -147,7 +149,11 @@ function examinePlan(owners: CacheOwners, candidate: Candidate, clientBind: Clie
     const notes = notesOf(owners, candidate, 'kept', partial, uncached);
     return { kind: 'describe-first', notes, slowPlan, rewriter, statement };
   }
-  if (objection) return { ...giveUp(owners, candidate, objection, uncached), slowPlan };
+  if (objection) {
+    // To spread it and add a field would have V8 make a new hidden class for each execution.
+    const { kind, notes, refusal } = giveUp(owners, candidate, objection, uncached);
+    return { kind, notes, refusal, slowPlan };
+  }
 
   const { lifts, complete } = rewriter.plan;
   const notes = notesOf(owners, candidate, lifts && complete ? 'lifted' : 'kept', partial, uncached);

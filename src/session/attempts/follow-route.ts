@@ -53,7 +53,7 @@ export function describeFirst(owners: Owners, verdict: Verdict, route: DescribeR
 
 /** Sends the rewritten statement as far as its Bind, in place of the client's Query, or its Bind and held Parse. */
 export function sendRewritten(owners: Owners, verdict: Verdict, route: RewriteRoute): Execution {
-  const { attempts, server, heldParse, clientStatements, preparer } = owners;
+  const { attempts, server, heldParse, clientStatements, preparer, reading } = owners;
   const { rewriter, clientBind, cache } = route;
   const { undo } = attempts;
   const timing = countCacheUse(owners, route);
@@ -61,7 +61,9 @@ export function sendRewritten(owners: Owners, verdict: Verdict, route: RewriteRo
     const held = heldParse.take();
     const { cached, parse } = sendStatement(owners, cache, undo !== 'guard');
     held?.noteSubstitute(rewriter.plan, cached ?? new UnnamedDescription(server));
-    const bind = server.bindRewritten(cached?.name ?? '', rewriter.plan, verdict.serverStatement, clientBind);
+    const { serverStatement } = verdict;
+    const ahead = reading.valuesOf(serverStatement);
+    const bind = server.bindRewritten(cached?.name ?? '', rewriter.plan, serverStatement, clientBind, ahead);
     // Before the Bind, these would hold a share lock while it waits for its own, which can deadlock a migration.
     if (cached) preparer.checkRowTypes(cached);
     // Within a block the server may not hear of other sessions' DDL until it takes a lock, as the Bind does.

@@ -1,4 +1,5 @@
-import { Step } from '../../protocol/inbox.js';
+import { type Message, Step } from '../../protocol/inbox.js';
+import type { LongValues } from '../../rewrite/long-values.js';
 import { type Dialect, maskTrails, rivalDialects } from '../../sql/dialect.js';
 import { lex, TRAILING_JUNK } from '../../sql/lexer.js';
 import { maskNames } from '../../sql/names.js';
@@ -13,6 +14,9 @@ import type { Wait, Waiting } from './waiting.js';
 
 /** To lex a longer text in every dialect would hold up other connections. */
 const MAX_COMPARED_BYTES = 256 * 1024;
+
+/** To decode a longer message each time that its handler runs would hold up other connections. */
+const MAX_DECODED_AGAIN_BYTES = 256 * 1024;
 
 /** Stands for a statement that no rule is applied to. */
 export const UNREAD = unreadable('', 'UTF8', 'it was not read');
@@ -33,6 +37,13 @@ function readsOtherwise({ text, spans }: Statement, rival: Dialect): boolean {
 /** Whether a change of the dialect could move the statement's literals. */
 export const dependsOnDialect = (statement: Statement, dialect: Dialect): boolean =>
   rivalDialects(statement.text, dialect).some((rival) => readsOtherwise(statement, rival));
+
+/** The content of the message that starts at this place. */
+interface Decoded {
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly content: unknown;
+}
 
 /** A long text that another thread reads. */
 class BackgroundRead {
@@ -55,6 +66,9 @@ class BackgroundRead {
 export class Reading {
   /** Those of the current message. Its handler runs again when one is done, and finds the result here. */
   private background: BackgroundRead[] = [];
+  private decoded: Decoded | undefined = undefined;
+  /** Only the last long statement's are kept, and only for its batch, since no limit counts them. */
+  private values: LongValues | undefined = undefined;
 
   constructor(
     private readonly shared: Shared,
@@ -72,6 +86,26 @@ export class Reading {
 
   endMessage(): void {
     if (this.usesBackground) this.background = [];
+    this.decoded = undefined;
+  }
+
+  endBatch(): void {
+    this.values = undefined;
+  }
+
+  /** The statement's literals, if they have been written out ahead of its Bind. */
+  valuesOf(statement: Statement): LongValues | undefined {
+    return this.values?.statement === statement ? this.values : undefined;
+  }
+
+  /** What `read` makes of a Query or a Parse. A long one is read only once, however often its handler has to wait. */
+  decode<Content>(message: Message, read: (message: Message) => Content): Content {
+    const { bytes, start, end } = message;
+    if (end - start <= MAX_DECODED_AGAIN_BYTES) return read(message);
+    // A message that waits stays as it is in the inbox. If a fall-back puts others before it, they are in a new buffer.
+    if (this.decoded?.bytes !== bytes || this.decoded.start !== start)
+      this.decoded = { bytes, start, content: read(message) };
+    return this.decoded.content as Content;
   }
 
   /**
@@ -115,19 +149,21 @@ export class Reading {
     const { serverVersion } = this.settings;
     if (!(result instanceof Promise)) return asReadBy(result, serverVersion);
     const reading = result
-      .then((statement) => this.withPlan(asReadBy(statement, serverVersion)))
+      .then((statement) => this.workAhead(asReadBy(statement, serverVersion)))
       .catch((error: unknown) => this.failed(text, dialect, error));
     const read = new BackgroundRead(text, dialect, reading, this.wake);
     this.background.push(read);
     return this.waiting.until(() => read.result !== Step.Wait);
   }
 
-  /** To make a long statement's rewrite plan only when it is needed would hold up other connections. */
-  private async withPlan(statement: Statement): Promise<Statement> {
+  /** Does in steps what the handler would do for a long statement in one go, which would hold up other connections. */
+  private async workAhead(statement: Statement): Promise<Statement> {
     const { policy, rewritesOrCaches } = this.mode;
+    const { rewriter } = this.shared;
     const { shape } = statement;
-    if (rewritesOrCaches && (policy.lifts || shape.parameters.count > 0))
-      await this.shared.rewriter.prepare(shape, policy.lifts);
+    if (policy.enabled !== 0) await policy.allowlist?.prepare(statement);
+    if (rewritesOrCaches && (policy.lifts || shape.parameters.count > 0)) await rewriter.prepare(shape, policy.lifts);
+    if (rewritesOrCaches && policy.lifts) this.values = await rewriter.prepareValues(statement);
     return statement;
   }
 

@@ -3,6 +3,7 @@ import { NO_TYPES, writeBind, writeClose, writeDescribe, writeExecute, writePars
 import type { Message } from '../../protocol/inbox.js';
 import { build, type Outlet } from '../../protocol/outlet.js';
 import { Backend, Frontend, Target } from '../../protocol/types.js';
+import type { LongValues } from '../../rewrite/long-values.js';
 import type { RewritePlan } from '../../rewrite/plan.js';
 import { NAME_PREFIX } from '../../rewrite/rewritten-statement.js';
 import { type ClientBind, writeRewrittenBind } from '../../rewrite/values.js';
@@ -86,8 +87,14 @@ export class ServerWriter {
   }
 
   /** Binds the literals of `statement`, and the client's values if it sent any, to the client's portal. */
-  bindRewritten(name: string, plan: RewritePlan, statement: Statement, clientBind: ClientBind | undefined): Request {
-    writeRewrittenBind(this.outlet, name, plan, statement, clientBind);
+  bindRewritten(
+    name: string,
+    plan: RewritePlan,
+    statement: Statement,
+    clientBind: ClientBind | undefined,
+    ahead: LongValues | undefined,
+  ): Request {
+    writeRewrittenBind(this.outlet, name, plan, statement, clientBind, ahead);
     return this.queue.push(Frontend.Bind, true);
   }
 

@@ -14,7 +14,7 @@ import { judgeAndSendParse, refuseParse } from './send-parse.js';
 
 export function onParse(owners: Owners, message: Message): Step {
   const { queue, waiting, eviction, reading, recovery } = owners;
-  const parse = readParse(message);
+  const parse = reading.decode(message, readParse);
   if (!parse) {
     if (!message.whole) throw new ProtocolViolation('client', 'a statement name is too long');
     // The server rejects what we cannot read.

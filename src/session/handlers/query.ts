@@ -28,8 +28,8 @@ const LARGE_OBJECT_FUNCTIONS = new Set([715, 952, 953, 954, 955, 956, 957, 958, 
 const FUNCTION_CALL = unreadable('', 'UTF8', 'a FunctionCall message has no SQL text');
 
 export function onQuery(owners: Owners, message: Message): Step {
-  const { queue, recovery, waiting, lookups } = owners;
-  const text = message.whole ? readQuery(message) : '';
+  const { queue, reading, recovery, waiting, lookups } = owners;
+  const text = message.whole ? reading.decode(message, readQuery) : '';
   if (text === undefined) {
     // The server rejects what we cannot read.
     queue.push(Frontend.Query, false);

@@ -6,6 +6,7 @@ import type { Owners } from './owners.js';
 /** Forgets what holds for one batch of the client's. `query` is the Query that ends it, if that goes as written. */
 export function endBatch(owners: Owners, query?: Shape): void {
   owners.transaction.endBatch(query);
+  owners.reading.endBatch();
   owners.descriptions.clear();
   owners.restrictions.endBatch();
   owners.recovery.endBatch();
