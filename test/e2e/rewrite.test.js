@@ -2,6 +2,7 @@ import t from 'tap';
 import { firstDifference, trace } from '../support/compare.js';
 import { startPostgres } from '../support/postgres.js';
 import { startProxy } from '../support/proxy.js';
+import { until } from '../support/util.js';
 import { connect, errorOf, msg, noticesOf, rowsOf, statusOf } from '../support/wire.js';
 
 const SCHEMA = `DROP SCHEMA IF EXISTS public, other, postgres CASCADE; CREATE SCHEMA public;
@@ -107,6 +108,40 @@ const SCENARIOS = {
     await app.query('BEGIN');
     await app.exchange(update, update, msg.sync(), msg.query('COMMIT'));
   },
+  async 'long strings of each sort, beside the parameters of the client'({ app }) {
+    // The pieces in which a long string is unescaped end at every place of these.
+    const strings = [
+      `'${"é''x".repeat(150_000)}'`,
+      `E'${"\\\\''\\nab".repeat(150_000)}'`,
+      `$q$${"'a".repeat(200_000)}$q$`,
+    ];
+    for (const [at, string] of strings.entries()) {
+      await app.query(`INSERT INTO t VALUES (-${at + 1}, length(${string}), NULL) RETURNING *`);
+      const sql = `SELECT md5(${string} || $2), -5 * id, $1::int FROM t WHERE a IN ($1, $3, $4) AND id > -2 ORDER BY id`;
+      const values = ['10', 'tail', null, '20'];
+      await app.exchange(msg.parse(sql), msg.bind(values, { resultFormats: [0, 1, 0] }), msg.execute(), msg.sync());
+      await prepare(app, `s${at}`, sql);
+      for (let n = 0; n < 2; n++)
+        await app.exchange(msg.bind(values, { statement: `s${at}` }), msg.execute(), msg.sync());
+    }
+  },
+  async 'a fall-back while a long statement waits behind another'({ app }) {
+    const unnamed = (sql) => [msg.parse(sql), msg.bind(), msg.execute()];
+    const [first, second] = ['a', 'b'].map((letter) =>
+      unnamed(`SELECT md5('${letter.repeat(300_000)}') FROM t WHERE ROW('x', a) IS NOT NULL`),
+    );
+    await app.query('BEGIN');
+    await app.exchange(first, second, msg.sync());
+    await app.query('COMMIT');
+  },
+  async 'a Bind with a wrong count of result formats'({ app }) {
+    const sql = 'SELECT a FROM t WHERE id = 1';
+    for (const before of ['SELECT', 'BEGIN']) {
+      await warm(app, sql);
+      await app.query(before);
+      await app.exchange(msg.parse(sql), msg.bind([], { resultFormats: [0, 0] }), msg.execute(), msg.sync());
+    }
+  },
   async 'a client that uses names like ours'({ app }) {
     await warm(app, 'SELECT a FROM t WHERE id = 1');
     await prepare(app, 'bindguard_1', 'SELECT 1');
@@ -171,6 +206,30 @@ t.test('unsafe_rewrite: block refuses it instead', async (t) => {
     code: '42501',
     detail: /"oops" does not exist/,
   });
+});
+
+t.test('a list that ends with a long value is lifted without padding', async (t) => {
+  const { app } = await open(t, { unsafe_rewrite: 'block' });
+  const listOf = (item) =>
+    `SELECT id FROM t WHERE a::text IN (${Array.from({ length: 129 }, (_, n) => item(n))}) AND id > 0`;
+  for (const [length, lastParameter] of [
+    [100, '$257'],
+    [500_000, '$130'],
+  ]) {
+    const values = [...Array(128).fill('20'), 'x'.repeat(length)];
+    for (const run of [
+      () => app.query(listOf((n) => `'${values[n]}'`)),
+      () =>
+        app.execute(
+          listOf((n) => `$${n + 1}`),
+          values,
+        ),
+    ]) {
+      const from = postgres.log().length;
+      t.same(rowsOf(await run()), [['2']]);
+      await until(() => postgres.log().includes(`AND id > ${lastParameter}`, from));
+    }
+  }
 });
 
 t.test('placeholders and lists are repaired', async (t) => {

@@ -5,8 +5,11 @@ import type { Request } from '../base/request-queue.js';
 import type { CachedRewrite } from '../statements/proxy-statement.js';
 import { type Attempt, type OpenAttempt, reusesStatement } from './attempt.js';
 
-/** A cancel, a timeout, a deadlock or a lack of resources: the text is not at fault, and the client must hear of it. */
-const NOT_THE_TEXT = /^(57|55P03|40|53|58|08)/;
+/**
+ * A cancel, a timeout, a deadlock or a lack of resources: the text is not at fault, and the client must hear of it. 08P01
+ * is for a malformed Bind, which the client's own messages must meet.
+ */
+const NOT_THE_TEXT = /^(57|55P03|40|53|58|08(?!P01))/;
 /** A cancel is meant for the client's statement, even if it finds the server busy with a lookup of ours. */
 const CANCELLED = /^57/;
 /** What a Bind gets if its prepared statement no longer fits the schema. */
