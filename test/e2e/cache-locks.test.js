@@ -41,6 +41,21 @@ compareStories(t, postgres, proxy, {
   'a view before a table': lockOrder("SELECT b.id FROM v, b, c WHERE b.body = 'x'"),
   'a view on a view': lockOrder("SELECT id FROM w WHERE body = 'x'"),
 
+  async 'a lock does not keep a name from finding another table'({ dba, open }) {
+    await dba(`CREATE SCHEMA app; CREATE TABLE app.t AS SELECT 1 AS id, 16777217::bigint AS a;
+      CREATE SCHEMA next; CREATE TABLE next.t AS SELECT 1 AS id, 16777217::float4 AS a; CREATE TABLE u (id int)`);
+    const run = await open();
+    // A parameter that stayed a bigint would miss the row, since a float4 cannot hold this value.
+    const select = () => run('SELECT id FROM app.t WHERE a = $1', ['16777217']);
+    const other = () => run('SELECT id FROM u WHERE id = 1');
+    for (const statement of [select, other]) await repeat(10, statement);
+    await run('BEGIN');
+    await repeat(3, select);
+    await dba('ALTER SCHEMA app RENAME TO old; ALTER SCHEMA next RENAME TO app');
+    // The server hears of the change when it takes a new lock.
+    await other();
+    return [await repeat(3, select), await run('COMMIT')];
+  },
   async 'a waiting write does not deadlock a migration'({ dba, open }) {
     await dba(TABLES);
     const run = await open();
