@@ -1,14 +1,22 @@
 /** Buffer's own methods check their arguments, which costs more than the work on a few bytes. */
 
 const SHORT = 48;
+/** `copy` also makes a view of its source. */
+const SHORT_COPY = 160;
+/** Enough for the names that most drivers give their statements. */
+const SHORT_STRING = 8;
 
 export const uint16 = (bytes: Buffer, at: number): number => (bytes[at] << 8) | bytes[at + 1];
 
 export const int32 = (bytes: Buffer, at: number): number =>
   (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
 
-export const byteString = (bytes: Buffer, start: number, end: number): string =>
-  start === end ? '' : bytes.toString('latin1', start, end);
+export function byteString(bytes: Buffer, start: number, end: number): string {
+  if (end - start > SHORT_STRING) return bytes.toString('latin1', start, end);
+  let text = '';
+  while (start < end) text += String.fromCharCode(bytes[start++]);
+  return text;
+}
 
 /** Where the string that starts at `start` has its terminator, or -1 if that is not before `end`. */
 export function stringEnd(bytes: Buffer, start: number, end: number): number {
@@ -19,7 +27,7 @@ export function stringEnd(bytes: Buffer, start: number, end: number): number {
 }
 
 export function copyBytes(source: Buffer, start: number, end: number, target: Buffer, at: number): void {
-  if (end - start > SHORT) source.copy(target, at, start, end);
+  if (end - start > SHORT_COPY) source.copy(target, at, start, end);
   else while (start < end) target[at++] = source[start++];
 }
 

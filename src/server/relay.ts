@@ -13,12 +13,12 @@ type Fault = Parameters<Link['close']>[0];
 
 /** Joins the two sockets of an authenticated connection to its session. */
 export class Relay implements Link, WireListener {
-  private conversation: Conversation | undefined;
+  private conversation: Conversation | undefined = undefined;
   private closing = false;
   private clientHeld = false;
   private clientEndReported = false;
   private terminateSent = false;
-  private clientGoneTimer: NodeJS.Timeout | undefined;
+  private clientGoneTimer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
     private readonly client: Wire,

@@ -55,7 +55,8 @@ export function inheritOnRead(secure: TLSSocket, plain: net.Socket, buffer: Buff
 }
 
 function loadStreamBinding(): StreamBinding | undefined {
-  // Node warns of `process.binding` under --pending-deprecation, and refuses it under --permission.
+  // Under --pending-deprecation Node warns of `process.binding`, which must not end the process. --permission refuses it.
+  if (process.throwDeprecation) return undefined;
   try {
     const found = (process as unknown as { binding(name: string): Partial<StreamBinding> }).binding('stream_wrap');
     const isWhole = found.WriteWrap && found.streamBaseState && found.kLastWriteWasAsync !== undefined;

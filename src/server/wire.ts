@@ -34,22 +34,22 @@ export class Wire {
   /** Nothing more can be sent, and writes are dropped. What the peer sent before it left can still be read. */
   broken = false;
   closed = false;
-  error: NodeJS.ErrnoException | undefined;
-  listener: WireListener | undefined;
-  tls: TLSSocket | undefined;
+  error: NodeJS.ErrnoException | undefined = undefined;
+  listener: WireListener | undefined = undefined;
+  tls: TLSSocket | undefined = undefined;
 
   private socket: net.Socket;
   /** -1 where Node does not tell it, and all writes then go through the stream. */
   private fd = -1;
-  private handleWriter: HandleWriter | undefined;
+  private handleWriter: HandleWriter | undefined = undefined;
   private paused = true;
   private stalled = false;
   private readAhead = READ_AHEAD_BYTES;
   private writingEnded = false;
   private finishing = false;
   private discarded = 0;
-  private probeTimer: NodeJS.Timeout | undefined;
-  private lingerTimer: NodeJS.Timeout | undefined;
+  private probeTimer: NodeJS.Timeout | undefined = undefined;
+  private lingerTimer: NodeJS.Timeout | undefined = undefined;
   private readonly onRead = (length: number) => this.arrive(READ_BUFFER, length);
 
   private constructor(open: (options: net.SocketConstructorOpts) => net.Socket) {

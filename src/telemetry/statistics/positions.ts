@@ -74,7 +74,7 @@ export class Positions {
   private readonly counts: number[];
   private readonly digests: number[];
   /** By index into `digests`. Undefined stands for a value that cannot be kept. */
-  private candidates: Map<number, Candidate | undefined> | undefined;
+  private candidates: Map<number, Candidate | undefined> | undefined = undefined;
   /** By index into `digests`: what lets a later allowlist be compared with the value. */
   private readonly literalHashes: (number[] | undefined)[] = [];
   private watched: number;
