@@ -1,4 +1,4 @@
-import { unreadableShape } from '../sql/analyze.js';
+import { unreadableShape } from '../sql/unreadable.js';
 import { DEFAULT_DIALECT, encode } from '../sql/dialect.js';
 import { Kind, lex } from '../sql/lexer.js';
 import { unreadable } from '../sql/reader.js';

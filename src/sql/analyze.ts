@@ -1,36 +1,27 @@
 /** Works out the shape of a key: parses it, and gathers what the other files of this folder find in the tree. */
 import { findAtNames, findSelfComparison } from './at-names.js';
+import { chooseReading, type Parse } from './choose-reading.js';
 import { classifyStatement } from './commands.js';
-import { findComments, NO_COMMENTS } from './comments.js';
+import { findComments } from './comments.js';
 import { excusedRole, findServerQuestions } from './excused.js';
 import { findExpressions } from './expressions.js';
 import { findComposition } from './frame.js';
 import { castNeeded, findUnmendable, holdsOfParameter } from './inference.js';
-import { findInvisibleCause } from './invisible.js';
 import { findMisplaced, findRejected } from './misplaced.js';
 import { differsByVersion, makeOutline } from './outline.js';
-import { type Parse as ParseTokens, parse as parseTokens, type Parsed } from './parser.js';
-import { anyEdits, findBareLists, findPlaceholders, mayNeedRepair } from './placeholders.js';
+import { countParameters } from './parameters.js';
+import { type Parse as ParseTokens, parse as parseTokens } from './parser.js';
+import { anyEdits } from './placeholders.js';
 import { findRepeats } from './repeats.js';
 import { analyzeInEachGrammar, type Grammar, quoteLaterKeywords } from './reserved-words.js';
 import { findRoles } from './roles.js';
-import {
-  type Command,
-  type Edit,
-  Holds,
-  isData,
-  type Parameters,
-  type Placeholder,
-  Role,
-  type Shape,
-} from './shape.js';
-import type { Misplaced, Outline, SingleList, Sites, Unparsable } from './shape.js';
+import { Holds, isData, Role } from './shape.js';
+import type { Command, Misplaced, Outline, Shape, SingleList, Sites } from './shape.js';
 import { findSites } from './sites.js';
-import { findMarks, is, isMaskedName, type Token, tokenize } from './tokens.js';
+import { findMarks, is, isMaskedName, type Token } from './tokens.js';
 import { childOf, locationOf, type Node } from './tree.js';
+import { rejectedShape, unreadableShape } from './unreadable.js';
 
-/** A Parse declares at most this many parameter types. */
-export const MAX_GAPS = 65_535;
 /**
  * Limits on the placeholders and lists that get edits for their repair. Edits are applied on the main thread, where
  * more would hold up other connections.
@@ -40,70 +31,6 @@ const MAX_LISTS = 1000;
 const EDITS_PER_LIST = 4;
 /** The count of a FETCH or MOVE is among its first four tokens, as in `FETCH ABSOLUTE - 1`. */
 const MAX_FETCH_TOKENS = 4;
-
-type Parse = (tokens: readonly Token[], edits: readonly Edit[]) => Parsed | Unparsable;
-
-/** One way to read the tokens of a key. */
-interface Reading {
-  readonly tokens: readonly Token[];
-  readonly styles: readonly Placeholder[];
-  readonly bareLists: readonly Edit[];
-  readonly parsed: Parsed | Unparsable;
-}
-
-/**
- * Decides whether `?`, `:name` and the like are placeholders. Some texts parse either way: `id=?1` is also valid SQL,
- * with an operator `=?`. We take them for placeholders if that gives a statement which can have parameters, or if the
- * text does not parse as written.
- */
-function chooseReading(key: string, parse: Parse): Reading {
-  const written = tokenize(key);
-  const asWritten = (): Reading => ({
-    tokens: written,
-    styles: [],
-    bareLists: [],
-    parsed: parse(written, []),
-  });
-  if (!mayNeedRepair(written)) return asWritten();
-  const { tokens, styles } = findPlaceholders(key, written);
-  const bareLists = findBareLists(tokens);
-  const foreign = styles.some(({ style }) => style !== '$1');
-  if (!foreign && bareLists.length === 0) return asWritten();
-  const repaired = { tokens, styles: foreign ? styles : [], bareLists, parsed: parse(tokens, bareLists) };
-  if (
-    !('reason' in repaired.parsed) &&
-    repaired.parsed.statements.some(({ nodes }) => classifyStatement(nodes, 0).body)
-  )
-    return repaired;
-  const plain = asWritten();
-  return 'reason' in plain.parsed ? repaired : plain;
-}
-
-const NO_PARAMETERS: Parameters = {
-  count: 0,
-  lastGap: 0,
-  gaps: new Uint16Array(0),
-  firstAt: -1,
-  highestAt: -1,
-  zeroAt: -1,
-};
-
-/** `references` are the tokens of the parameters that a Bind has to fill. */
-function countParameters(references: readonly Token[]): Parameters {
-  if (references.length === 0) return NO_PARAMETERS;
-  const used = new Set(references.map(({ number }) => number));
-  const count = references.reduce((highest, { number }) => Math.max(highest, number), 0);
-  let lastGap = count;
-  while (used.has(lastGap) && lastGap > 0) lastGap--;
-  const gaps: number[] = [];
-  for (let number = 1; number <= Math.min(lastGap, MAX_GAPS); number++) if (!used.has(number)) gaps.push(number);
-  // The references are in the order of the tree, which is not that of the text.
-  const earliest = (tokens: readonly Token[]) =>
-    tokens.reduce((first, { start }) => Math.min(first, start), tokens[0]?.start ?? -1);
-  const at = (number: number) => earliest(references.filter((token) => token.number === number));
-  const firstAt = earliest(references);
-  return { count, lastGap, gaps: new Uint16Array(gaps), firstAt, highestAt: at(count), zeroAt: at(0) };
-}
 
 /** For each position of the outline, its expression and table. `data` pairs each data literal's node with its slot. */
 function expressionsByPosition(
@@ -122,51 +49,6 @@ function expressionsByPosition(
     expressionTables[position] = found[at].table;
   });
   return { expressions, expressionTables };
-}
-
-/** The shape of a text that the lexer or the parser cannot read, or that is not read at all. */
-export function unreadableShape(unparsable: Unparsable, encoding: string, key = ''): Shape {
-  const marks = findMarks(key);
-  const roles = new Uint8Array(marks.length);
-  return {
-    key,
-    encoding,
-    marks,
-    roles,
-    signs: new Map(),
-    firstData: -1,
-    unparsable,
-    commands: [],
-    parameters: NO_PARAMETERS,
-    styles: [],
-    stray: undefined,
-    atNames: [],
-    misplaced: undefined,
-    numbering: [],
-    bareLists: [],
-    singleLists: [],
-    sites: undefined,
-    outline: { ...makeOutline({ tokens: [], roles, signs: new Map(), encoding }), fingerprint: '0'.repeat(64) },
-    outlineV1: undefined,
-    expressions: [],
-    expressionTables: [],
-    tables: [],
-    composition: undefined,
-    compositionSkipped: false,
-    comments: NO_COMMENTS,
-  };
-}
-
-/** The shape of a key that does not parse, with what can be told of the cause. */
-function rejectedShape(key: string, encoding: string, parse: Parse, reading: Reading, error: Unparsable): Shape {
-  const { tokens, styles, bareLists } = reading;
-  if (!error.invalid) return { ...unreadableShape(error, encoding, key), styles };
-  const invisible = findInvisibleCause(tokens, error.at, encoding, (cleaned) => {
-    const parsed = parse(cleaned, bareLists);
-    return 'reason' in parsed ? parsed.at : Infinity;
-  });
-  if (invisible) return { ...unreadableShape({ ...error, invisible }, encoding, key), styles };
-  return { ...unreadableShape(error, encoding, key), styles, ...findRejected(tokens, error.at) };
 }
 
 /** What a shape is made from, and does not keep. */

@@ -1,9 +1,9 @@
 const SLOTS = 1 << 16;
 
 /**
- * Remembers, by their hashes, the keys that the cache has turned away: new ones while it is full, and those of bulk rows
- * with NULLs in varying places. Most of them never come again. To store them would push out the shapes that are in use,
- * and cost the garbage collector a sixth of what it costs to parse them.
+ * Remembers, by their hashes, the keys that a cache has turned away, so that it takes one only when it comes again. Most
+ * keys of a flood never do, nor those of bulk rows with NULLs in varying places. To store them would push out what is in
+ * use, and cost the garbage collector a sixth of what it costs to parse them.
  */
 export class Doorkeeper {
   private hashes: Int32Array | undefined = undefined;

@@ -2,7 +2,7 @@
 import { totalmem } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { analyze, unreadableShape } from './analyze.js';
+import { analyze } from './analyze.js';
 import { expand } from './bulk/expand.js';
 import { fold, type Folded, hasMixedRows, type Sample } from './bulk/sample.js';
 import { makeTemplate, type Template } from './bulk/template.js';
@@ -19,6 +19,7 @@ import { countShapes } from './reserved-words.js';
 import type { Shape } from './shape.js';
 import type { Statement } from './statement.js';
 import { TreeCache } from './tree-cache.js';
+import { unreadableShape } from './unreadable.js';
 
 /** A longer text is lexed on another thread, since it would hold up other connections for more than a few milliseconds. */
 const INLINE_TEXT_BYTES = 256 * 1024;

@@ -1,5 +1,5 @@
 /** What a shape says of its parameters, from their list in `Folded`. Those of the sample have other numbers. */
-import { MAX_GAPS } from '../analyze.js';
+import { MAX_GAPS } from '../parameters.js';
 import type { Parameters } from '../shape.js';
 
 export interface ParameterUse {
